@@ -192,7 +192,7 @@ class BaseDRUM(BaseEstimator):
         return {name: pd.DataFrame(columns) for name, columns in self._history.items()}
 
     def _fit_source(
-        self, X: Any, y: Any, A: Any, X_target: Any, target_mean: float | None = None
+        self, X: Any, y: Any, A: Any, X_target: Any, target_mean: float | None = None, f: Any = None
     ) -> Sample:
         """Check and encode the input, and fit the stages that no radius changes."""
         recipe = checks.parameters(self.get_params(), target_mean)
@@ -229,17 +229,19 @@ class BaseDRUM(BaseEstimator):
         units = self._tensor([column.sd for column in self.a_encoder_.numeric] + [1] * sum(levels))
         space = Space(levels, units if raw and recipe.standardize else None)
         with one_thread():
-            self.model_ = Model.fit_source(data, recipe, self._run(), space)
+            self.model_ = Model.fit_source(data, recipe, self._run(), space, f)
         return data
 
     @one_thread()
-    def _fit_target(self, data: Sample, target_mean: float | None = None) -> None:
+    def _fit_target(
+        self, data: Sample, target_mean: float | None = None, by_fold: Any = None
+    ) -> None:
         """Find the worst case and correct it, then say what fell short."""
         self._history = dict(self._history)
         run = self._run()
         if target_mean is None:
             reference = self._inward(self.reference_)
-            model = self.model_.solve(data, float(self.delta), run, reference, self.debias)
+            model = self.model_.solve(data, float(self.delta), run, reference, self.debias, by_fold)
         else:
             model, reference = self.model_.match_mean(
                 data, self._inward(target_mean), run, self.debias

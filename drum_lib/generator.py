@@ -1,5 +1,6 @@
 """Stage 2a: a generator of A given X, fitted by engression (Shen and Meinshausen, 2024)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from drum_lib.run import Run
 from drum_lib.training import WATCHED_ROWS, take, train
 
 TEMPERATURE = 1.0  # of the softmax that carries a category's gradient
+_SETTLING_ROWS = 32768  # least number of draws behind a batch normalisation's final statistics
 
 
 @dataclass
@@ -67,6 +69,13 @@ class Generator:
 
         hard = [one_hot(score.argmax(-1), score.shape[-1]) for score in scores]
         return torch.cat([numbers, *hard], dim=-1) if hard else numbers, pull_back
+
+    def _settle(self, x: Tensor, run: Run) -> None:
+        """Make a batch normalisation predict with the statistics of the rows `x`, (K, n, d_X)."""
+        if self.net.moments is not None:
+            noise = self.noise(x, math.ceil(_SETTLING_ROWS / x.shape[1]), run)
+            inputs = torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
+            self.net._settle(inputs.flatten(1, 2))
 
     def select(self, members: list[int]) -> "Generator":
         return replace(self, net=self.net.select(members))

@@ -53,23 +53,38 @@ class Model:
         return cls(recipe, f, source, source, noise)
 
     def solve(
-        self, data: Sample, delta: float, run: Run, reference: float = 0.0, debias: bool = False
+        self,
+        data: Sample,
+        delta: float,
+        run: Run,
+        reference: float = 0.0,
+        debias: bool = False,
+        by_fold: Outcome | None = None,
     ) -> "Model":
-        """Return the model at the radius `delta`."""
+        """Return the model at the radius `delta`. `by_fold` is as in `correct`."""
         worst = find_worst_case(self.f, self.source, data, delta, self.recipe, run, reference)
         gap = measure_gap(worst, self.source, data, self.recipe, run) if delta else 0.0
         model = Model(self.recipe, self.f, self.source, worst, self.noise, delta, gap)
-        return model.correct(data, run, reference) if debias else model
+        return model.correct(data, run, reference, by_fold=by_fold) if debias else model
 
     def correct(
-        self, data: Sample, run: Run, reference: float = 0.0, omega: Tensor | None = None
+        self,
+        data: Sample,
+        run: Run,
+        reference: float = 0.0,
+        omega: Tensor | None = None,
+        by_fold: Outcome | None = None,
     ) -> "Model":
-        """Return the model with its correction. `omega` is a known ratio at the source rows."""
+        """Return the model with its correction.
+
+        `omega` is a known ratio at the source rows. `by_fold` holds the folds' outcome models, if
+        they have been fitted already.
+        """
         recipe, f = self.recipe, self.f
         if omega is None:
             omega = fit_density_ratio(self.worst, data, recipe, run)
         if isinstance(f, Outcome) and not recipe.cross_fit:
-            f = fit_outcome(data, recipe, run, by_fold=True)
+            f = by_fold or fit_outcome(data, recipe, run, by_fold=True)
         if recipe.correction == "pooled":
             correction = fit_pooled_correction(
                 f, self.source, self.worst, omega, data, self.delta, recipe, run, reference

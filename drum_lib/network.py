@@ -120,13 +120,21 @@ class Network:
 
         return out.view(*shape, self.sizes[-1]), pull_back
 
+    def _settle(self, x: Tensor) -> None:
+        """Set the running moments to their limit after many training passes over `x`, (K, n, d)."""
+        if self.moments is not None:
+            weight, bias = self.layers[0]
+            variance, mean = torch.var_mean(torch.baddbmm(bias, x, weight), dim=1)
+            self.moments.copy_(torch.stack([mean, variance], dim=1))
+
     def _normalise(self, z: Tensor, training: bool) -> tuple[Tensor, Tensor]:
         assert self.moments is not None
         mean = z.mean(1, True) if training else self.moments[:, :1]
         z = z - mean
         variance = (z * z).mean(1, True) if training else self.moments[:, 1:]
         if training:
-            self.moments.lerp_(torch.cat([mean, variance], dim=1), 0.1)
+            unbiased = variance * (z.shape[1] / max(z.shape[1] - 1, 1))
+            self.moments.lerp_(torch.cat([mean, unbiased], dim=1), 0.1)
         scale = (variance + 1e-5).rsqrt_()
         return z * scale, scale
 

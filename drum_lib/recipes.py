@@ -21,8 +21,8 @@ class Schedule:
     steps : int
         Least number of steps: on a small table, epochs are added to reach it.
     smooth : bool
-        SiLU units, a linear path from input to output and a cosine decay of the learning rate,
-        in place of ReLU units and a constant rate.
+        SiLU units, a linear path from input to output, a cosine decay of the learning rate and
+        equal batches, in place of ReLU units, a constant rate and a short last batch.
     early_stopping : bool
         Keep the weights that do best on held-out rows.
     decay : float

@@ -56,7 +56,7 @@ def train(
     ):
         for step in bar:
             if not batches:
-                batches = list(rows[:, run.permutation(rows.shape[1])].tensor_split(per_epoch, 1))
+                batches = _batches(rows[:, run.permutation(rows.shape[1])], schedule)
             grad = gradient(batches.pop())
             if clip is not None:
                 grad *= (clip / grad.norm(dim=1, keepdim=True)).clamp_(max=1)
@@ -100,6 +100,17 @@ def train(
         net.weights.copy_(best)
 
 
+def _batches(rows: Tensor, schedule: Schedule) -> list[Tensor]:
+    """Cut an epoch's rows, shape (K, m), into a stack of batches: the last entry is used first.
+
+    A smooth schedule makes them equal. Any other ends on a short one, as a `DataLoader` does.
+    """
+    size = schedule.batch or rows.shape[1]
+    if schedule.smooth:
+        return list(rows.tensor_split(math.ceil(rows.shape[1] / size), dim=1))
+    return list(reversed(rows.split(size, dim=1)))
+
+
 def link(score: Tensor, binary: bool) -> Tensor:
     """Turn a network's output into a mean: a probability if `binary`, else itself."""
     return score.sigmoid() if binary else score
@@ -117,6 +128,7 @@ def regress(
     offset: Tensor | None = None,
     tilt: Callable[[Tensor], Tensor] | None = None,
     checks: int = CHECKS,
+    watch: Callable[[Network], None] | None = None,
 ) -> Network:
     """Fit K networks to `y` by squared error, or by cross-entropy if `binary`.
 
@@ -129,6 +141,8 @@ def regress(
         A weight for each row's loss, and a term added to the network's output.
     tilt : callable, optional
         From a batch's losses, shape (K, batch), to weights of mean 1 for them.
+    watch : callable, optional
+        Called with the network at the start, and at each of the `checks`.
     """
     net = Network.new(x.shape[1], 1, schedule, run, members=len(rows))
     watched = run.choose(held_out, WATCHED_ROWS if held_out.shape[1] > WATCHED_ROWS else None)
@@ -150,6 +164,8 @@ def regress(
         return pull_back(slope)
 
     def loss() -> Tensor:
+        if watch is not None:
+            watch(net)
         each = losses(forward(watched)[0], y[watched])
         return (each if weights is None else each * weights[watched]).mean(1)
 

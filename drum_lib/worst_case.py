@@ -16,7 +16,7 @@ from drum_lib.run import Run
 from drum_lib.training import take, train
 
 CHUNK = 32  # rows predicted at a time: their draws stay in the processor's cache
-GAP_ROWS = 4096  # source rows on which a finished generator's gap is measured
+GAP_ROWS = 4096  # least number of source rows on which a finished generator's gap is measured
 
 
 def objective(values: Tensor, reference: float, nominal_draws: int | None = None) -> Tensor:
@@ -83,6 +83,8 @@ def find_worst_case(
     schedule = Schedule((), lr, search.steps, batch=None, smooth=search.binding)
     train(worst.net, gradient, lambda: torch.zeros(1), rows[:, :1], schedule, run, search.clip, 1)
     run.history[run.name] = {"step": list(range(search.steps)), **trail}
+    # Each step normalised target rows too. The authors' program ends on passes over the source's.
+    worst._settle(take(data.x, rows), run)
     if search.binding and start is None:
         _move_to_edge(worst, source, data, delta, search, run)
     return worst
@@ -180,11 +182,19 @@ class _GapBatch:
 def _gap_meter(
     source: Generator, data: Sample, search: Search, run: Run
 ) -> Callable[[Generator], float]:
-    """Return a function that measures any generator's gap on one large, fixed set of draws."""
-    size = GAP_ROWS * (1 if search.binding else 4)  # observed A makes the gap much noisier
-    rows = run.permutation(len(data.x)).repeat(math.ceil(size / len(data.x)))[:size]
+    """Return a function that measures any generator's gap on one large, fixed set of draws.
+
+    A few rows can carry much of the gap. So every row counts equally, unless there are too many.
+    """
+    least = GAP_ROWS * (1 if search.binding else 4)  # observed A makes the gap much noisier
+    rows = run.permutation(len(data.x))[: 2 * least].repeat(math.ceil(least / len(data.x)))
     parts = [_GapBatch(source, data, part[None], search, run, 3) for part in rows.split(512)]
-    return lambda g: sum(part.gap(g(part.x, part.noise)).item() for part in parts) / len(parts)
+
+    def measure(generator: Generator) -> float:
+        gaps = (part.gap(generator(part.x, part.noise)).item() * part.x.shape[1] for part in parts)
+        return sum(gaps) / len(rows)
+
+    return measure
 
 
 def measure_gap(

@@ -1,6 +1,14 @@
 """The paper's ten baselines. Each regresses Y on X alone, and none uses A."""
 
-from drum_lib.baselines.regression import BASELINES, Tuning, fit_baseline, fit_baselines
+from drum_lib.baselines.regression import BASELINES, VALIDATED, Tuning, fit_baseline, fit_baselines
 from drum_lib.baselines.search import grid, search_baseline
 
-__all__ = ["BASELINES", "Tuning", "fit_baseline", "fit_baselines", "grid", "search_baseline"]
+__all__ = [
+    "BASELINES",
+    "VALIDATED",
+    "Tuning",
+    "fit_baseline",
+    "fit_baselines",
+    "grid",
+    "search_baseline",
+]

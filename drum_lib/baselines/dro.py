@@ -1,4 +1,4 @@
-"""Worst-case weights in a chi-square ball (Duchi and Namkoong, 2021)."""
+"""Two ways to weight a batch's losses for DRO (Duchi and Namkoong, 2021)."""
 
 import numpy as np
 import torch
@@ -29,3 +29,16 @@ def chi_square_weights(losses: Tensor, rho: float) -> Tensor:
     fits[:-1] &= eta[:-1] >= ordered[1:]
     weights = np.maximum(values - eta[fits.argmax()], 0)
     return torch.from_numpy(weights * (values.size / weights.sum())).to(losses.dtype)
+
+
+def _spread_weights(losses: Tensor, rho: float) -> Tensor:
+    """Return the weights that give the gradient of mean + `rho` · SD / √B over a batch of B losses.
+
+    The chi-square ball's own expansion is mean + √(2ρ) · SD. At ρ = 0.25 and B = 128, this penalty
+    is 32 times weaker.
+    """
+    size, deviations = losses.numel(), losses - losses.mean()
+    length = deviations.norm().item()
+    if length < 1e-12:
+        return torch.ones_like(losses)
+    return deviations.mul_(rho * (size / (size - 1)) ** 0.5 / length).add_(1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -13,11 +13,12 @@ from sklearn.utils import check_array
 from torch import Tensor
 
 from drum_lib import checks
-from drum_lib.baselines.dro import chi_square_weights
+from drum_lib.baselines.dro import _spread_weights, chi_square_weights
 from drum_lib.baselines.importance import Array, classifier_weights, kmm_weights
 from drum_lib.baselines.pseudo_labels import pseudo_labels
 from drum_lib.density_ratio import effective_sample_size
 from drum_lib.network import Network
+from drum_lib.outcome import TRAINING_SHARE
 from drum_lib.recipes import Schedule
 from drum_lib.run import Run, one_thread
 from drum_lib.training import link, regress
@@ -27,6 +28,15 @@ BASELINES = (
     *("ERM", "DRO", "IW-KMM", "IW-Classify"),
     *(f"PL-{how}+{loss}" for how in ("Mean", "MICE", "MissForest") for loss in ("ERM", "DRO")),
 )
+_VALIDATED = " (validated)"
+#: The same ten with the other trainer in the authors' program. It keeps the epoch with the least
+#: squared error on held-out source rows, and its DRO has a much weaker penalty.
+VALIDATED = tuple(name + _VALIDATED for name in BASELINES)
+
+
+def _plain(name: str) -> str:
+    """Return a baseline's name without its trainer."""
+    return name.removesuffix(_VALIDATED)
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,22 @@ class Baseline:
         return link(in_chunks(self.net.mean, x), self.binary).double().numpy()
 
 
+@dataclass
+class _Epochs:
+    """One training run. Each list has an entry for the start, and one after each epoch."""
+
+    tuning: Tuning
+    nets: list[Network]
+    losses: list[float]  # on the held-out rows, as are the squared errors
+    errors: list[float]
+
+    def kept(self, name: str, epochs: int) -> int:
+        """Return the epoch that the trainer of `name` keeps, when it is allowed `epochs`."""
+        return (
+            min(range(1, epochs + 1), key=self.errors.__getitem__) if name in VALIDATED else epochs
+        )
+
+
 def _tensor(values: Any) -> Tensor:
     return torch.tensor(np.ascontiguousarray(values), dtype=torch.float32)
 
@@ -98,14 +124,16 @@ class Problem:
         kept, rest = (rows[0].numpy() for rows in Run(self.seed).split(len(X), share))
         if len(kept) < 2 or (share < 1 and not len(rest)):
             raise ValueError(f"X has too few rows to fit a baseline: {len(X)}.")
+        self._holds_out = share < 1
         rest = rest if len(rest) else kept[:128]  # only to notice a fit that diverges
         self.X, self.y, self.X_held, self.y_held = X[kept], y[kept], X[rest], y[rest]
         self._made: dict[str, tuple[Array, Array, Array]] = {}
+        self._latest: dict[str, _Epochs] = {}
 
     def rows(self, name: str) -> tuple[Array, Array, Array]:
         """Return the X, y and weights that a baseline trains on."""
-        checks.one_of("name", name, BASELINES)
-        kind = name.split("+")[0]
+        checks.one_of("name", name, BASELINES + VALIDATED)
+        kind = _plain(name).split("+")[0]
         if kind not in self._made:
             X, y = self.X, self.y
             if kind.startswith("PL-"):
@@ -120,13 +148,39 @@ class Problem:
             self._made[kind] = X, y, weights / weights.mean()
         return self._made[kind]
 
-    @one_thread()
     def fit(self, name: str, tuning: Tuning, looks: int = 1) -> Baseline:
-        """Train one baseline, and measure its unweighted held-out loss `looks` times."""
+        """Train one baseline, and report its unweighted held-out loss `looks` times."""
+        epochs = self._epochs(name, tuning)
+        last = epochs.kept(name, tuning.epochs)
+        losses = [epochs.losses[math.ceil(last * look / looks)] for look in range(looks + 1)]
+        effective_rows = effective_sample_size(_tensor(self.rows(name)[2]))
+        return Baseline(epochs.nets[last], self.binary, losses, effective_rows)
+
+    def _epochs(self, name: str, tuning: Tuning) -> _Epochs:
+        """Return a run of at least `tuning.epochs`, reusing the latest if it took the same steps."""
+        if name in VALIDATED and not self._holds_out:
+            raise ValueError(f"{name} needs held-out rows: give a share below 1.")
+        steps = name if "DRO" in name else _plain(name)  # without DRO the trainers step alike
+        run = self._latest.get(steps)
+        if run is None or run.tuning != replace(
+            tuning, epochs=max(tuning.epochs, run.tuning.epochs)
+        ):
+            run = self._latest[steps] = self._train(name, tuning)
+        return run
+
+    @one_thread()
+    def _train(self, name: str, tuning: Tuning) -> _Epochs:
         X, y, weights = self.rows(name)
         rows, held_out = torch.arange(len(X) + len(self.X_held))[None].tensor_split([len(X)], 1)
-        run = Run(self.seed).stage("baseline")
-        net = regress(
+        x_held, y_held = _tensor(self.X_held), _tensor(self.y_held)
+        penalty = _spread_weights if name in VALIDATED else chi_square_weights
+        run, nets, errors = Run(self.seed).stage("baseline"), [], []
+
+        def watch(net: Network) -> None:
+            nets.append(net.select([0]))
+            errors.append((link(net.mean(x_held), self.binary) - y_held).square().mean().item())
+
+        regress(
             _tensor(np.vstack([X, self.X_held])),
             _tensor(np.concatenate([y, self.y_held])),
             rows,
@@ -135,11 +189,11 @@ class Problem:
             run,
             self.binary,
             weights=_tensor(np.concatenate([weights, np.ones(len(self.X_held))])),
-            tilt=partial(chi_square_weights, rho=tuning.rho) if name.endswith("DRO") else None,
-            checks=looks,
+            tilt=partial(penalty, rho=tuning.rho) if "DRO" in name else None,
+            checks=tuning.epochs,
+            watch=watch,
         )
-        losses = run.history[run.name]["loss"]
-        return Baseline(net, self.binary, losses, effective_sample_size(_tensor(weights)))
+        return _Epochs(tuning, nets, run.history[run.name]["loss"], errors)
 
 
 def fit_baseline(
@@ -156,6 +210,7 @@ def fit_baseline(
     Parameters
     ----------
     name : str
+        One of `VALIDATED` trains on 80% of the rows instead, and the rest choose its epoch.
     X, X_target : array of shape (n, d) and (N, d)
         Complete numeric covariates. They are not scaled, and columns are matched by position.
     y : array of shape (n,)
@@ -183,5 +238,7 @@ def fit_baselines(
     random_state: Any = 0,
 ) -> dict[str, Baseline]:
     """Fit each baseline named in `tunings` as `fit_baseline` does, sharing their imputations."""
-    problem = Problem(X, y, X_target, binary, random_state)
-    return {name: problem.fit(name, tuning) for name, tuning in tunings.items()}
+    seed = checks.seed(random_state)
+    shares = {name: TRAINING_SHARE if name in VALIDATED else 1.0 for name in tunings}
+    problems = {share: Problem(X, y, X_target, binary, seed, share) for share in {*shares.values()}}
+    return {name: problems[shares[name]].fit(name, tuning) for name, tuning in tunings.items()}

@@ -1,6 +1,5 @@
 """The paper's grid search, on an 80/20 split of the source."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
@@ -31,22 +30,17 @@ def validation_errors(
 ) -> dict[Tuning, float]:
     """Return each candidate's mean squared error (Brier score) on the held-out rows.
 
-    Without DRO, ρ is ignored. For a continuous outcome, candidates that differ only in their epochs
-    are read off one training run.
+    Without DRO, ρ is ignored. Candidates that differ only in their epochs share one training run.
     """
-    if not name.endswith("DRO"):
+    if "DRO" not in name:
         candidates = dict.fromkeys(replace(tuning, rho=Tuning.rho) for tuning in candidates)
     errors, runs = {}, dict[Tuning, list[int]]()
     for tuning in candidates:
-        if problem.binary:  # training watches the cross-entropy, which is not the paper's rule
-            risk = problem.fit(name, tuning).predict(problem.X_held)
-            errors[tuning] = float(((risk - problem.y_held) ** 2).mean())
-        else:
-            runs.setdefault(replace(tuning, epochs=1), []).append(tuning.epochs)
-    for tuning, epochs in runs.items():
-        last, every = max(epochs), math.gcd(*epochs)
-        losses = problem.fit(name, replace(tuning, epochs=last), looks=last // every).losses
-        errors |= {replace(tuning, epochs=count): losses[count // every] for count in epochs}
+        runs.setdefault(replace(tuning, epochs=1), []).append(tuning.epochs)
+    for tuning, counts in runs.items():
+        run = problem._epochs(name, replace(tuning, epochs=max(counts)))
+        for count in counts:
+            errors[replace(tuning, epochs=count)] = run.errors[run.kept(name, count)]
     return errors
 
 

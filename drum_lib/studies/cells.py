@@ -2,27 +2,28 @@
 
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from drum_lib.baselines import BASELINES, Tuning
+from drum_lib.baselines import Tuning
 from drum_lib.baselines.regression import Problem
 from drum_lib.estimators import DRUMRegressor, DRUMWarning
-from drum_lib.outcome import TRAINING_SHARE
-from drum_lib.recipes import RECIPES
-from drum_lib.studies.experiments import Measure, describe, experiments
+from drum_lib.outcome import TRAINING_SHARE, Outcome, fit_outcome
+from drum_lib.recipes import RECIPES, Schedule
+from drum_lib.studies.experiments import Measure, _kmm_solvers, _weights, describe, experiments
 from drum_lib.studies.settings import Array, Data, Design, nmse
-from drum_lib.studies.tuning import candidates, recipe_for, tune
+from drum_lib.studies.tuning import RIVALS, _best, _search, candidates, recipe_for
 
 GROUPS = ("tuning", "baselines", *RECIPES)
 REFERENCES = ("Zero", "Source mean", "Best function of X")
 DRUMS = tuple(f"DRUM {recipe}{kind}" for recipe in RECIPES for kind in ("", " (plug-in)"))
-METHODS = (*BASELINES, *REFERENCES, *DRUMS)
+METHODS = (*RIVALS, *REFERENCES, *DRUMS)
 DELTA = 0.3  # the paper's radius, in raw units
 STRETCHES = (0.75, 1.0, 1.25)  # of the source's coefficients: a lower mean, no shift, a higher mean
 
@@ -58,12 +59,32 @@ def versions() -> str:
     return "; ".join(f"{name} {version(name)}" for name in packages)
 
 
+class _Replication:
+    """The data of one design and seed, and what its cells have in common."""
+
+    def __init__(self, design: Design, seed: int) -> None:
+        self.data = design.sample(seed)
+        self.test_outcomes = cache(partial(design.test_outcomes, self.data.X_target))
+        # Stage 1 and the folds' outcome models, under the settings that they depend on.
+        self.outcomes: dict[tuple[Schedule, bool, bool], tuple[Any, Outcome | None]] = {}
+
+
 def compute(cell: Cell) -> Tables:
     """Return the cell's rows for each table of results. It runs on one thread."""
+    return _compute_together([cell])[0]
+
+
+def _compute_together(cells: Sequence[Cell]) -> list[Tables]:
+    """Compute cells of one design and seed. What they share is fitted once, at the first's cost."""
+    shared = _Replication(cells[0].design, cells[0].seed)
+    return [_compute(cell, shared) for cell in cells]
+
+
+def _compute(cell: Cell, shared: _Replication) -> Tables:
     started, design = time.thread_time(), cell.design
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", DRUMWarning)  # the gap and the overlap are recorded instead
-        tables = {"tuning": list(_tune(cell))} if cell.group == "tuning" else _evaluate(cell)
+        tables = _tune(cell) if cell.group == "tuning" else _evaluate(cell, shared)
     sizes = {"n": design.n, "n_target": design.n_target, "n_tests": design.n_tests}
     seconds = round(time.thread_time() - started, 1)
     cost = {"delta": cell.delta, "cpu_seconds": seconds, "versions": versions()}
@@ -72,45 +93,62 @@ def compute(cell: Cell) -> Tables:
     return {name: [key | row for row in rows] for name, rows in tables.items()}
 
 
-def _tune(cell: Cell) -> Iterator[Row]:
-    for name, tuning in tune(cell.design, cell.seed).items():
+def _tune(cell: Cell) -> Tables:
+    def row(name: str, tuning: Tuning) -> Row:
+        return {"method": name} | asdict(tuning) | {"hidden": "x".join(map(str, tuning.hidden))}
+
+    tables: Tables = {"tuning": [], "validation": []}
+    for name, errors in _search(cell.design, cell.seed).items():
         searched = len(candidates(cell.design, name)) > 1
-        hidden = "x".join(map(str, tuning.hidden))
-        yield {"method": name} | asdict(tuning) | {"hidden": hidden, "searched": searched}
+        tables["tuning"].append(
+            row(name, _best(cell.design, name, errors)) | {"searched": searched}
+        )
+        tables["validation"] += [row(name, t) | {"error": error} for t, error in errors.items()]
+    return tables
 
 
-def _fit_baselines(cell: Cell, data: Data) -> tuple[dict[str, Array], list[Measure]]:
+def _fit_baselines(cell: Cell, shared: _Replication) -> tuple[dict[str, Array], list[Measure]]:
+    data = shared.data
     problem = Problem(data.X, data.y, data.X_target, False, cell.seed, TRAINING_SHARE)
-    models = {name: problem.fit(name, tuning) for name, tuning in cell.tunings.items()}
-    predictions = {name: model.predict(data.X_target) for name, model in models.items()}
+    # A shorter run with the same steps is then read off the longer one.
+    longest_first = sorted(cell.tunings, key=lambda name: -cell.tunings[name].epochs)
+    models = {name: problem.fit(name, cell.tunings[name]) for name in longest_first}
+    predictions = {name: models[name].predict(data.X_target) for name in cell.tunings}
     for name, value in (("Zero", 0.0), ("Source mean", data.y.mean())):
         predictions[name] = np.full(len(data.X_target), value)
     measures = [("Source mean", "", {"mean_prediction": data.y.mean(), "variance": data.y.var()})]
-    for name in filter(lambda name: name.startswith("IW-"), models):
+    for name in [name for name in ("IW-KMM", "IW-Classify") if name in models]:
         measures.append((name, "", {"effective_rows": models[name].effective_rows}))
+    if cell.diagnose and "IW-KMM" in models:
+        measures += _kmm_solvers(problem)
     return predictions, measures
 
 
-def _fit_recipe(cell: Cell, data: Data) -> tuple[dict[str, Array], list[Measure]]:
-    recipe, name = recipe_for(cell.design, cell.group), f"DRUM {cell.group}"
+def _fit_recipe(cell: Cell, shared: _Replication) -> tuple[dict[str, Array], list[Measure]]:
+    data, recipe, name = shared.data, recipe_for(cell.design, cell.group), f"DRUM {cell.group}"
     model = DRUMRegressor(cell.delta, delta_units="raw", recipe=recipe, random_state=cell.seed)
-    sample = model._fit_source(data.X, data.y, data.A, data.X_target)  # `fit`, in its two halves
-    model._fit_target(sample)
+    settings = recipe.outcome, recipe.standardize, recipe.cross_fit
+    f, by_fold = shared.outcomes.get(settings, (None, None))
+    sample = model._fit_source(data.X, data.y, data.A, data.X_target, f=f)
+    if by_fold is None and not recipe.cross_fit:
+        by_fold = fit_outcome(sample, recipe, model._run(), by_fold=True)
+    shared.outcomes[settings] = model.model_.f, by_fold
+    model._fit_target(sample, by_fold=by_fold)
     fits = {name: model, f"{name} (plug-in)": model.plug_in()}
     predictions = {method: fit.predict(data.X_target) for method, fit in fits.items()}
-    measures = [(name, "", describe(model, cell.design, data))]
+    measures = [(name, "", describe(model, cell.design, data) | _weights(model, sample))]
     if cell.diagnose:
-        measures += experiments(name, model, sample, cell.design, data)
+        measures += experiments(name, model, sample, cell.design, data, by_fold)
     return predictions, measures
 
 
-def _evaluate(cell: Cell) -> Tables:
-    design, data, baselines = cell.design, cell.design.sample(cell.seed), cell.group == "baselines"
-    predictions, measures = (_fit_baselines if baselines else _fit_recipe)(cell, data)
+def _evaluate(cell: Cell, shared: _Replication) -> Tables:
+    design, data, baselines = cell.design, shared.data, cell.group == "baselines"
+    predictions, measures = (_fit_baselines if baselines else _fit_recipe)(cell, shared)
     tables: Tables = {"simulations": [], "near_source": [], "test_laws": []}
     shifted = [(scale, noise, 1.0) for scale, noise in design.tests]
     for scale, noise, stretch in [*shifted, *((None, design.noise, by) for by in STRETCHES)]:
-        outcomes = design.test_outcomes(data.X_target, scale, noise, stretch)
+        outcomes = shared.test_outcomes(scale, noise, stretch)
         law = {"scale": scale, "test_noise": noise}
         if baselines:
             predictions["Best function of X"] = outcomes.mean(0)  # exactly least, on these sets

@@ -6,14 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.optimize import Bounds, minimize
+from scipy.spatial.distance import pdist
 from sklearn.base import clone
+from sklearn.metrics.pairwise import rbf_kernel
 from torch import Tensor
 
+from drum_lib.baselines.regression import Problem
 from drum_lib.correction import normalise, residuals
 from drum_lib.density_ratio import fit_density_ratio
 from drum_lib.estimators import DRUMRegressor
 from drum_lib.model import Model
-from drum_lib.outcome import OutcomeFunction, Sample
+from drum_lib.outcome import Outcome, OutcomeFunction, Sample
 from drum_lib.run import Run, one_thread
 from drum_lib.studies.settings import RELEASED_NOISE, Array, Data, Design, nmse
 from drum_lib.worst_case import plug_in
@@ -41,12 +45,28 @@ def describe(model: DRUMRegressor, design: Design, data: Data) -> dict[str, floa
 
 
 @one_thread()
+def _weights(model: DRUMRegressor, sample: Sample) -> dict[str, float]:
+    """Report the largest weight of a pooled correction, to show whether any was clipped."""
+    stages = model.model_
+    if stages.recipe.correction != "pooled":
+        return {}
+    omega = fit_density_ratio(stages.worst, sample, stages.recipe, model._run())
+    return {"largest_weight": omega.max().item()}
+
+
+@one_thread()
 def experiments(
-    name: str, model: DRUMRegressor, sample: Sample, design: Design, data: Data
+    name: str,
+    model: DRUMRegressor,
+    sample: Sample,
+    design: Design,
+    data: Data,
+    by_fold: Outcome | None = None,
 ) -> Iterator[Measure]:
     """Vary the radius and then, by recipe, the outcome's coding or the correction's weights.
 
     Errors are taken at s = 1 with the test noise of the authors' program, and with no shift.
+    `by_fold` holds the folds' outcome models, if they have been fitted already.
     """
     shifted = design.test_outcomes(data.X_target, 1.0, RELEASED_NOISE)
     unshifted = design.test_outcomes(data.X_target, None)
@@ -80,7 +100,8 @@ def experiments(
         yield name, "weights=minmax", scores(model.predict(data.X_target))
         for weights in ("mean", "zero"):
             varied = replace(stages, recipe=replace(stages.recipe, weights=weights))
-            prediction = model._predict(varied.correct(sample, model._run()), sample.x_target)
+            corrected = varied.correct(sample, model._run(), by_fold=by_fold)
+            prediction = model._predict(corrected, sample.x_target)
             yield name, f"weights={weights}", scores(prediction)
     else:
         yield name, "nothing to correct", _shrinkage(stages, sample, model._run())
@@ -116,3 +137,33 @@ def _lagrangian(stages: Model, sample: Sample, design: Design, run: Run) -> dict
         return (before**2 - after**2).mean().item()
 
     return {"term": term.mean().item(), "fitted_fall": fall(f), "true_fall": fall(truth)}
+
+
+def _kmm_solvers(problem: Problem) -> Iterator[Measure]:
+    """Match the kernel means again with L-BFGS-B on the full kernel, stopping at several points.
+
+    "matched" is the share of the squared distance between the two means that the weights remove.
+    The constraint on their sum is far from binding, and is left out.
+    """
+    X, X_target = problem.X, problem.X_target
+    if len(X) > 8000:  # the full kernel would take over half a gigabyte
+        return
+    rows = np.random.default_rng(problem.seed).permutation(np.vstack([X, X_target]))[:1000]
+    gamma = 0.5 / np.median(pdist(rows)) ** 2
+    kernel, goal = rbf_kernel(X, gamma=gamma), len(X) * rbf_kernel(X, X_target, gamma).mean(1)
+    constant = len(X) ** 2 * rbf_kernel(X_target, gamma=gamma).mean() / 2
+
+    def mismatch(weights: Array) -> tuple[float, Array]:
+        pulled = kernel @ weights
+        return weights @ (pulled / 2 - goal) + constant, pulled - goal
+
+    equal = np.ones(len(X))
+    solutions = {"interior point": problem.rows("IW-KMM")[2]}
+    for steps in (30, 100, 300):
+        solutions[f"L-BFGS-B, {steps} steps"] = minimize(
+            mismatch, equal, jac=True, bounds=Bounds(0, 1000), options={"maxiter": steps}
+        ).x
+    for solver, weights in solutions.items():
+        matched = 1 - mismatch(weights)[0] / mismatch(equal)[0]
+        size = weights.sum() ** 2 / (weights**2).sum()
+        yield "IW-KMM", solver, {"effective_rows": size, "matched": matched}

@@ -19,13 +19,13 @@ from tqdm import tqdm
 from drum_lib.baselines import BASELINES, Tuning
 from drum_lib.files import atomic_path
 from drum_lib.recipes import RECIPES
-from drum_lib.studies.cells import DELTA, GROUPS, Cell, Tables, compute, versions
+from drum_lib.studies.cells import DELTA, GROUPS, Cell, Tables, _compute_together, versions
 from drum_lib.studies.settings import Design
-from drum_lib.studies.tuning import recipe_for
+from drum_lib.studies.tuning import RIVALS, recipe_for
 
 Results = dict[str, pd.DataFrame]
 
-TABLES = ("simulations", "near_source", "test_laws", "diagnostics", "tuning", "cells")
+TABLES = ("simulations", "near_source", "test_laws", "diagnostics", "tuning", "validation", "cells")
 COLUMNS = ["setting", "d_a", "scale", "test_noise", "seed", "method", "worst_nmse", "mean_nmse"]
 KEYS = ["setting", "d_a", "seed", "group", "method"]  # new rows replace old rows with these values
 
@@ -78,8 +78,8 @@ def plan(
     return cells
 
 
-def _numbered(index: int, cell: Cell) -> tuple[int, Tables]:
-    return index, compute(cell)
+def _numbered(cells: dict[int, Cell]) -> dict[int, Tables]:
+    return dict(zip(cells, _compute_together(list(cells.values())), strict=True))
 
 
 def _checkpoint(folder: Path, cell: Cell) -> Path:
@@ -92,20 +92,26 @@ def _checkpoint(folder: Path, cell: Cell) -> Path:
 def run_cells(cells: Sequence[Cell], jobs: int = 1, folder: Path | None = None) -> list[Tables]:
     """Compute `cells` on joblib's current backend, and return their tables in order.
 
-    With a `folder`, progress is shown, each cell is saved there as it ends, and saved cells are not
-    computed again. Only this process writes, so workers need no shared disk.
+    The cells of one design and seed go to one worker, which fits what they share once. With a
+    `folder`, progress is shown, they are saved there as they end, and saved cells are not computed
+    again. Only this process writes, so workers need no shared disk.
     """
     paths = [_checkpoint(folder, cell) for cell in cells] if folder else []
     done = {i: json.loads(path.read_text()) for i, path in enumerate(paths) if path.exists()}
-    tasks = [delayed(_numbered)(i, cell) for i, cell in enumerate(cells) if i not in done]
-    if tasks:
-        finished = Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks)
-        bar = tqdm(finished, "cells", len(cells), initial=len(done), disable=not folder)
-        for index, tables in bar:
-            done[index] = tables
-            if paths:
+    together: dict[tuple[Design, int], dict[int, Cell]] = {}
+    for index, cell in enumerate(cells):
+        if index not in done:
+            together.setdefault((cell.design, cell.seed), {})[index] = cell
+    tasks = [delayed(_numbered)(numbered) for numbered in together.values()]
+    with tqdm(
+        desc="cells", total=len(cells), initial=len(done), disable=not (folder and tasks)
+    ) as bar:
+        for finished in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):
+            done |= finished
+            for index in finished if paths else ():
                 with atomic_path(paths[index]) as scratch:
-                    scratch.write_text(json.dumps(tables))
+                    scratch.write_text(json.dumps(done[index]))
+            bar.update(len(finished))
     return [done[index] for index in range(len(cells))]
 
 
@@ -144,7 +150,12 @@ def run_study(
     with _backend(scheduler):
         computed = run_cells(searches, jobs, folder)
         tuning = (stored | gather(computed)).get("tuning", pd.DataFrame())
-        fits = plan(designs, seeds, [group for group in groups if group != "tuning"], tuning, delta)
+        fitted = [group for group in groups if group != "tuning"]
+        fits = [
+            cell
+            for design in designs
+            for cell in plan([design], seeds, fitted, tuning, delta, _tuned(tuning, design))
+        ]
         computed += run_cells(fits, jobs, folder)
 
     paths = [_checkpoint(folder, cell) for cell in searches + fits]
@@ -163,6 +174,16 @@ def run_study(
     _store(folder, gather(computed), run)
     for path in paths:  # last, so that a kill while storing loses nothing
         path.unlink()
+
+
+def _tuned(tuning: pd.DataFrame, design: Design) -> list[str]:
+    """Name the baselines to fit. A folder from release 0.1 has tuned only the first trainer."""
+    held = {
+        row.method
+        for row in tuning.itertuples()
+        if (row.setting, row.d_a) == (design.setting, design.d_a)
+    }
+    return [name for name in RIVALS if name in BASELINES or name in held]
 
 
 def _refuse_to_mix(stored: Results, designs: Sequence[Design], delta: float) -> None:

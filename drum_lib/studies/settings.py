@@ -30,8 +30,8 @@ COEFFICIENTS = 0.1 * np.array(
     ]
 )
 SCALES = (0.6, 0.8, 1.0, 1.2, 1.4, 1.6)
-RELEASED_NOISE = 1.2  # the authors' program tests Setting I at this noise and these scales
-RELEASED_SCALES = (0.5, 1.0, 1.5)
+RELEASED_NOISE = 1.2  # of A in the test sets of the authors' program
+RELEASED_SCALES = (0.5, 1.0, 1.5)  # at which that program tests Setting I
 
 
 class Data(NamedTuple):
@@ -90,7 +90,7 @@ class Design:
     def tests(self) -> list[tuple[float, float]]:
         """The pairs of scale and test noise at which the paper, or its program, scores methods."""
         printed = self.scales or ((1.2,) if self.setting == "III" else SCALES)
-        released = RELEASED_SCALES if self.setting == "I" else ()
+        released = RELEASED_SCALES if self.setting == "I" else printed
         return [(s, self.noise) for s in printed] + [(s, RELEASED_NOISE) for s in released]
 
     def sample(self, seed: int) -> Data:
