@@ -1,18 +1,18 @@
 PYTHON ?= python3
 JOBS ?= 2
 BIN := .venv/bin
+UV := _build/uv/bin/uv
 READY := .venv/.installed
-NOTEBOOKS := $(wildcard notebooks/*.ipynb)
 # A notebook's cells share a kernel, so a file goes to one process.
 PYTEST := $(BIN)/pytest -n $(JOBS) --dist loadfile
 
-.PHONY: book test lint refresh installs mutations steady lock help
+.PHONY: book test lint refresh installs mutations steady lock floors help
 
 book: $(READY) ## run every notebook, then build the book in _build/html
 	$(BIN)/drum-book . --run --jobs $(JOBS)
 
 test: lint ## lint, then the tests, the doctests, nbval, the book's build and the browser test
-	$(PYTEST) --nbval drum_lib tests $(NOTEBOOKS)
+	$(PYTEST) --nbval drum_lib book/drum_book tests notebooks
 
 lint: $(READY) ## ruff and mypy
 	$(BIN)/ruff check .
@@ -30,14 +30,26 @@ mutations: $(READY) ## break the mathematics in a copy, and require nbval to not
 
 steady: $(READY) ## nbval again, on two threads and with torch held to AVX2
 	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=2 MKL_NUM_THREADS=2 ATEN_CPU_CAPABILITY=avx2 \
-	MKL_ENABLE_INSTRUCTIONS=AVX2 ONEDNN_MAX_CPU_ISA=AVX2 $(BIN)/pytest --nbval $(NOTEBOOKS)
+	MKL_ENABLE_INSTRUCTIONS=AVX2 ONEDNN_MAX_CPU_ISA=AVX2 $(BIN)/pytest --nbval notebooks
 
-lock: ## pin the newest versions that pyproject.toml allows, keeping torch's
-	$(PYTHON) -m venv --clear _build/lock
-	_build/lock/bin/pip install -q $$(grep '^torch==' requirements.lock) -e '.[book,dask,test]'
-	_build/lock/bin/pip list --format=freeze --exclude-editable --exclude pip \
-		| sed -E 's/\+.*//; /^(nvidia|cuda|triton)/d' > _build/lock/pins
-	mv _build/lock/pins requirements.lock
+# torch brings its own CUDA libraries where it needs them, so the lock leaves those out.
+lock: $(UV) ## pin what pyproject.toml needs on every platform; UPGRADE=--upgrade renews the pins
+	cp requirements.lock _build/pins
+	$(UV) pip compile -q pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate $(UPGRADE) -o _build/pins
+	sed -E '/^(nvidia|cuda|triton)/d' _build/pins > requirements.lock
+
+floors: $(UV) ## run the library's tests with the oldest versions that pyproject.toml allows
+	$(UV) venv -q --clear --python 3.11 _build/floors
+	$(UV) pip install -q -p _build/floors --resolution lowest-direct -e .
+	$(UV) pip freeze -q -p _build/floors --exclude-editable > _build/floors/pins
+	$(UV) pip install -q -p _build/floors -c _build/floors/pins \
+		cvxpy engression hypothesis matplotlib nbval pytest-xdist
+	_build/floors/bin/pytest -n $(JOBS) drum_lib tests/test_*.py tests/baselines tests/tables
+
+$(UV):
+	$(PYTHON) -m venv _build/uv
+	_build/uv/bin/pip install -q uv
 
 help: ## list these targets
 	@sed -nE 's/^([a-z]+):.*## /\1\t/p' Makefile | expand -t 12

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import torch
 
-from drum_lib.encoding import as_frame, blanks, key, numbers, plain
+from drum_lib.encoding import as_frame, blanks, numbers, plain
+from drum_lib.names import key
 from drum_lib.recipes import RECIPES, Recipe
 
 LEAST_SOURCE_ROWS = 15  # five in each fold
@@ -53,11 +54,20 @@ def parameters(params: dict[str, Any], target_mean: Any) -> Recipe:
         binding(recipe, "target_mean")
         if not is_number(target_mean):
             raise ValueError(f"target_mean must be a finite number, not {target_mean!r}.")
-    try:
-        torch.empty(0, device=str(params["device"]))
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise ValueError(f"device={params['device']!r} is not available: {error}") from error
+    _device(params["device"])
     return recipe
+
+
+def _device(device: Any) -> None:
+    if str(device).startswith("mps"):
+        raise ValueError(
+            f"device={device!r} is not supported: a fit needs float64, and some operations that "
+            "Apple's GPUs lack. Use 'cpu', on which a fit takes seconds."
+        )
+    try:
+        torch.empty(0, device=str(device))
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise ValueError(f"device={device!r} is not available: {error}") from error
 
 
 def seed(random_state: Any) -> int:
@@ -98,19 +108,26 @@ def tables(
     X: Any, y: Any, A: Any, X_target: Any, debias: bool
 ) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame, pd.DataFrame]:
     """Check that the arguments of `fit` belong together."""
-    X, A, X_target = as_frame(X, "X"), as_frame(A, "A"), as_frame(X_target, "X_target")
+    return *_source(X, y, A), _enough_rows(X_target, "X_target", LEAST_TARGET_ROWS if debias else 1)
+
+
+def _source(X: Any, y: Any, A: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
+    X, A = as_frame(X, "X"), as_frame(A, "A")
     y = outcome(y, len(X))
     if len(A) != len(X):
         raise ValueError(f"A has {len(A)} rows, but X has {len(X)}.")
     if both := [name for name in A if isinstance(name, str) and key(name) in map(key, X)]:
         raise ValueError(f"X and A both have the column {both[0]!r}. It belongs in one of them.")
-    for name, rows, least in (
-        ("X", len(X), LEAST_SOURCE_ROWS),
-        ("X_target", len(X_target), LEAST_TARGET_ROWS if debias else 1),
-    ):
-        if rows < least:
-            raise ValueError(f"{name} has too few rows for three folds: {rows}, of {least} needed.")
-    return X, y, A, X_target
+    return _enough_rows(X, "X", LEAST_SOURCE_ROWS), y, A
+
+
+def _enough_rows(table: Any, name: str, least: int) -> pd.DataFrame:
+    frame = as_frame(table, name)
+    if len(frame) < least:
+        raise ValueError(
+            f"{name} has too few rows for three folds: {len(frame)}, of {least} needed."
+        )
+    return frame
 
 
 def classes(y: pd.Series, event: Any) -> tuple[list[Any], Any]:

@@ -34,7 +34,7 @@ class Correction:
     overlap: float = 1.0
 
     def __call__(self, x: Tensor, mean: Tensor | None) -> Tensor:
-        """Correct the plug-in's `mean` at `x`. A pooled correction needs none."""
+        """Correct the plug-in's `mean` (n,) at `x` (n, d_X). A pooled correction needs none."""
         out = in_chunks(self.net.mean, x)
         if self.pooled:
             return out.clamp(0, 1) if self.binary else out
@@ -47,13 +47,16 @@ def _score(mean: Tensor, binary: bool) -> Tensor:
 
 
 def residuals(f: OutcomeFunction, data: Sample, run: Run) -> Tensor:
-    """Return Y - f(X, A) at each source row. Network k of a fitted `f` answers fold k."""
+    """Return Y - f(X, A), of shape (n,). Network k of a fitted `f` answers fold k."""
     folds = run.folds(len(data.x))
     return data.y - unfold(f(data.x[folds], data.a[folds]), folds)
 
 
 def pseudo_outcomes(omega: Tensor, residual: Tensor, mean: Tensor, r: float) -> Tensor:
-    """Return F = S ω (Y - f) + r (1 - S) E f(X, g(X, ε)): the source's rows, then the target's."""
+    """Return F = S ω (Y - f) + r (1 - S) E f(X, g(X, ε)), which is equation 13.
+
+    `omega` and `residual` have shape (n,), and `mean` (N,). The source's rows come first.
+    """
     return torch.cat([omega * residual, r * mean])
 
 
@@ -71,7 +74,7 @@ def fit_pooled_correction(
     """Regress the pseudo-outcomes of both samples on X (Algorithm 3, phases 3 to 5).
 
     `f` is a known function, or fitted by fold. Its network k predicts fold k, and so is the paper's
-    f̂ with index k - 1.
+    f̂ with index k - 1. `omega` has shape (n,).
     """
 
     def shifted(by: int) -> OutcomeFunction:
@@ -98,6 +101,8 @@ def fit_residual_correction(
     f: OutcomeFunction, worst: Generator, omega: Tensor, data: Sample, recipe: Recipe, run: Run
 ) -> Correction:
     """Add to the plug-in an ω-weighted regression of the residuals on X.
+
+    This is our extension, and has no equation in the paper. `omega` has shape (n,).
 
     The regression estimates E[ω R | x] / E[ω | x] = m(x) - μ(x), the plug-in's error. It is scaled
     down under weak overlap, and unless it predicts the residuals of held-out rows by more than two

@@ -15,6 +15,8 @@ from drum_lib.training import regress, training_rows, unfold
 def fit_density_ratio(worst: Generator, data: Sample, recipe: Recipe, run: Run) -> Tensor:
     """Estimate ω at each source row, from a classifier that was not trained on that row.
 
+    This is phase 2 of Algorithm 3 (Appendix B). The result has shape (n,).
+
     The classifier tells source rows from target rows with generated A. The paper draws A once for
     each target row; a recipe that cross-fits draws enough to balance the classes. Weights are
     clipped at √n, a bound that grows slowly enough to tame the variance and leaves no bias in the

@@ -10,15 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+from drum_lib.names import key, match_names
+
 MAX_CATEGORIES = 200
-
-
-def key(value: Any) -> str:
-    """Spell a name or category so that case, stray spaces and 1 against 1.0 make no difference."""
-    if isinstance(value, bool | np.bool_):
-        value = int(value)
-    text = " ".join(str(value).split()).casefold()
-    return text.removesuffix(".0") if text.replace(".", "", 1).lstrip("-").isdigit() else text
+LEAST_PATIENTS = 5  # who must share a category or an extreme value for a model to store it
 
 
 def plain(value: Any) -> Any:
@@ -143,7 +138,7 @@ class TableEncoder:
     """Encode tables as the source's was: numeric columns first, then categories one-hot.
 
     A blank becomes the source's median or commonest category. Columns that are constant at the
-    source are left out. Named columns are matched by name, ignoring case and stray spaces.
+    source are left out. Named columns are matched by name, with `names.match_names`.
 
     Examples
     --------
@@ -177,22 +172,22 @@ class TableEncoder:
     def match(self, table: Any, name: str) -> dict[Any, pd.Series]:
         """Find the source's columns in `table`: by name if both have names, else in order."""
         frame, names = as_frame(table, name), [column.name for column in self.columns]
-        found = {key(label): values for label, values in frame.items()}
-        if list(range(len(names))) == names or list(range(len(found))) == list(frame):
-            if len(found) != len(names):
+        paired = match_names(names, frame)
+        if list(range(len(names))) == names or list(range(frame.shape[1])) == list(frame):
+            if frame.shape[1] != len(names):
                 raise ValueError(
-                    f"{name} has {len(found)} columns, but the source's X has {len(names)}."
+                    f"{name} has {frame.shape[1]} columns, but the source's X has {len(names)}."
                 )
-            if set(found) != set(map(key, names)):
-                return dict(zip(names, found.values(), strict=True))
-        lacks = [label for label in names if key(label) not in found]
-        extra = [label for label in frame if key(label) not in set(map(key, names))]
+            if len(paired) < len(names):
+                paired = dict(zip(names, frame, strict=True))
+        lacks = [label for label in names if label not in paired]
+        extra = [label for label in frame if label not in paired.values()]
         if lacks or extra:
             raise ValueError(
                 f"{name} must have the same columns as the source's X. "
                 f"It lacks {lacks or 'none'} and adds {extra or 'none'}."
             )
-        return {label: found[key(label)] for label in names}
+        return {label: frame[paired[label]] for label in names}
 
     def transform(self, table: Any, name: str = "X") -> NDArray[np.float32]:
         """Encode `table`, warning of unseen categories and of values far outside the source's."""

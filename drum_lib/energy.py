@@ -63,7 +63,7 @@ def _between(draws: Tensor, others: Tensor, space: Space) -> Tensor:
 
 
 def energy_score(a: Tensor, draws: Tensor, space: Space = EUCLIDEAN) -> Tensor:
-    """Estimate En(g) = E‖A - g‖ - ½ E‖g - g'‖ without bias.
+    """Estimate En(g) = E‖A - g‖ - ½ E‖g - g'‖ without bias (equation 8), with shape (...).
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def energy_score(a: Tensor, draws: Tensor, space: Space = EUCLIDEAN) -> Tensor:
 
 
 def score_slope(a: Tensor, draws: Tensor, space: Space, exponent: float = 1.0) -> Tensor:
-    """Gradient of `energy_score` in the draws, with the norms raised to `exponent`."""
+    """Gradient of `energy_score` in the draws, (..., L, n, d), with norms to the `exponent`."""
     others = torch.stack([a.unsqueeze(-3).expand_as(draws), *_rotations(draws)])
     error, *spread = space.slope(draws, others, exponent).unbind()
     for pair in spread:
@@ -91,7 +91,7 @@ def score_slope(a: Tensor, draws: Tensor, space: Space, exponent: float = 1.0) -
 
 
 def excess_score(draws: Tensor, source: Tensor, space: Space = EUCLIDEAN) -> Tensor:
-    """Estimate En(g) - En(gˢ) when A follows gˢ: half the energy distance between them.
+    """Estimate En(g) - En(gˢ) when A follows gˢ: half the energy distance (equation 4).
 
     Both have shape (..., L, n, d). Drawn from the same noise, their errors cancel to first order,
     so that even a tiny gap is measured well.
@@ -101,6 +101,6 @@ def excess_score(draws: Tensor, source: Tensor, space: Space = EUCLIDEAN) -> Ten
 
 
 def excess_slope(draws: Tensor, source: Tensor, space: Space) -> Tensor:
-    """Gradient of `excess_score` in the draws."""
+    """Gradient of `excess_score` in the draws, of shape (..., L, n, d)."""
     toward, apart = (space.slope(draws, torch.stack(_rotations(g))) for g in (source, draws))
     return (toward - apart).mean(0) / (draws.shape[-3] * draws.shape[-2])

@@ -1,8 +1,7 @@
-"""DRUM as scikit-learn estimators: they check the input, and chain the stages."""
+"""DRUM as scikit-learn estimators: they check the input, and predict from the fitted stages."""
 
 import copy
 import os
-import warnings
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
@@ -13,20 +12,16 @@ import torch
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
-from torch import Tensor
 
 from drum_lib import checks
-from drum_lib.encoding import TableEncoder, key, numbers
-from drum_lib.energy import Space
-from drum_lib.model import Model
-from drum_lib.outcome import Sample
+from drum_lib.coding import Coding
+from drum_lib.encoding import TableEncoder, numbers
+from drum_lib.model import Model, _on_device
+from drum_lib.names import key
 from drum_lib.recipes import Recipe
-from drum_lib.run import Run, one_thread
+from drum_lib.run import History, Run, one_thread
+from drum_lib.source import DRUMWarning, Source  # noqa: F401 (released from here)
 from drum_lib.storage import read_model, write_model
-
-
-class DRUMWarning(UserWarning):
-    """The fit finished, but did not do all that was asked."""
 
 
 class BaseDRUM(BaseEstimator):
@@ -47,7 +42,7 @@ class BaseDRUM(BaseEstimator):
     random_state : int, NumPy generator or None, default=None
         The source of all randomness. None gives a new model each time.
     device : str, default="cpu"
-        The torch device to compute on.
+        The torch device to compute on. Setting it moves a fitted model. "mps" is not supported.
     progress : bool, default=False
         Show a progress bar for each stage.
 
@@ -68,12 +63,24 @@ class BaseDRUM(BaseEstimator):
         Losses and objectives are in the units that the stage works in.
     blanks_ : dict of dict
         For "X", "A" and "X_target", the number of blanks filled in each column that had any.
+    coding_ : Coding
+        Converts between tables and the tensors of `model_`, the fitted stages.
+    seed_ : int
+        The seed used. As `random_state`, it repeats the fit.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Set when X has names.
     """
 
     _binary = False
+    # Set by `Source`, and stored in the model file under these names.
+    model_: Model
+    x_encoder_: TableEncoder
+    a_encoder_: TableEncoder
+    _centre: float
+    _spread: float
+    _seed: int
+    _history: dict[str, History]
 
     def __init__(
         self,
@@ -116,16 +123,41 @@ class BaseDRUM(BaseEstimator):
             The target's known mean outcome or event rate. The direction and the smallest radius
             that reproduce it then take the place of `reference` and `delta`.
         """
-        fitted = copy.copy(self)  # so that a fit which fails leaves this estimator as it was
-        data = fitted._fit_source(X, y, A, X_target, target_mean)
-        fitted._fit_target(data, target_mean)
-        self.__dict__ = fitted.__dict__
+        # Nothing is trained until the target has been checked, and nothing is kept if a fit fails.
+        self.__dict__ = self._source(X, y, A).solve(X_target, target_mean=target_mean).__dict__
         return self
 
+    def fit_source(self, X: Any, y: Any, *, A: Any) -> Source:
+        """Fit what no target and no radius changes. This estimator is left as it is.
+
+        The result's `solve(X_target)` gives what `fit` would, for as many targets as you have.
+        """
+        source = self._source(X, y, A)
+        source.stages()
+        return source
+
+    @one_thread()
     def predict_mean(self, X: Any) -> NDArray[np.float64]:
         """Return m(x) for each row: the mean outcome, or the probability of the event."""
-        x = self._encode(X)
-        return self._predict(self.model_, x)
+        coding = self.coding_
+        return coding.outward(self.model_.predict(coding.x(X)))
+
+    @one_thread()
+    def predict_given(self, X: Any, A: Any) -> NDArray[np.float64]:
+        """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
+        x, a, stages = self.coding_.x(X), self.coding_.a(A), self.model_
+        if len(a) != len(x):
+            raise ValueError(f"A has {len(a)} rows, but X has {len(x)}.")
+        each = stages.f(*(part.expand(stages.recipe.members, -1, -1) for part in (x, a)))
+        return self.coding_.outward(each.mean(0))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters for the next fit. `device` also moves a fitted model at once."""
+        if "device" in params and hasattr(self, "model_"):
+            checks._device(params["device"])
+            with one_thread():
+                self.model_ = _on_device(self.model_, params["device"])
+        return super().set_params(**params)
 
     def plug_in(self) -> Self:
         """Return this fit without its correction: the model that `debias=False` gives."""
@@ -134,6 +166,7 @@ class BaseDRUM(BaseEstimator):
         other.model_ = replace(self.model_, correction=None, effective_rows=None)
         return other
 
+    @one_thread()
     def sample(
         self, X: Any, n_draws: int = 1, law: str = "worst", random_state: int = 0
     ) -> pd.DataFrame:
@@ -145,7 +178,7 @@ class BaseDRUM(BaseEstimator):
         checks.one_of("law", law, ("worst", "source"))
         if not isinstance(n_draws, Integral) or n_draws < 1:
             raise ValueError(f"n_draws must be a positive whole number, not {n_draws!r}.")
-        x = self._encode(X).repeat_interleave(int(n_draws), dim=0)
+        x = self.coding_.x(X).repeat_interleave(int(n_draws), dim=0)
         generator = self.model_.worst if law == "worst" else self.model_.source
         run = Run(checks.seed(random_state), str(x.device))
         a = torch.cat([generator(part, generator.noise(part, 1, run))[0] for part in x.split(8192)])
@@ -159,6 +192,16 @@ class BaseDRUM(BaseEstimator):
         """
         check_is_fitted(self)
         write_model(self, path)
+
+    @property
+    def coding_(self) -> Coding:
+        check_is_fitted(self, "model_")
+        device = str(self.model_.noise.device)
+        return Coding(self.x_encoder_, self.a_encoder_, self._centre, self._spread, device)
+
+    @property
+    def seed_(self) -> int:
+        return self._seed
 
     @property
     def delta_(self) -> float:
@@ -191,109 +234,13 @@ class BaseDRUM(BaseEstimator):
     def history_(self) -> dict[str, pd.DataFrame]:
         return {name: pd.DataFrame(columns) for name, columns in self._history.items()}
 
-    def _fit_source(
-        self, X: Any, y: Any, A: Any, X_target: Any, target_mean: float | None = None, f: Any = None
-    ) -> Sample:
-        """Check and encode the input, and fit the stages that no radius changes."""
-        recipe = checks.parameters(self.get_params(), target_mean)
-        X, y, A, X_target = checks.tables(X, y, A, X_target, self.debias)
-        outcome, raw = self._outcome(y), self.delta_units == "raw"
-        if target_mean is not None and not outcome.min() < target_mean < outcome.max():
-            raise ValueError(
-                f"No radius reaches target_mean={target_mean:g}: it must lie strictly between "
-                f"the source's outcomes, {outcome.min():g} and {outcome.max():g}."
-            )
-        self.x_encoder_ = TableEncoder.fit(X, "X", recipe.standardize)
-        self.a_encoder_ = TableEncoder.fit(A, "A", recipe.standardize or not raw, True)
-        scaled = recipe.standardize and not self._binary
-        centre, spread = (outcome.mean(), outcome.std() or 1) if scaled else (0, 1)
-        self._centre, self._spread = float(centre), float(spread)
-        reference = outcome.mean() if self.reference == "mean" else self.reference
-        self.reference_ = float(reference)
-        self._seed = checks.seed(self.random_state)
-        self._history: dict[str, dict[str, list[float]]] = {}
-
-        data = Sample(
-            self._tensor(self.x_encoder_.transform(X, "X")),
-            self._tensor(self.a_encoder_.transform(A, "A")),
-            self._tensor(self._inward(outcome)),
-            self._tensor(self.x_encoder_.transform(X_target, "X_target")),
-            self._binary,
-        )
-        self.blanks_ = {
-            "X": self.x_encoder_.count_blanks(X, "X"),
-            "A": self.a_encoder_.count_blanks(A, "A"),
-            "X_target": self.x_encoder_.count_blanks(X_target, "X_target"),
-        }
-        levels = tuple(len(column.levels) for column in self.a_encoder_.categorical)
-        units = self._tensor([column.sd for column in self.a_encoder_.numeric] + [1] * sum(levels))
-        space = Space(levels, units if raw and recipe.standardize else None)
-        with one_thread():
-            self.model_ = Model.fit_source(data, recipe, self._run(), space, f)
-        return data
-
-    @one_thread()
-    def _fit_target(
-        self, data: Sample, target_mean: float | None = None, by_fold: Any = None
-    ) -> None:
-        """Find the worst case and correct it, then say what fell short."""
-        self._history = dict(self._history)
-        run = self._run()
-        if target_mean is None:
-            reference = self._inward(self.reference_)
-            model = self.model_.solve(data, float(self.delta), run, reference, self.debias, by_fold)
-        else:
-            model, reference = self.model_.match_mean(
-                data, self._inward(target_mean), run, self.debias
-            )
-            self.reference_ = self._centre + self._spread * reference
-            reached = self._predict(model, data.x_target).mean()
-            if abs(reached - target_mean) > 0.02 * self._spread * data.y.std().item():
-                raise ValueError(
-                    f"No radius reaches target_mean={target_mean:g}: the nearest mean prediction "
-                    f"is {reached:.4g}, at delta={model.delta:.3g}. A shift in A alone does not "
-                    "explain the difference between the sites."
-                )
-        self.model_ = model
-        plug_in = self._predict(replace(model, correction=None), data.x_target)
-        self.objective_ = float(np.mean((plug_in - self.reference_) ** 2))
-
-        if model.gap > 1.1 * model.delta:
-            message = f"the gap is {model.gap:.3g}, above delta={model.delta:.3g}"
-            warnings.warn(f"The energy constraint was not met: {message}.", DRUMWarning, 4)
-        if model.correction is not None and model.correction.overlap < 0.9:
-            warnings.warn(
-                f"Weak overlap between the source and the worst case (effective sample size "
-                f"{model.effective_rows:.0f} of {len(data.x)}): the correction falls back toward "
-                f"the plug-in, keeping at most {model.correction.overlap:.0%} of its size.",
-                DRUMWarning,
-                4,
-            )
+    def _source(self, X: Any, y: Any, A: Any) -> Source:
+        estimator = copy.copy(self)
+        X, y, A = checks._source(X, y, A)
+        return Source(estimator, X, estimator._outcome(y), A, self._binary)
 
     def _outcome(self, y: pd.Series) -> NDArray[np.float64]:
         return numbers(y, checks.outcome_name(y))
-
-    def _inward(self, outcome: Any) -> Any:
-        """Express an outcome, or a reference, in the units that the stages work in."""
-        return (outcome - self._centre) / self._spread
-
-    def _run(self) -> Run:
-        return Run(self._seed, str(self.device), self.progress, history=self._history)
-
-    def _tensor(self, values: Any) -> Tensor:
-        return torch.as_tensor(values, dtype=torch.float32, device=self.device)
-
-    def _encode(self, X: Any, name: str = "X") -> Tensor:
-        check_is_fitted(self, "model_")
-        return torch.from_numpy(self.x_encoder_.transform(X, name)).to(self.model_.noise.device)
-
-    @one_thread()
-    def _predict(self, model: Model, x: Tensor) -> NDArray[np.float64]:
-        mean = self._centre + self._spread * model.predict(x).cpu().numpy().astype(np.float64)
-        if not np.isfinite(mean).all():
-            row = np.isfinite(mean).argmin()
-            raise ValueError(f"The prediction at position {row} overflows: X is extreme there.")
-        return mean
 
 
 class DRUMRegressor(RegressorMixin, BaseDRUM):
@@ -392,4 +339,5 @@ def load(path: str | os.PathLike[str]) -> DRUMRegressor | DRUMClassifier:
 
     A damaged file, or one from a newer release, raises a ValueError that says so.
     """
-    return read_model(path, (DRUMRegressor, DRUMClassifier))
+    with one_thread():
+        return read_model(path, (DRUMRegressor, DRUMClassifier))

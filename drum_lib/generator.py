@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from drum_lib.encoding import LEAST_PATIENTS
 from drum_lib.energy import EUCLIDEAN, Space, energy_score, score_slope
 from drum_lib.network import Network
 from drum_lib.outcome import TRAINING_SHARE
@@ -21,7 +22,7 @@ _SETTLING_ROWS = 32768  # least number of draws behind a batch normalisation's f
 
 @dataclass
 class Generator:
-    """A = g(X, ε) for standard normal ε.
+    """A = g(X, ε) for standard normal ε (equation 6).
 
     The first `latent` columns of ε enter the network. One more for each category becomes Gumbel
     noise, so that a draw is a valid category with a straight-through softmax gradient.
@@ -89,7 +90,9 @@ def repeat(x: Tensor, draws: Tensor) -> Tensor:
 def fit_generator(
     x: Tensor, a: Tensor, recipe: Recipe, run: Run, space: Space = EUCLIDEAN
 ) -> Generator:
-    """Minimise the energy score of generated against observed A.
+    """Minimise the energy score of generated against observed A (Algorithm 1; equation 8).
+
+    `x` has shape (n, d_X), and `a` has shape (n, d_A).
 
     A network that is not smooth gets batch normalisation, and without cross-fitting it is trained
     on 80% of stage 1's rows, both as in the authors' program.
@@ -102,7 +105,7 @@ def fit_generator(
     net = Network.new(
         x.shape[1] + latent, a.shape[1], schedule, run, batch_norm=not schedule.smooth
     )
-    bounds = torch.stack([numbers.amin(0), numbers.amax(0)]) if recipe.bounded else None
+    bounds = _ends(numbers) if recipe.bounded else None
     generator = Generator(net, latent, space, bounds)
     if schedule.smooth:
         _start_linear(generator, x[rows[0]], a[rows[0]], run)
@@ -142,3 +145,12 @@ def _start_linear(generator: Generator, x: Tensor, a: Tensor, run: Run) -> None:
     net.skip[0, width:, count:] *= generator.latent**-0.5
     intercept = numbers.mean(0) - x.mean(0) @ slopes.float()
     net.layers[-1][1][0, 0] = torch.cat([intercept, (a[:, count:].mean(0) + 1 / len(x)).log()])
+
+
+def _ends(numbers: Tensor) -> Tensor:
+    """Return the means of each column's few least and few greatest values, of shape (2, d).
+
+    They go into the model file, where the range itself would give away one patient's values.
+    """
+    few = min(LEAST_PATIENTS, len(numbers))
+    return torch.stack([numbers.topk(few, 0, top).values.mean(0) for top in (False, True)])

@@ -1,8 +1,9 @@
 """The stages chained together, on tensors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
+from typing import Any
 
 from scipy.optimize import brentq
 from torch import Tensor
@@ -95,7 +96,7 @@ class Model:
         return replace(self, correction=correction, effective_rows=rows)
 
     def predict(self, x: Tensor) -> Tensor:
-        """Return m(x), corrected if the model has a correction."""
+        """Map `x` (n, d_X) to m(x), of shape (n,), corrected if the model has a correction."""
         if self.correction is not None and self.correction.pooled:
             return self.correction(x, None)
         mean = plug_in(self.f, self.worst, x, self.noise)
@@ -135,3 +136,14 @@ class Model:
         _, model, attempt = min(tried, key=lambda trial: trial[0])
         run.history |= attempt.history
         return model, reference
+
+
+def _on_device(part: Any, device: str) -> Any:
+    """Copy a model, or any part of one, with its tensors on `device`."""
+    if isinstance(part, Tensor):
+        return part.to(device)
+    if not hasattr(part, "__dataclass_fields__"):
+        return part
+    return replace(
+        part, **{f.name: _on_device(getattr(part, f.name), device) for f in fields(part)}
+    )

@@ -1,4 +1,4 @@
-"""Stage 1: the outcome model f(x, a) = E[Y | X = x, A = a]."""
+"""Stage 1: the outcome model f(x, a) = E[Y | X = x, A = a] (Algorithm 1; equation 10)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ TRAINING_SHARE = 0.8
 
 @dataclass
 class Sample:
-    """The encoded data: the source's x, a and y, and the target's x."""
+    """The encoded data: the source's `x` (n, d_X), `a` (n, d_A) and `y` (n,), and the target's
+    `x_target` (N, d_X)."""
 
     x: Tensor
     a: Tensor
@@ -36,6 +37,7 @@ class Outcome:
     binary: bool
 
     def __call__(self, x: Tensor, a: Tensor) -> Tensor:
+        """Map `x` (..., d_X) and `a` (..., d_A) to the mean outcome, of shape (...)."""
         return link(self.net(torch.cat([x, a], dim=-1))[..., 0], self.binary)
 
 
@@ -43,7 +45,8 @@ def fit_outcome(data: Sample, recipe: Recipe, run: Run, by_fold: bool = False) -
     """Regress Y on (X, A), by squared error or cross-entropy.
 
     With `by_fold`, or a recipe that cross-fits, there are three networks, and network k has not
-    been trained on fold k. Otherwise there is one, trained on 80% of the rows.
+    been trained on fold k (Algorithm 3, phase 1). Otherwise there is one,
+    trained on 80% of the rows.
     """
     if by_fold or recipe.cross_fit:
         held_out = run.folds(len(data.x))

@@ -1,6 +1,5 @@
 """Choosing the radius, and saying what it means. These extend the paper."""
 
-import copy
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
@@ -12,9 +11,10 @@ from scipy.optimize import brentq
 from sklearn.base import clone
 
 from drum_lib import checks
-from drum_lib.encoding import key, numbers
+from drum_lib.encoding import numbers
 from drum_lib.energy import excess_score
 from drum_lib.estimators import BaseDRUM, DRUMClassifier
+from drum_lib.names import key, match_names
 from drum_lib.outcome import Sample
 from drum_lib.run import Run, one_thread
 
@@ -46,12 +46,8 @@ def delta_path(
     radii = [checks.radius(delta, "Each of deltas") for delta in deltas]
     if not radii:
         raise ValueError("deltas is empty: give at least one radius.")
-    shared = clone(model)
-    data = shared._fit_source(X, y, A, X_target)
-    path = [copy.copy(shared).set_params(delta=delta) for delta in radii]
-    for fitted in path:
-        fitted._fit_target(data)
-    return path
+    source = clone(model).fit_source(X, y, A=A)
+    return [source.solve(X_target, delta=delta) for delta in radii]
 
 
 def select_delta(path: Sequence[Estimator], X: Any, y: Any) -> Estimator:
@@ -88,16 +84,14 @@ def mean_range(
     delta : float, optional
         The radius, by default the model's.
     """
-    x, x_target = model._encode(X), model._encode(X_target, "X_target")
-    stages, run = model.model_, Run(model._seed, str(x.device), model.progress)
+    x, x_target = model.coding_.x(X), model.coding_.x(X_target, "X_target")
+    stages, run = model.model_, Run(model.seed_, str(x.device), model.progress)
     checks.binding(stages.recipe, "mean_range")
     delta = model.delta_ if delta is None else checks.radius(delta)
     unused = x[:0]  # a binding search reads neither the observed A nor Y
     data = Sample(x, unused, unused, x_target)
-    low, high = (
-        float(model._predict(stages.solve(data, delta, run, end), x_target).mean())
-        for end in (-math.inf, math.inf)
-    )
+    ends = (stages.solve(data, delta, run, reference) for reference in (-math.inf, math.inf))
+    low, high = (float(model.coding_.outward(end.predict(x_target)).mean()) for end in ends)
     return low, high
 
 
@@ -107,15 +101,15 @@ def equivalent_shift(model: BaseDRUM, X: Any, column: Any) -> float:
 
     `X` is the source's covariates.
     """
-    x, run = model._encode(X), Run(model._seed, str(model.model_.noise.device))
+    x, run = model.coding_.x(X), Run(model.seed_, str(model.model_.noise.device))
     encoder, source = model.a_encoder_, model.model_.source
     names = [c.name for c in encoder.numeric]
-    if key(column) not in map(key, names):
+    if not (found := match_names([column], names)):
         raise ValueError(f"column must be a numeric column of A, one of {names}, not {column!r}.")
     if model.delta_ == 0:
         return 0.0
     x = x[run.choose(torch.arange(len(x)), 4096)]
-    draws, index = source(x, source.noise(x, 8, run)), list(map(key, names)).index(key(column))
+    draws, index = source(x, source.noise(x, 8, run)), names.index(found[column])
     step = torch.zeros_like(draws[0, 0])
     step[index] = 1 if encoder.standardize else encoder.numeric[index].sd
 
@@ -143,13 +137,14 @@ def describe_delta(model: BaseDRUM, X: Any, column: Any = None) -> str:
     return f"as large as moving {name} by {equivalent_shift(model, X, column):.2g} SD"
 
 
+@one_thread()
 def shifts(model: BaseDRUM, X: Any) -> pd.Series:
     """Return how far the worst case moved the mean of each part of A, over the rows of `X`.
 
     A numeric column moves in source SD. A category, listed as "column = level", moves in share.
     """
-    x = model._encode(X)
-    run, stages, encoder = Run(model._seed, str(x.device)), model.model_, model.a_encoder_
+    x = model.coding_.x(X)
+    run, stages, encoder = Run(model.seed_, str(x.device)), model.model_, model.a_encoder_
     x = x[run.choose(torch.arange(len(x)), 32768)]
     noise = stages.source.noise(x, 1, run)
     moved = (stages.worst(x, noise) - stages.source(x, noise)).mean((0, 1)).tolist()

@@ -1,6 +1,7 @@
 """Every setting of the method, and the three named sets of them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 
@@ -110,10 +111,10 @@ class Recipe:
     80
     """
 
-    outcome: Schedule = Schedule((128, 128), 1e-5, 100)
-    generator: Schedule = Schedule((16,), 5e-4, 500)
-    ratio: Schedule = Schedule((64, 32), 1e-5, 100, batch=None)
-    final: Schedule = Schedule((128, 128), 1e-5, 200)
+    outcome: Schedule = Schedule(hidden=(128, 128), lr=1e-5, epochs=100)
+    generator: Schedule = Schedule(hidden=(16,), lr=5e-4, epochs=500)
+    ratio: Schedule = Schedule(hidden=(64, 32), lr=1e-5, epochs=100, batch=None)
+    final: Schedule = Schedule(hidden=(128, 128), lr=1e-5, epochs=200)
     search: Search = Search()
     fold_search: Search = Search(clip=1.0, nominal_draws=256, source_batch=500)
     standardize: bool = False
@@ -143,19 +144,27 @@ class Recipe:
         return 3 if self.cross_fit else 1
 
 
-def _fitted(hidden: tuple[int, ...], lr: float, steps: int, batch: int, decay: float) -> Schedule:
-    return Schedule(hidden, lr, 3, batch, steps, smooth=True, early_stopping=True, decay=decay)
-
-
 _PAPER = Recipe()
+_fitted = partial(Schedule, epochs=3, smooth=True, early_stopping=True)
 
 RECIPES: dict[str, Recipe] = {
     "converged": Recipe(
-        outcome=_fitted((48, 48), 1e-2, 1200, 128, 0.1),
-        generator=_fitted((48, 48), 5e-3, 400, 256, 0.0),
-        ratio=_fitted((32,), 2e-2, 300, 256, 0.1),
-        final=_fitted((32,), 2e-2, 300, 256, 0.1),
-        search=Search(300, 2e-2, 5.0, 0.05, 1.0, 2, None, 128, 96, binding=True),
+        outcome=_fitted(hidden=(48, 48), lr=1e-2, steps=1200, batch=128, decay=0.1),
+        generator=_fitted(hidden=(48, 48), lr=5e-3, steps=400, batch=256),
+        ratio=_fitted(hidden=(32,), lr=2e-2, steps=300, batch=256, decay=0.1),
+        final=_fitted(hidden=(32,), lr=2e-2, steps=300, batch=256, decay=0.1),
+        search=Search(
+            steps=300,
+            lr=2e-2,
+            clip=5.0,
+            dual_lr=0.05,
+            dual_start=1.0,
+            draws=2,
+            nominal_draws=None,
+            target_batch=128,
+            source_batch=96,
+            binding=True,
+        ),
         standardize=True,
         cross_fit=True,
         noise=None,

@@ -46,6 +46,8 @@ def find_worst_case(
 ) -> Generator:
     """Minimise E(m(X) - reference)² on the target, with a gap of at most `delta` (Algorithm 2).
 
+    Each step descends the Lagrangian of equation 11 in the generator, and ascends it in λ.
+
     Given `start`, train Algorithm 3's three fold generators from it instead: generator k on fold k
     with network k of `f`. The correction term of their Lagrangian does not involve the generator,
     so it is not computed.
@@ -229,7 +231,8 @@ def _move_to_edge(
 def plug_in(f: OutcomeFunction, generator: Generator, x: Tensor, noise: Tensor) -> Tensor:
     """Average f(x, g(x, ε)) over `noise`, of shape (L, width), for `x` of shape (..., n, d_X).
 
-    Every row gets the same noise, so its prediction does not depend on the other rows.
+    This is equation 12, and has shape (..., n). Every row gets the same noise, so its
+    prediction does not depend on the other rows.
     """
 
     def average(rows: Tensor) -> Tensor:
@@ -245,6 +248,7 @@ def in_chunks(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     for first in range(0, x.shape[-2], CHUNK):
         rows = x[..., first : first + CHUNK, :]
         count = rows.shape[-2]
-        padded = torch.nn.functional.pad(rows, (0, 0, 0, CHUNK - count))
+        padded = x.new_zeros(*x.shape[:-2], CHUNK, x.shape[-1])
+        padded[..., :count, :] = rows
         out[..., first : first + count] = function(padded)[..., :count]
     return out

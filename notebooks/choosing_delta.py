@@ -21,16 +21,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained, verdict
+from drum_book.pages.style import PALETTE, color
+from drum_book.theory.two_clinics import two_clinics
+from drum_book.validation.metrics import auroc, brier
+from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import fit_baseline
 from drum_lib.encoding import TableEncoder
 from drum_lib.radius import delta_path, describe_delta, mean_range, select_delta
-from drum_lib.report import parameters as check
-from drum_lib.report.metrics import auroc, brier
-from drum_lib.report.notebook import exact, say, show_figure, show_table, start, trained, verdict
-from drum_lib.report.radius_figures import plot_path, plot_shifts
-from drum_lib.report.style import PALETTE, color
-from drum_lib.studies.two_clinics import two_clinics
 
 start()
 shift = check.number("shift", shift, low=0, high=2)
@@ -72,7 +72,7 @@ show_figure(
 
 # %%
 chosen = select_delta(path, X_target[:labelled], healthier.y[:labelled])
-say(f"Chosen: δ = {chosen.delta_:g}, {describe_delta(chosen, X, 'pH')}.")
+say(f"Chosen: δ = {chosen.delta_:g}, {describe_delta(chosen, X, 'pH')}.", tolerance=0.03)
 
 # %% [markdown]
 # `describe_delta` finds the shift of one column of $A$, for everyone, that would use the whole radius.
@@ -144,7 +144,10 @@ show_figure(
 
 # %%
 told = DRUMClassifier(random_state=seed).fit(X, y, **given, target_mean=sicker.risk.mean())
-say(f"Reference {told.reference_:g} and δ = {told.delta_:.3f}, {describe_delta(told, X, 'pH')}.")
+say(
+    f"Reference {told.reference_:g} and δ = {told.delta_:.3f}, {describe_delta(told, X, 'pH')}.",
+    tolerance=0.05,
+)
 
 # %% tags=["hide-input"]
 encode = TableEncoder.fit(X).transform
@@ -165,7 +168,9 @@ scores = pd.DataFrame(
         for name, risk in risks.items()
     }
 ).T
-show_table(scores, "Each set of predictions, scored at both targets.", synthetic=True)
+show_table(
+    scores, "Each set of predictions, scored at both targets.", synthetic=True, tolerance=0.01
+)
 
 # %% tags=["remove-cell"]
 baseline, down, up = (row for _, row in scores.iterrows())

@@ -46,11 +46,8 @@ import torch
 from scipy.optimize import minimize
 from scipy.stats import energy_distance
 
-from drum_lib import DRUMClassifier
-from drum_lib.energy import energy_score, excess_score
-from drum_lib.radius import delta_path
-from drum_lib.report import parameters as check
-from drum_lib.report.notebook import (
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import (
     FAILS,
     HOLDS,
     claim,
@@ -61,8 +58,12 @@ from drum_lib.report.notebook import (
     trained,
     verdict,
 )
-from drum_lib.report.style import PALETTE, color
-from drum_lib.studies.grid import binary_outcome
+from drum_book.pages.style import PALETTE, color
+from drum_book.pages.verdicts import DEPENDS, answer, rule
+from drum_book.theory.grid import binary_outcome
+from drum_lib import RECIPES, DRUMClassifier
+from drum_lib.energy import energy_score, excess_score
+from drum_lib.radius import delta_path
 
 start()
 deltas = sorted(check.listed("deltas", deltas, check.number, low=1e-4, high=1))
@@ -163,7 +164,13 @@ for radius, (m, value), solution in zip(deltas, max_min, min_max, strict=True):
     rows[f"{radius:g}", "max-min"] = value, *m
     rows[f"{radius:g}", "min-max"] = solution.objective, *solution.m
 sides = pd.DataFrame(rows, ["Value", "m(0)", "m(1)"]).T.rename_axis(["δ", "Order"])
-show_table(sides.reset_index(), "The game, solved in both orders.", synthetic=True, fmt=".4f")
+show_table(
+    sides.reset_index(),
+    "The game, solved in both orders.",
+    synthetic=True,
+    fmt=".4f",
+    tolerance=0.001,
+)
 apart = (sides.xs("max-min", level="Order") - sides.xs("min-max", level="Order")).abs().max()
 step_2 = apart["Value"] < 1e-5 and apart.max() < 1e-3
 verdict("dual_form_step_2", step_2, "agree, to the solvers' precision,", "do not agree")
@@ -263,6 +270,7 @@ claim(
     f"On a problem solved exactly, the four steps and the saddle point "
     f"{'pass' if theorem else 'do not all pass'} their checks. At δ = {delta:g}, max-min is "
     f"{sides['Value'][f'{delta:g}', 'max-min']:.4f} and min-max is {best.objective:.4f}.",
+    tolerance=1e-4,
 )
 
 # %% [markdown]
@@ -333,6 +341,7 @@ show_table(
     shown,
     "Half the energy distance of each law, and two estimates of its excess score, ± standard error.",
     synthetic=True,
+    tolerance=0.001,
 )
 
 # %% tags=["remove-cell"]
@@ -348,6 +357,7 @@ claim(
     "dual_form_excess",
     HOLDS if half else FAILS,
     f"By algebra the constant is ½. From draws of {len(scores)} laws we measure {constant[0]:.3f}.",
+    tolerance=0.01,
 )
 
 # %% [markdown]
@@ -403,6 +413,7 @@ show_table(
     "The robust predictor, exact and estimated.",
     synthetic=True,
     fmt={"δ": "g"},
+    tolerance=0.015,
 )
 
 # %% tags=["remove-cell"]
@@ -413,12 +424,6 @@ exact("dual_form_n", n, ",")
 trained("dual_form_miss", miss, ".3f", tolerance=0.015)
 verdict("dual_form_close", close, "comes close to", "misses")
 verdict("dual_form_uneven", (fall[:, 1] > fall[:, 0]).all(), "further", "no further")
-claim(
-    "dual_form_generator",
-    HOLDS if close else FAILS,
-    f"With our default recipe and {n:,} rows, the predicted risk is within {miss:.3f} of the exact "
-    "optimum at every radius tried. This does not test the paper's own training schedule.",
-)
 
 # %% [markdown]
 # The estimator {glue:text}`dual_form_close` the exact solution: its largest error in a risk is
@@ -431,7 +436,44 @@ claim(
 #
 # The radius is one budget for all $x$. Its cost is weighted by the source's frequencies, and its
 # effect by the target's. The risk falls {glue:text}`dual_form_uneven` for $x = 1$, which has the
-# higher risk and is commoner at the target.
+# higher risk and is commoner at the target. Where the source has no $x$ at all, a change costs nothing:
+# **the ball constrains $A$ only where the source has $X$**.
+#
+# ### With the printed algorithm
+#
+# The default recipe is ours. The paper's claim is about its own Algorithm 2, whose networks and step
+# sizes it leaves to be tuned for each problem. We try two choices at the largest radius: the values
+# that it reports for Setting I, at that setting's sizes, and better-trained networks with a longer search.
+
+# %%
+printed, ours = RECIPES["paper"], RECIPES["converged"]
+longer = replace(
+    printed.search, steps=1500, lr=1e-3, dual_lr=0.05, target_batch=256, source_batch=1024
+)
+tuned = replace(printed, outcome=ours.outcome, generator=ours.generator, noise=4, search=longer)
+
+misses = []
+for recipe, rows, target_rows in [(printed, 5000, 1000), (tuned, n, n)]:
+    model.set_params(recipe=recipe, delta=deltas[-1])
+    model.fit(X[:rows], y[:rows], A=A[:rows], X_target=X_target[:target_rows])
+    misses.append(np.abs(model.predict_mean(grid.x) - exact_m[-1]).max())
+
+# %% tags=["remove-cell"]
+ruling = rule([answer(0.03 - one) for one in misses])
+claim(
+    "dual_form_generator",
+    ruling,
+    "The choice is the networks and the step sizes. "
+    * (ruling == DEPENDS)
+    + f"At δ = {deltas[-1]:g}, Algorithm 2 misses the exact risk by {misses[0]:.2f} with Setting I's "
+    f"values, and by {misses[1]:.2f} with better-trained networks and {longer.steps:,} larger steps. "
+    "We allow 0.03.",
+    tolerance=0.015,
+)
+
+# %% [markdown]
+# Gradient training of a generator solves the problem.
+# : Verdict: **{glue:text}`dual_form_generator`**. {glue:text}`dual_form_generator_found`
 #
 # (dual-bounded)=
 # ## Why f must be bounded
@@ -458,7 +500,10 @@ for reach in (6, 60, 600, 6000):
 # %% tags=["hide-input"]
 lowest = pd.DataFrame(rows, ["Bounded f", "Linear f"]).T.rename_axis("Range of A")
 show_table(
-    lowest.reset_index(), f"The lowest target mean that δ = {delta:g} allows.", synthetic=True
+    lowest.reset_index(),
+    f"The lowest target mean that δ = {delta:g} allows.",
+    synthetic=True,
+    tolerance=0.001,
 )
 growth = lowest["Linear f"].diff().iloc[-1] / lowest["Linear f"].diff().iloc[-2]
 assert np.ptp(lowest["Bounded f"]) < 0.005 and abs(growth - 10**0.5) < 0.3
@@ -484,5 +529,5 @@ exact("dual_form_escape", lowest["Linear f"].iloc[-1], ".0f")
 # - The dual form {glue:text}`dual_form_summary`. The robust predictor is the mean outcome under the
 #   law in the ball that brings predictions nearest to zero.
 # - The excess energy score, which $\delta$ bounds, is half the energy distance.
-# - A neural generator {glue:text}`dual_form_close` the exact optimum.
+# - With our default recipe, a neural generator {glue:text}`dual_form_close` the exact optimum.
 # - The theorem's bound on $f$ matters. For a linear $f$, the ball does not limit the mean at all.

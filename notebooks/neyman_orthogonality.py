@@ -51,11 +51,8 @@ import pandas as pd
 import torch
 from scipy.stats import kendalltau
 
-from drum_lib import RECIPES
-from drum_lib.recipes import Schedule
-from drum_lib.report import parameters as check
-from drum_lib.report.metrics import auroc
-from drum_lib.report.notebook import (
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import (
     FAILS,
     HOLDS,
     claim,
@@ -66,9 +63,12 @@ from drum_lib.report.notebook import (
     trained,
     verdict,
 )
-from drum_lib.report.style import PALETTE, line
+from drum_book.pages.style import PALETTE, line
+from drum_book.theory.orthogonality import Known, perturbed, risk, wave
+from drum_book.validation.metrics import auroc
+from drum_lib import RECIPES
+from drum_lib.recipes import Schedule
 from drum_lib.run import Run
-from drum_lib.studies.orthogonality import Known, perturbed, risk, wave
 
 start()
 n = check.whole("n", n, low=500)
@@ -163,6 +163,7 @@ show_table(
     "The largest absolute derivative, and the largest ratio z of a derivative to its standard error.",
     synthetic=True,
     fmt={"Largest z": ".1f"},
+    tolerance=0.01,
 )
 
 # %% tags=["remove-cell"]
@@ -182,6 +183,7 @@ claim(
     f"Over {n_directions} directions the largest derivative is {largest.iloc[0, 0]:.3f}, and none "
     f"exceeds {largest.iloc[0, 1]:.1f} standard errors. The plug-in's reaches "
     f"{largest.iloc[1, 0]:.2f}. The theorem does not cover the released program's rescaled weights.",
+    tolerance=0.02,
 )
 
 # %% [markdown]
@@ -243,13 +245,7 @@ show_figure(
 for name, slope in zip(("plug_in", "corrected", "weights", "generator"), orders, strict=True):
     exact(f"{key}_slope_{name}", slope, ".1f")
 assert np.allclose(orders.iloc[[0, 2, 3]], 1, atol=0.1)
-claim(
-    f"{key}_second_order",
-    HOLDS if orders.iloc[1] > 1.9 else FAILS,
-    f"With f and ω both off by t, the bias of the mean grows as t to the power {orders.iloc[1]:.2f}, "
-    f"against {orders.iloc[0]:.2f} for the plug-in. An error in the generator, which the theorem "
-    f"holds fixed, enters at the power {orders.iloc[3]:.2f}.",
-)
+assert orders.iloc[1] > 1.9
 
 # %% [markdown]
 # The slope is {glue:text}`neyman_orthogonality_slope_corrected` with the correction and
@@ -331,6 +327,7 @@ show_table(
     found,
     f"The pooled regression over {n_seeds} samples. Risks are cut off at 1.",
     synthetic=True,
+    tolerance=0.01,
 )
 
 # %% tags=["remove-cell"]
@@ -346,17 +343,12 @@ trained(f"{key}_auroc_limit", left[1], ".3f", tolerance=0.003)
 verdict(f"{key}_follows", (from_formula < from_m).all(), "lie", "do not always lie")
 claim(
     f"{key}_pooled",
-    FAILS if shrinks else HOLDS,
+    FAILS if shrinks or reorders else HOLDS,
     f"With no shift in X it estimates m(x) times n/(n+N), which is {predicted[0]:.2f} at these "
     f"sizes. Given the true f and ω, fits to {n_seeds} samples have a slope of {slope[0]:.3f} "
-    f"± {error[0]:.3f} on m.",
-)
-claim(
-    f"{key}_reordering",
-    FAILS if reorders else HOLDS,
-    f"The factor then varies with x. Shifting an irrelevant column by {shift:g} SD reorders "
-    f"{reordered[1]:.0%} of pairs of patients, and takes the AUROC from {ideal[1]:.3f} to "
-    f"{left[1]:.3f}, even with unlimited data.",
+    f"± {error[0]:.3f} on m. With a shift in X the factor varies with x, and here reorders "
+    f"{reordered[1]:.0%} of pairs of patients. The outcome model's error does cancel, as intended.",
+    tolerance=0.01,
 )
 
 # %% [markdown]
@@ -434,6 +426,24 @@ show_figure(
     synthetic=True,
 )
 
+# %% [markdown]
+# Now run the search itself on each objective, from the preliminary generator. A fixed multiplier
+# times $\phi^2$ stands for the constraint, since a small move costs a gap in proportion to its square.
+
+
+# %%
+def search(objective, multiplier=0.1, steps=80):
+    phi = torch.tensor(known.move, dtype=torch.float64, requires_grad=True)
+    descent = torch.optim.SGD([phi], lr=2.0)
+    for _ in range(steps):
+        descent.zero_grad()
+        (objectives(phi)[objective] + multiplier * phi**2).backward()
+        descent.step()
+    return phi.item()
+
+
+ends = {objective: search(objective) for objective in at_start}
+
 # %% tags=["remove-cell"]
 true, plain, printed, following = gradients.values()
 level = np.abs([value.item() - at_start["True f"].item() for value in at_start.values()])
@@ -442,21 +452,27 @@ for name, value in zip(
     ("true", "plug_in", "printed", "following"), gradients.values(), strict=True
 ):
     exact(f"{key}_gradient_{name}", value, ".3f")
+best, without, with_term, followed = ends.values()
+exact(f"{key}_end_following", followed, ".3f")
 claim(
     f"{key}_lagrangian",
-    HOLDS if abs(printed - true) < abs(plain - true) - 1e-9 else FAILS,
-    f"The added term does not involve the generator being trained. With a biased f, the gradient "
-    f"is {plain:.3f} without it and {printed:.3f} with it; the true gradient is {true:.3f}.",
+    HOLDS if abs(with_term - best) < abs(without - best) - 1e-9 else FAILS,
+    f"The added term does not involve the generator being trained. With a biased f, the search "
+    f"ends at {without:.3f} without the term and at {with_term:.3f} with it. With the true f it ends "
+    f"at {best:.3f}.",
 )
 
 # %% [markdown]
+# {glue:text}`neyman_orthogonality_lagrangian_found`
+#
 # The printed term brings the objective's *value* nearer the truth at $\hat\phi$. It leaves the
 # *gradient* at {glue:text}`neyman_orthogonality_gradient_printed`, the same as the plug-in's
 # {glue:text}`neyman_orthogonality_gradient_plug_in`, where the true one is
 # {glue:text}`neyman_orthogonality_gradient_true`. So the fold generators continue the plug-in
 # search, and the library does not compute the term.
 #
-# A term that follows $\phi$ gives {glue:text}`neyman_orthogonality_gradient_following`. That
+# A term that follows $\phi$ gives a gradient of {glue:text}`neyman_orthogonality_gradient_following`,
+# and its search ends at {glue:text}`neyman_orthogonality_end_following`. That
 # objective differs from the true one only by $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second
 # order. It would need a density ratio that can be differentiated in the generator's weights, and a
 # classifier fitted once does not give one. None of our recipes attempts it.

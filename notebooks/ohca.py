@@ -36,30 +36,27 @@ out_dir = None  # a folder for the search's record, ohca_search.jsonl
 
 # %% tags=["hide-input"]
 import filecmp
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator
-from scipy.spatial.distance import pdist
 from scipy.stats import wasserstein_distance
 
-from drum_lib.baselines import BASELINES
-from drum_lib.paths import book_path
-from drum_lib.radius import select_delta
-from drum_lib.report import metrics
-from drum_lib.report import parameters as check
-from drum_lib.report.bootstrap import bootstrap
-from drum_lib.report.calibration import plot_calibration, plot_intervals
-from drum_lib.report.notebook import (
-    AS_RELEASED,
-    FAILS,
-    HOLDS,
-    PRIVATE,
+from drum_book.ohca import claims, diagnostic
+from drum_book.ohca import methods as ohca
+from drum_book.ohca.claims import by_site
+from drum_book.ohca.local_models import predict_local
+from drum_book.ohca.registries import TARGET, Study, describe, read_registry
+from drum_book.ohca.search import TRANSFER, load_search, run_search, save_search, winners
+from drum_book.ohca.stand_in import SITES, SOURCE
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import (
     claim,
     exact,
+    finding,
     say,
     show_figure,
     show_table,
@@ -67,12 +64,14 @@ from drum_lib.report.notebook import (
     trained,
     verdict,
 )
-from drum_lib.report.style import PALETTE, color, line
-from drum_lib.studies import diagnostic, ohca
-from drum_lib.studies.local_models import predict_local
-from drum_lib.studies.ohca_search import TRANSFER, load_search, run_search, save_search, winners
-from drum_lib.studies.registries import TARGET, Study, describe, read_registry
-from drum_lib.studies.stand_in import SITES, SOURCE
+from drum_book.pages.paths import book_path
+from drum_book.pages.style import PALETTE, color, line
+from drum_book.pages.verdicts import DEPENDS, PRIVATE, answer, rule
+from drum_book.validation import metrics
+from drum_book.validation.bootstrap import bootstrap
+from drum_book.validation.calibration import plot_calibration, plot_intervals
+from drum_lib.baselines import BASELINES
+from drum_lib.radius import select_delta
 
 start()
 labelled_share = check.number("labelled_share", labelled_share, 0.01, 0.9)
@@ -94,18 +93,12 @@ synthetic = bool(stand_ins)
 
 TITLES = dict(zip(SITES, ("US-ROC", "Singapore", "Japan", "Korea"), strict=True))
 BINS = {"singapore": 8, "japan": 10, "korea": 10}
-rivals = list(BASELINES)
+rivals = list(ohca.RIVALS)
 table, figure = (partial(show, synthetic=synthetic) for show in (show_table, show_figure))
 quoted = pd.read_csv(book_path("book/paper/ohca_scores.csv"))
 here = "On the stand-in" if synthetic else "On these files"
 ours = "stand-in" if synthetic else "these files"
 verdicts = {}
-
-
-def by_site(scores, metric, column="estimate"):
-    """One metric, with a row for each method and a column for each site."""
-    rows = scores[scores["metric"] == metric]
-    return rows.pivot(index="method", columns="site", values=column)[list(BINS)]
 
 
 def each_site(values, fmt):
@@ -124,17 +117,27 @@ def beside(scores, metric, digits=3):
         return by_site(rows.assign(text=text), metric, "text")
 
     names = pd.Index(scores.loc[scores["metric"] == metric, "method"].unique(), name=metric)
-    theirs = cells(quoted).reindex(names.str.replace(" paper| released", "", regex=True))
+    theirs = cells(quoted).reindex(
+        names.str.replace(r" paper| released| \(validated\)", "", regex=True)
+    )
     sides = {ours: cells(scores).loc[names], "paper": theirs.set_axis(names)}
     return pd.DataFrame({(TITLES[s], side): sides[side][s] for s in BINS for side in sides})
 
 
-def judge(key, test, found):
-    """Give a claim its verdict. `test` takes the name of a DRUM method."""
-    as_printed, as_released = (np.all(test(f"DRUM {recipe}")) for recipe in ("paper", "released"))
-    result = HOLDS if as_printed else AS_RELEASED if as_released else FAILS
-    verdicts[key] = PRIVATE if synthetic else result, found
-    claim(f"ohca_{key}", *verdicts[key])
+def record(key, ruling, found, tolerance=0.0, choice="the baselines' trainer"):
+    """Glue a claim's row. A stand-in settles nothing."""
+    ruling = PRIVATE if synthetic else ruling
+    verdicts[key] = ruling, f"The choice is {choice}. " * (ruling == DEPENDS) + found
+    claim(f"ohca_{key}", *verdicts[key], tolerance)
+
+
+def judge(key, test, found, tolerance=0.0):
+    """Put a test to each recipe and trainer. It takes a DRUM method's name, and ten baselines'."""
+    printed, released = (
+        [test(f"DRUM {recipe}", ten) for ten in claims.TRAINERS.values()]
+        for recipe in ("paper", "released")
+    )
+    record(key, rule(printed, released), found, tolerance)
 
 
 # %% [markdown]
@@ -169,7 +172,7 @@ percent_apart = apart.filter(like="%", axis=0).max(axis=None)
 exact("ohca_percent_apart", percent_apart, ".1f")
 judge(
     "table_1",
-    lambda _: apart.max(axis=None) < 0.1,
+    lambda *_: answer(0.1 - apart.max(axis=None)),
     f"{here} every percentage is within {percent_apart:.1f} points of the table."
     + " It was built to match, so this is no evidence." * synthetic,
 )
@@ -204,6 +207,7 @@ checks = pd.DataFrame(checks.values(), list(checks), [ours, "paper", "built into
 table(
     checks if synthetic else checks[[ours, "paper"]],
     "The source diagnostic. R² and the gains come from three-fold cross-validation.",
+    tolerance=0.02,
 )
 
 fig, ax = plt.subplots(figsize=(7, 2.6))
@@ -222,26 +226,34 @@ figure(
 # %% tags=["remove-cell"]
 trained("ohca_share", share_of_a, ".0%", tolerance=0.03)
 trained("ohca_gain_mean", gain["gain"].mean(), ".3f", tolerance=0.005)
-pooled = np.vstack([study.whole[SOURCE].X, study.X_target])
-bandwidth = np.median(pdist(np.random.default_rng(seed).permutation(pooled)[:2000]))
+bandwidths = claims.median_distances(study, seed)
 built_in = " We built this in." * synthetic
 judge(
     "dependence",
-    lambda _: abs(linear - 0.035) < 0.01 and forest < 0,
+    lambda *_: answer([0.01 - abs(linear - 0.035), -forest]),
     f"{here} the forest's R² is {forest:.2f} and the linear R² is {linear:.3f}."
     + " We built the second in." * synthetic,
+    tolerance=0.005,
 )
 judge(
     "gain",
-    lambda _: abs(gain["gain"] - 0.07) < 0.02,
+    lambda *_: answer(0.02 - abs(gain["gain"] - 0.07)),
     f"{here} three models gain {gain['gain'].min():.3f} to {gain['gain'].max():.3f}.{built_in}",
+    tolerance=0.005,
 )
-judge("shapley", lambda _: abs(share_of_a - 0.4) < 0.1, f"{here} the share is {share_of_a:.0%}.")
 judge(
+    "shapley",
+    lambda *_: answer(0.1 - abs(share_of_a - 0.4)),
+    f"{here} the share is {share_of_a:.0%}.",
+    tolerance=0.03,
+)
+record(
     "overlap",
-    lambda _: abs(site_auroc - 0.649) < 0.02,
-    f"{here} the AUROC is {site_auroc:.3f}. The median distance is {bandwidth:.2f}; it depends on "
-    "how categories are coded, which the paper does not say.",
+    rule(claims.overlap(site_auroc, bandwidths)),
+    "{} the AUROC is {:.3f}. The median distance is {:.2f} with one-hot categories, and {:.2f} "
+    "without their first levels.".format(here, site_auroc, *bandwidths.values()),
+    tolerance=0.005,
+    choice="how categories are coded",
 )
 
 # %% [markdown]
@@ -263,6 +275,10 @@ judge(
 # | ERM, DRO and importance weighting | Table 4: 64 hidden units, a rate of 0.005, and $\rho = 0.25$. |
 # | Pseudo-labels | The same network. The paper reports no $\rho$ and only a range of epochs, so the labelled subset chooses them. |
 #
+# The paper does not say how its baselines were trained, and the authors' program holds
+# {ref}`two trainers <method-trainers>`. We run all but ERM with both, and mark the second "(validated)".
+# "The best baseline" is the best of them all.
+#
 # {glue:text}`ohca_stored` Every model that is scored below is fitted once, from one seed, as the page
 # is built. We call `"paper"` the *printed recipe*.
 
@@ -282,7 +298,7 @@ for recipe in ("paper", "released"):
     (models[recipe],) = ohca.fit_drum(study, recipe, [paper_delta], seed)
 models["converged"] = select_delta(path, *study.labelled)
 
-methods = ohca.fit_rivals(study, winners(trials, TRANSFER), seed)
+methods = ohca.fit_rivals(study, winners(trials, TRANSFER), seed, rivals)
 risks = ohca.predict_sites(study, methods | ohca.drum_predictors(study, models))
 
 # %% tags=["hide-input"]
@@ -300,6 +316,7 @@ table(
     by_delta.rename(index="δ = {:g}".format).T,
     "Brier score on the labelled subset, by radius.",
     fmt=".4f",
+    tolerance=0.002,
 )
 picked = [
     (where.capitalize(), method, ", ".join(f"{name} = {value}" for name, value in setting.items()))
@@ -336,9 +353,10 @@ trained("ohca_gap", gap, ".4f", tolerance=0.003)
 trained("ohca_gap_converged", models["converged"].energy_gap_, ".3f", tolerance=0.02)
 judge(
     "settings",
-    lambda drum: by_delta[drum].idxmin() == 0.3,
+    lambda drum, _: answer(by_delta[drum].dropna().drop(0.3) - by_delta.loc[0.3, drum], 5e-4),
     f"{here} the three radii give Brier scores within {spread:.5f} of each other. With the "
     f"printed settings the search ends at a gap of {gap:.4f}, where δ = {paper_delta:g}.",
+    tolerance=0.003,
 )
 
 # %% [markdown]
@@ -369,8 +387,31 @@ rate = pd.Series({site: rows.y.mean() for site, rows in study.scored.items()})
 drums = [f"DRUM {recipe}" for recipe in models]
 
 
+@cache
+def margins(method, metric):
+    """Half the paired 95% interval of each baseline's score less that of `method`."""
+    if synthetic:  # no verdict is given, so the resampling is spared
+        return 0 * brier
+    parts = []
+    for site, bins in BINS.items():
+        measure = {metric: MEASURES.get(metric, partial(metrics.ece, bins=bins))}
+        rows = resample(study.scored[site].y, risks[site], measure, against=method)
+        parts.append(
+            rows.assign(site=site, half=(rows["difference_high"] - rows["difference_low"]) / 2)
+        )
+    return by_site(pd.concat(parts), metric, "half")
+
+
+def lower(method, metric, others, by=0.0):
+    """Is the score of `method` below each of the others', by the share `by`, at every site?"""
+    score = by_site(scores, metric)
+    return answer(
+        (1 - by) * score.loc[others] - score.loc[method], margins(method, metric).loc[others]
+    )
+
+
 def interval_panels(metric, ticks):
-    fig, axes = plt.subplots(1, 3, figsize=(8, 4.6), sharey=True)
+    fig, axes = plt.subplots(1, 3, figsize=(8, 6.6), sharey=True)
     for ax, site in zip(axes, BINS, strict=True):
         plot_intervals(ax, scores[scores["site"] == site], metric)
         best = by_site(scores, metric).loc[rivals, site].min()
@@ -385,7 +426,7 @@ def interval_panels(metric, ticks):
 figure(
     interval_panels("Brier", (1, 2, 3, 5, 7)),
     "Brier score, as in the paper's Figure 6. Lower is better. The dashed line is the best baseline.",
-    "Brier scores with intervals for seventeen methods in Singapore, Japan and Korea.",
+    "Brier scores with intervals for every method in Singapore, Japan and Korea.",
 )
 
 theirs = by_site(quoted, "Brier")
@@ -405,6 +446,7 @@ table(
     "Brier scores. The last row is our arithmetic, from the outcome rates that the paper's Table 6 "
     "implies. Those are rounded, so it may be out by 0.0005.",
     fmt=".4f",
+    tolerance=0.004,
 )
 paired = scores.assign(
     estimate=scores["difference"], low=scores["difference_low"], high=scores["difference_high"]
@@ -413,6 +455,7 @@ table(
     beside(paired, "Brier", 4).xs(ours, axis=1, level=1),
     "Brier score less the best baseline's, with intervals from paired resamples.",
     fold=True,
+    tolerance=0.01,
 )
 
 # %% tags=["remove-cell"]
@@ -426,32 +469,39 @@ trained("ohca_brier_rival_japan", best_brier["japan"], ".4f", tolerance=0.001)
 wins = brier.loc["DRUM paper"] < best_brier
 verdict("ohca_wins_target", wins[TARGET], "beats", "does not beat")
 verdict("ohca_wins_japan", wins["japan"], "is also ahead", "is behind")
-verdict(
-    "ohca_dro",
-    (brier.loc["DRO"] > 1.25 * brier.loc["ERM"]).all(),
-    "DRO does much worse than ERM. It gives more weight to the largest losses, which are the rare "
-    "good outcomes, and so raises the risks. The paper's Table 6 shows a much milder rise. It does "
-    "not say which loss DRO reweights for a binary outcome; ours reweights the cross-entropy.",
-    "DRO does not fall far behind ERM at every site.",
-)
+for key, method in [("erm", "ERM"), ("dro", "DRO"), ("weak", "DRO (validated)")]:
+    risk, y = risks[TARGET][method], study.scored[TARGET].y
+    spared = metrics.cutoff_metrics(y, risk, 0.03)["Specificity"]
+    trained(f"ohca_{key}_risk", risk.mean(), ".0%", tolerance=0.02)
+    trained(f"ohca_{key}_spared", spared, ".3f", tolerance=0.1)
 judge(
     "lowest_brier",
-    lambda drum: brier.loc[drum] < best_brier,
+    lambda drum, ten: lower(drum, "Brier", ten),
     f"{here} the printed recipe scores {each_site(brier.loc['DRUM paper'], '.4f')}, and the best "
     f"baseline {each_site(best_brier, '.4f')}: it is lower at {wins.sum()} of 3 sites.",
+    tolerance=0.004,
 )
-reweighted = brier.loc[["DRO", "IW-KMM", "IW-Classify"]].min() / brier.loc["ERM"]
+reweighted = [name for name in rivals if name.startswith(("DRO", "IW-"))]
 judge(
     "reweighting",
-    lambda _: reweighted > 0.9,
-    f"{here} the best of the three has {each_site(reweighted, '.2f')} times ERM's Brier score.",
+    lambda _, ten: answer(
+        brier.loc[ten[1:4]] - 0.9 * brier.loc["ERM"], margins("ERM", "Brier").loc[ten[1:4]]
+    ),
+    f"{here} the best of them has {each_site(brier.loc[reweighted].min() / brier.loc['ERM'], '.2f')} "
+    "times ERM's Brier score.",
+    tolerance=0.05,
 )
 
 # %% [markdown]
 # In Singapore the printed recipe {glue:text}`ohca_wins_target` the best baseline, at
 # {glue:text}`ohca_brier_drum` against {glue:text}`ohca_brier_rival`. In Japan it
 # {glue:text}`ohca_wins_japan`, at {glue:text}`ohca_brier_drum_japan` against
-# {glue:text}`ohca_brier_rival_japan`. {glue:text}`ohca_dro`
+# {glue:text}`ohca_brier_rival_japan`.
+#
+# DRO depends on its trainer. In Singapore its mean risk is {glue:text}`ohca_dro_risk` with the plain one
+# and {glue:text}`ohca_weak_risk` with the validated one, where ERM's is {glue:text}`ohca_erm_risk`. At a
+# cut-off of 0.03 their specificities are {glue:text}`ohca_dro_spared` and {glue:text}`ohca_weak_spared`,
+# and ERM's is {glue:text}`ohca_erm_spared`. The paper's Table 6 has 0.190 for DRO and 0.303 for ERM.
 #
 # With a rare outcome, a small Brier score is easy to get. Giving every patient the site's own rate
 # would score about {glue:text}`ohca_their_constant` on the paper's Singapore patients, where it reports
@@ -482,7 +532,11 @@ def calibration_panels(groups, height):
             plot_calibration(ax, study.scored[site].y, risks[site][group], bins)
             ax.set_title(TITLES[site])
             ax.label_outer()
-        row.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        row.legend(
+            *axes[0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=2 if len(group) == 4 else 3,
+        )
     return fig
 
 
@@ -495,7 +549,7 @@ figure(
 figure(
     interval_panels("ECE", (1, 3)),
     "Expected calibration error, as in the paper's Figure 8. The dashed line is the best baseline.",
-    "Calibration errors with intervals for seventeen methods in Singapore, Japan and Korea.",
+    "Calibration errors with intervals for every method in Singapore, Japan and Korea.",
 )
 cut = 1 - ece / ece.loc[rivals].min()
 shown = cut.loc[[*drums, "DRUM paper (plug-in)", ohca.CONTROL]].rename(columns=TITLES)
@@ -503,14 +557,22 @@ table(
     shown.rename_axis(index=None, columns=None),
     "Reduction in ECE from the best baseline. The paper reports at least 45% for DRUM at every site.",
     fmt=".0%",
+    tolerance=0.25,
 )
 
 # %% tags=["hide-input"]
-groups = [rivals[:4], rivals[4:], drums, [f"{drum} (plug-in)" for drum in drums]]
+groups = [
+    rivals[:4],
+    rivals[4:10],
+    rivals[10:13],
+    rivals[13:],
+    drums,
+    [f"{drum} (plug-in)" for drum in drums],
+]
 figure(
-    calibration_panels(groups, 11.5),
+    calibration_panels(groups, 17.5),
     "Calibration of every method, as in the paper's Figure 9.",
-    "Twelve calibration plots: four families of methods at three sites.",
+    "Eighteen calibration plots: six families of methods at three sites.",
 )
 
 # %% tags=["remove-cell"]
@@ -529,22 +591,25 @@ verdict(
 )
 judge(
     "curves",
-    lambda drum: (mean_risk.loc["ERM"] > rate) & (ece.loc[drum] < ece.loc["ERM"]),
+    lambda drum, _: min(answer(mean_risk.loc["ERM"] - rate), lower(drum, "ECE", ["ERM"], by=0.1)),
     f"{here} ERM's mean risk is {each_site(mean_risk.loc['ERM'] / rate, '.1f')} times the observed "
     f"rate, and the printed recipe's is {each_site(mean_risk.loc['DRUM paper'] / rate, '.1f')} times.",
+    tolerance=0.1,
 )
 judge(
     "best_baseline",
-    lambda _: ece.loc[rivals].idxmin() == "ERM",
-    f"{here} the best baselines are {each_site(ece.loc[rivals].idxmin(), '')}. ERM's error is "
-    f"{each_site(ece.loc['ERM'] / ece.loc[rivals].min(), '.2f')} times theirs.",
+    lambda _, ten: lower("ERM", "ECE", ten[1:]),
+    f"{here} ERM's error is {each_site(ece.loc['ERM'] / ece.loc[rivals].min(), '.2f')} times the "
+    "best baseline's.",
+    tolerance=0.25,
 )
 judge(
     "ece",
-    lambda drum: cut.loc[drum] >= 0.45,
+    lambda drum, ten: lower(drum, "ECE", ten, by=0.45),
     f"{here} the printed recipe's reductions are {each_site(cut.loc['DRUM paper'], '.0%')} in "
     f"Singapore, Japan and Korea, from errors of {each_site(ece.loc[rivals].min(), '.3f')}. "
     "The paper gives ECE only in a figure, so none of its tables can check the claim.",
+    tolerance=0.25,
 )
 
 # %% [markdown]
@@ -624,12 +689,13 @@ for cutoff in (0.03, 0.05):
 improved = ece.loc["ERM", TARGET] - ece[TARGET]
 judge(
     "cause",
-    lambda drum: improved[f"{drum} (plug-in)"] > improved[drum] / 2 > 0,
+    lambda drum, _: answer([improved[f"{drum} (plug-in)"] - improved[drum] / 2, improved[drum]]),
     f"{here} Singapore's ECE is {ece.loc['ERM', TARGET]:.3f} for ERM, "
     f"{ece.loc['DRUM paper (plug-in)', TARGET]:.3f} for the worst case alone, "
     f"{ece.loc[ohca.CONTROL, TARGET]:.3f} for that times n/(n+N), and "
     f"{ece.loc['DRUM paper', TARGET]:.3f} after the correction. In the paper's Table 6 the plug-in "
     "is less specific than ERM in every column, so its worst case did not bring those risks below ERM's.",
+    tolerance=0.01,
 )
 
 # %% [markdown]
@@ -663,13 +729,16 @@ points = pd.concat({name: block.loc[brief] for name, block in blocks.items()})
 table(
     points.map(lambda cell: cell.split()[0], "ignore").rename_axis([None, None]),
     "Discrimination, beside the paper's Table 5. Its DRUM stands beside two of our recipes.",
+    tolerance=0.02,
 )
 for name, block in blocks.items():
-    table(block, f"{name} of every method, with 95% intervals.", fold=True)
+    table(block, f"{name} of every method, with 95% intervals.", fold=True, tolerance=0.04)
 
 # %% tags=["remove-cell"]
 lost = auroc.loc["DRUM paper (plug-in)"] - auroc.loc["DRUM paper"]
 trained("ohca_lost", lost.mean(), ".3f", tolerance=0.02)
+auprc = by_site(scores, "AUPRC")
+lost_precision = auprc.loc["DRUM paper (plug-in)"] - auprc.loc["DRUM paper"]
 kept = auroc.loc["DRUM converged (plug-in)"] - auroc.loc["DRUM converged"]
 trained("ohca_lost_converged", kept.mean(), ".3f", tolerance=0.01)
 their_auroc, their_auprc = by_site(quoted, "AUROC"), by_site(quoted, "AUPRC")
@@ -682,17 +751,19 @@ low, high = (by_site(quoted, "AUROC", end) for end in ("low", "high"))
 assert (high.loc["DRUM"] < low.loc["DRUM (plug-in)"])[["japan", "korea"]].all()
 judge(
     "plug_in_ranks",
-    lambda drum: abs(auroc.loc[f"{drum} (plug-in)"] - auroc.loc[rivals].median()) < 0.02,
+    partial(claims.plug_in_ranks_as_well, scores),
     f"{here} the plug-in's AUROC is {each_site(auroc.loc['DRUM paper (plug-in)'], '.3f')}, and the "
     f"median baseline's {each_site(auroc.loc[rivals].median(), '.3f')}. In the paper's Table 5 "
-    f"they are at most {abs(their_auroc.loc['DRUM (plug-in)'] - their_auroc.loc[rivals].median()).max():.3f} apart.",
+    f"they are at most {abs(their_auroc.loc['DRUM (plug-in)'] - their_auroc.loc[list(BASELINES)].median()).max():.3f} apart.",
+    tolerance=0.01,
 )
 judge(
     "ranks_lost",
-    lambda drum: auroc.loc[drum] < auroc.loc[f"{drum} (plug-in)"],
-    f"{here} the correction costs {each_site(lost, '.3f')} of AUROC. In the paper's Table 5 it costs "
+    lambda drum, _: claims.ranks_slightly_lost(scores, drum, quoted),
+    f"{here} the correction costs {each_site(lost, '.3f')} of AUROC, and {each_site(lost_precision, '.3f')} of AUPRC. In the paper's Table 5 it costs "
     f"{each_site(their_loss, '.3f')}, and {each_site(their_share, '.0%')} of the AUPRC, which leaves "
     "DRUM last in every column.",
+    tolerance=0.02,
 )
 
 # %% [markdown]
@@ -727,38 +798,31 @@ columns = {
     for cutoff in CUTOFFS
     for name in (*THEIR_MEASURES, "Sensitivity")
 }
-table(pd.DataFrame(columns).rename_axis(None).T, "Singapore, at the two cut-offs.")
+table(pd.DataFrame(columns).rename_axis(None).T, "Singapore, at the two cut-offs.", tolerance=0.08)
 for cutoff in CUTOFFS:
     blocks = {name: beside(decisions, f"{name} at {cutoff}") for name in THEIR_MEASURES}
     table(
         pd.concat(blocks).rename_axis([None, None]),
         f"Every method and site at a cut-off of {cutoff}, beside the paper's Table 6.",
         fold=True,
+        tolerance=0.15,
     )
 
 # %% tags=["remove-cell"]
-names = [f"{name} at {cutoff}" for cutoff in CUTOFFS for name in THEIR_MEASURES]
-
-
-def shortfall(source, drum):
-    """How far a method is behind the best baseline, by measure and site."""
-    grids = [by_site(source, name) for name in names]
-    return pd.DataFrame([grid.loc[rivals].max() - grid.loc[drum] for grid in grids], names)
-
-
-their_shortfall = shortfall(quoted, "DRUM")
+their_shortfall = claims.shortfall(quoted, "DRUM", list(BASELINES))
 assert (their_shortfall["korea"] <= 0).all()
 exact("ohca_their_shortfall", their_shortfall.max(axis=None), ".3f")
-our_shortfall = shortfall(decisions, "DRUM paper")
+our_shortfall = claims.shortfall(decisions, "DRUM paper", rivals)
 trained("ohca_spec_drum", columns[0.05, "Specificity"]["DRUM paper"], ".2f", tolerance=0.08)
 trained("ohca_spec_erm", columns[0.05, "Specificity"]["ERM"], ".2f", tolerance=0.08)
 judge(
     "cutoffs",
-    lambda drum: shortfall(decisions, drum) < 0.02,
-    f"{here} the printed recipe is within 0.02 of the best baseline, or ahead, in "
-    f"{(our_shortfall < 0.02).sum(axis=None)} of {our_shortfall.size} comparisons. The paper's Table 6 "
+    partial(claims.competitive_at_cutoffs, decisions),
+    f"{here} the printed recipe is at most {max(our_shortfall.max(axis=None), 0):.2f} behind the best "
+    f"baseline, and {max(our_shortfall['korea'].max(), 0):.2f} in Korea. The paper's Table 6 "
     f"agrees with the claim: DRUM is never more than {their_shortfall.max(axis=None):.3f} behind, "
     "and never behind in Korea.",
+    tolerance=0.08,
 )
 
 # %% [markdown]
@@ -816,11 +880,12 @@ furthest = {
 }
 judge(
     "marginals",
-    lambda drum: furthest[drum] < 0.3,
+    lambda drum, _: answer(0.3 - furthest[drum]),
     f"{here} every marginal is within {furthest['DRUM paper']:.2f} SD of the observed one "
     f"(Wasserstein distance). The worst case moves no mean by more than {moved['DRUM paper']:.2f} SD; "
     f"a converged search at δ = {models['converged'].delta_:g} moves one by "
     f"{moved['DRUM converged']:.2f} SD.",
+    tolerance=0.1,
 )
 
 # %% [markdown]
@@ -843,6 +908,7 @@ blocks = {name: beside(local, name, 4 if name == "Brier" else 3) for name in MEA
 table(
     pd.concat(blocks).rename_axis([None, None]),
     "Local models with 95% intervals, beside the paper's Table 7.",
+    tolerance=0.03,
 )
 
 # %% tags=["remove-cell"]
@@ -854,9 +920,10 @@ trained("ohca_local_range", local_range, ".3f", tolerance=0.02)
 exact("ohca_their_range", their_range, ".3f")
 judge(
     "local",
-    lambda _: local_range < 0.02,
+    lambda *_: claims.alike(local, local_auroc.index),
     f"{here} the three AUROCs at a site are within {local_range:.3f} of each other. In the paper's "
     f"Table 7 they are within {their_range:.3f}, which agrees with the claim.",
+    tolerance=0.02,
 )
 
 
@@ -868,12 +935,12 @@ their_widths = width(quoted, "ERM") / width(quoted, "Local logistic")
 our_widths = width(scores, "ERM") / width(local, "Local logistic")
 exact("ohca_their_widths", each_site(their_widths, ".2f"))
 trained("ohca_width", our_widths[TARGET], ".2f", tolerance=0.1)
-claim(
+finding(
     "ohca_subset",
-    PRIVATE,
     "The paper gives no size. Its Singapore AUROC intervals are "
-    f"{their_widths[TARGET]:.2f} times as wide as those from a 20% test set, which suggests that only a "
-    f"small part was scored. {here}, scoring {1 - labelled_share:.0%} gives {our_widths[TARGET]:.2f}.",
+    f"{their_widths[TARGET]:.2f} times as wide as those from a 20% test set. {here}, scoring "
+    f"{1 - labelled_share:.0%} of the site gives {our_widths[TARGET]:.2f}.",
+    tolerance=0.1,
 )
 
 # %% [markdown]
@@ -884,7 +951,7 @@ claim(
 # site, so a transfer method scored on nearly all of it should have intervals about half as wide. In the
 # paper, ERM's AUROC intervals are {glue:text}`ohca_their_widths` times as wide as the local logistic
 # regression's, in Singapore, Japan and Korea. Ours in Singapore are {glue:text}`ohca_width` times as
-# wide. The paper may have scored a much smaller part of Singapore than we do.
+# wide. The paper does not say how much of Singapore it scored, so we cannot match its design here.
 #
 # (ohca-radius)=
 # ## Vary the radius
@@ -952,7 +1019,12 @@ verdict(
 # stored search instead, pass `-p search True -p out_dir book/results`.
 
 # %% tags=["hide-input"]
-table(pd.DataFrame(verdicts, ["verdict", "found"]).T, "This run's verdicts.", fold=True)
+table(
+    pd.DataFrame(verdicts, ["verdict", "found"]).T,
+    "This run's verdicts.",
+    fold=True,
+    tolerance=0.25,
+)
 
 # %% [markdown]
 # ## Summary

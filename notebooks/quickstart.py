@@ -19,12 +19,12 @@ import pandas as pd
 import seaborn as sns
 from sklearn.linear_model import LogisticRegression
 
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import exact, show_figure, show_table, start, trained, verdict
+from drum_book.pages.style import PALETTE, color
+from drum_book.theory.two_clinics import two_clinics
+from drum_book.validation.metrics import brier
 from drum_lib.radius import equivalent_shift
-from drum_lib.report import parameters as check
-from drum_lib.report.metrics import brier
-from drum_lib.report.notebook import exact, show_figure, show_table, start, trained, verdict
-from drum_lib.report.style import PALETTE, color
-from drum_lib.studies.two_clinics import two_clinics
 
 start()
 delta = check.number("delta", delta, low=0)
@@ -86,7 +86,9 @@ scores = pd.DataFrame(
     {name: {"Mean risk": p.mean(), "Brier score": brier(target.y, p)} for name, p in risks.items()}
 ).T
 scores.insert(0, "Observed rate", target.y.mean())
-show_table(scores, "Scores at the target. A lower Brier score is better.", synthetic=True)
+show_table(
+    scores, "Scores at the target. A lower Brier score is better.", synthetic=True, tolerance=0.01
+)
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.1))
 sns.kdeplot(x=model.sample(X_target, law="source").lactate, ax=left, color="grey")

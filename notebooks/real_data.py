@@ -18,16 +18,23 @@ import warnings
 import matplotlib.pyplot as plt
 import pandas as pd
 
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import exact, show_figure, show_table, start, trained, verdict
+from drum_book.real_sites.transfers import (
+    GIVEN_RATE,
+    MOVED,
+    RIVALS,
+    TRANSFERS,
+    load_transfer,
+    predict_all,
+)
+from drum_book.validation.bootstrap import bootstrap
+from drum_book.validation.calibration import plot_calibration, plot_intervals
+from drum_book.validation.cohort_report import SCORES, added_value, standing, with_intervals
+from drum_book.validation.metrics import auroc, brier
 from drum_lib import DRUMClassifier
-from drum_lib.baselines import BASELINES, Tuning
+from drum_lib.baselines import Tuning
 from drum_lib.radius import equivalent_shift
-from drum_lib.report import parameters as check
-from drum_lib.report.bootstrap import bootstrap
-from drum_lib.report.calibration import plot_calibration, plot_intervals
-from drum_lib.report.cohort_report import SCORES, added_value, standing, with_intervals
-from drum_lib.report.metrics import auroc, brier
-from drum_lib.report.notebook import exact, show_figure, show_table, start, trained, verdict
-from drum_lib.studies.transfers import GIVEN_RATE, MOVED, TRANSFERS, load_transfer, predict_all
 
 start()
 delta = DRUMClassifier().delta if delta is None else check.number("delta", delta, low=0)
@@ -104,9 +111,10 @@ exact("real_data_epochs", Tuning.epochs)
 #
 # ## The methods
 #
-# Twelve methods see no target outcome: the paper's ten baselines, logistic regression on $X$, and DRUM
+# Most methods see no target outcome: the paper's ten baselines, logistic regression on $X$, and DRUM
 # at δ = {glue:text}`real_data_delta`. Nothing is tuned. The baselines share one architecture and train for
-# {glue:text}`real_data_epochs` epochs, so a search might improve them.
+# {glue:text}`real_data_epochs` epochs, so a search might improve them. All but ERM are also run with the
+# {ref}`second trainer <method-trainers>` of the authors' program, marked "(validated)".
 #
 # Two more are told one number, the target's event rate $r$. DRUM finds the direction and the radius at
 # which its mean prediction is $r$. Its fair rival is logistic regression with the intercept moved by
@@ -117,7 +125,7 @@ exact("real_data_epochs", Tuning.epochs)
 # $$
 #
 # We take $r$ from the patients who are then scored, which flatters both. Compare these two with each
-# other, not with the twelve.
+# other, not with the rest.
 
 # %%
 risks, matched = {}, {}
@@ -128,14 +136,14 @@ for name, c in cohorts.items():
 
 # %% tags=["hide-input"]
 resampling = {"n_resamples": n_resamples, "random_state": seed}
-order = [*BASELINES, "Logistic", "DRUM", MOVED, GIVEN_RATE]
+order = [*RIVALS, "Logistic", "DRUM", MOVED, GIVEN_RATE]
 metrics = {metric: SCORES[metric] for metric in ("Brier score", "AUROC", "Observed / expected")}
 scores = {
     name: bootstrap(c.y_target, risks[name][order], metrics, against="DRUM", **resampling)
     for name, c in cohorts.items()
 }
 
-fig, axes = plt.subplots(1, 3, figsize=(8, 4.4), sharey=True)
+fig, axes = plt.subplots(1, 3, figsize=(8, 6), sharey=True)
 for ax, (name, c) in zip(axes, cohorts.items(), strict=True):
     plot_intervals(ax, scores[name], "Brier score")
     ax.axvline(c.y_target.var(ddof=0), color="grey", linestyle=":")
@@ -144,12 +152,14 @@ for ax, (name, c) in zip(axes, cohorts.items(), strict=True):
 show_figure(
     fig,
     "Brier scores with 95% intervals; lower is better. The last two methods know the target's rate. The dotted line is the score of giving that rate to every patient.",
-    "Brier scores of fourteen methods on the three targets, with intervals.",
+    "Brier scores of every method on the three targets, with intervals.",
     synthetic=False,
 )
 for name in TRANSFERS:
     caption = f"{name}: every score, with its 95% interval."
-    show_table(with_intervals(scores[name], "metric"), caption, synthetic=False, fold=True)
+    show_table(
+        with_intervals(scores[name], "metric"), caption, synthetic=False, fold=True, tolerance=0.05
+    )
 
 # %% [markdown]
 # ## Without the rate
@@ -185,6 +195,9 @@ far = all(risks[n]["DRUM"].mean() > cohorts[n].y_target.mean() + 0.1 for n in (C
 verdict("real_data_far", far, "still far too high", "not far too high at both")
 dro = pd.concat([risks[name]["DRO"] for name in (CHF, COPD)])
 trained("real_data_dro", (dro - 0.5).abs().mean(), ".3f", tolerance=0.01)
+for method, key in [("ERM", "erm"), ("DRO (validated)", "weak")]:
+    mean_risk = pd.concat([risks[name][method] for name in (CHF, COPD)]).mean()
+    trained(f"real_data_{key}_mean", mean_risk, ".0%", tolerance=0.02)
 last = error[GBSG].idxmax() == "DRUM"
 verdict("real_data_last", last, "the worst of all the methods", "not the worst of the methods")
 weighted = {
@@ -205,8 +218,11 @@ verdict("real_data_weighted", same, "changes neither", "changes at least one")
 # {glue:text}`real_data_copd_logistic`. DRUM's risks are {glue:text}`real_data_far`: they average
 # {glue:text}`real_data_chf_mean` and {glue:text}`real_data_copd_mean`, where
 # {glue:text}`real_data_chf_observed` and {glue:text}`real_data_copd_observed` died. For scale, a risk
-# of one half for everyone scores 0.25. The DRO baseline's risks on these two targets differ from one
-# half by {glue:text}`real_data_dro` on average.
+# of one half for everyone scores 0.25.
+#
+# DRO depends on its trainer. The plain one flattens the risks on these two targets, to within
+# {glue:text}`real_data_dro` of one half on average, and is no serious rival. The validated one predicts a
+# mean risk of {glue:text}`real_data_weak_mean`, where ERM predicts {glue:text}`real_data_erm_mean`.
 #
 # **Where the target has more events**, the worst case points the wrong way. On GBSG, DRUM
 # {glue:text}`real_data_gbsg_wins` logistic regression, {glue:text}`real_data_gbsg_drum` against
@@ -235,7 +251,7 @@ for name, c in cohorts.items():
         "AUROC, intercept moved": ranking[name][MOVED],
     }
 caption = "Both methods match the rate. With few effective source rows, DRUM's bias correction falls back toward the plug-in."
-show_table(pd.DataFrame(given), caption, synthetic=False)
+show_table(pd.DataFrame(given), caption, synthetic=False, tolerance=0.1)
 
 fig, axes = plt.subplots(1, 3, figsize=(8, 3.4), sharex=True, sharey=True)
 for ax, (name, c) in zip(axes, cohorts.items(), strict=True):

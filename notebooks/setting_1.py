@@ -15,29 +15,37 @@ n_target = 1000  # target rows
 n_tests = 500  # test sets at each scale
 delta = 0.3  # the radius, in A's own units
 recipe = "converged"  # any of converged, paper and released
-methods = ["ERM", "PL-Mean+DRO"]  # any of the ten baselines
+methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 scales = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6]  # the sizes of the shift
-whole_chapter = False  # True redraws everything from a live run of all 19 methods
+whole_chapter = False  # True redraws everything from a live run of every method
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
 import pandas as pd
 
-from drum_lib import DRUMRegressor
-from drum_lib.baselines import fit_baseline
-from drum_lib.paths import book_path
-from drum_lib.report.notebook import claim, exact, show_figure, show_table, start, trained, verdict
-from drum_lib.report.simulation_chapter import Chapter
-from drum_lib.report.simulation_figures import plot_radii
-from drum_lib.report.simulation_scores import (
+from drum_book.pages.notebook import (
+    claim,
+    exact,
+    finding,
+    show_figure,
+    show_table,
+    start,
+    trained,
+    verdict,
+)
+from drum_book.pages.paths import book_path
+from drum_book.simulations import claims
+from drum_book.simulations.chapter import Chapter
+from drum_book.simulations.figures import plot_radii
+from drum_book.simulations.scores import (
     MANNER,
     METRICS,
-    STANDARD,
     averages,
-    judge,
     with_errors,
 )
-from drum_lib.studies.settings import nmse
+from drum_book.simulations.settings import nmse
+from drum_lib import DRUMRegressor
+from drum_lib.baselines import fit_baseline
 
 start()
 
@@ -67,7 +75,7 @@ start()
 # $Y$ at the source. We report the worst and the mean over the test sets.
 #
 # (simulation-methods)=
-# ### The 19 methods
+# ### The methods
 #
 # | Methods | What they do |
 # |---|---|
@@ -81,7 +89,12 @@ start()
 #
 # The last three are references that we add. The baselines train on 80% of the source, with the
 # hyperparameters that the paper reports. It reports none for the six that impute, so we search its
-# grid for them, once, by error on the other 20%.
+# grid for them, once, by error on the other 20%. **DRUM's own grid, in the paper's Table 2, is not
+# searched**: we use the values that the paper reports as selected.
+#
+# The authors' program holds {ref}`two trainers <method-trainers>`, and nothing says which one made
+# the paper's figures for the baselines that weight or impute. We run those eight with both. A name
+# that ends in "(validated)" has the second, which keeps its best epoch and has a weaker DRO penalty.
 #
 # ## A live run
 #
@@ -148,136 +161,84 @@ exact("setting_1_share", chapter.measured("DRUM converged")["correction_weight"]
 
 # %% tags=["hide-input"]
 theirs = pd.read_csv(book_path("book/paper/released_setting_1.csv"), index_col=[0, 1])
-ours = (
-    chapter.views["released"].groupby(["method", "scale"])[list(METRICS)].mean().loc[theirs.index]
-)
-misses = ours / theirs - 1
-sides = {"Theirs": theirs, "Ours": ours, "Change": misses}
-beside = pd.concat(sides, axis=1).swaplevel(axis=1)[list(METRICS)].rename(columns=METRICS)
+beside = claims.beside_the_authors(chapter.views["released"], theirs)
+names = {"theirs": "Theirs", "ours": "Ours", "error": "Standard error", "z": "z"}
 show_table(
-    beside.rename_axis(["Method", "s"]),
-    "The results released with the authors' program (4 seeds), and ours, at test noise 1.2.",
+    beside[list(names)].rename(columns=names, index=METRICS).rename_axis(["Method", "s", "Error"]),
+    "The results released with the authors' program (4 seeds) and ours, at test noise 1.2. The "
+    "standard error is that of their difference, and z is the difference in standard errors.",
     synthetic=True,
-    fmt={column: "+.0%" if column[1] == "Change" else ".2f" for column in beside},
+    fmt={"Theirs": ".2f", "Ours": ".2f", "Standard error": ".2f", "z": "+.1f"},
+    fold=True,
 )
-ahead = [(t.loc["DRO"] < t.loc["ERM"]).to_numpy() for t in (theirs, ours)]
-exact("setting_1_dro_theirs", int(ahead[0].sum()))
-exact("setting_1_dro_ours", int(ahead[1].sum()))
-largest = misses.abs().max(axis=None)
-claim(
+gain, gain_error = claims.correction_gain(chapter.views["released"])
+their_errors = theirs["mean_nmse"].groupby("method").mean()
+their_gain = 1 - their_errors["DRUM released"] / their_errors["DRUM released (plug-in)"]
+exact("setting_1_gain_theirs", their_gain, ".0%")
+exact("setting_1_gain_ours", gain, ".0%")
+finding(
     "setting_1_released_table",
-    judge(largest <= 0.15),
-    f"{(misses.abs() <= 0.15).sum(axis=None):.0f} of our {misses.size} entries are within 15% of "
-    f"theirs. The largest difference is {largest:.0%}.",
+    f"Of our {len(beside)} entries, {beside['within'].sum()} differ from theirs by less than a 95% "
+    f"interval; the furthest is {beside['z'].abs().max():.1f} standard errors away. The correction "
+    f"lowers the mean error by {gain:.1%} ± {gain_error:.1%} in our runs, and by {their_gain:.1%} "
+    "in theirs.",
 )
+ahead = beside.loc["DRO", ["theirs", "ours"]] < beside.loc["ERM", ["theirs", "ours"]]
+exact("setting_1_dro_theirs", int(ahead["theirs"].sum()))
+exact("setting_1_dro_ours", int(ahead["ours"].sum()))
 
 # %% [markdown]
-# {glue:text}`setting_1_released_table_found` The two studies draw different random numbers.
-# A margin of 15% does not settle the order of near neighbours: DRO is ahead of ERM in
-# {glue:text}`setting_1_dro_theirs` of their six entries, and in {glue:text}`setting_1_dro_ours` of ours.
+# {glue:text}`setting_1_released_table_found` The two studies draw different random numbers, and we
+# let the spread of our seeds stand for theirs. That noise leaves the order of near neighbours open:
+# DRO is ahead of ERM in {glue:text}`setting_1_dro_theirs` of their six entries, and in
+# {glue:text}`setting_1_dro_ours` of ours.
 #
 # (setting-1-claims)=
 # ## The paper's claims
 #
-# A claim that one method beats another **holds** if, with the recipe `"paper"` and the printed test
-# sets, its error averaged over seeds is lower at every scale. It **holds only as released** if
-# that takes the recipe `"released"`, with the test noise of the authors' program. The verdict asks
-# only for the right sign. The folded table also counts the differences that lie beyond a 95%
-# interval, paired by seed. We report `"converged"` too, but it decides no verdict: it is our
-# version and not the authors'.
+# One method *beats* another if its error, averaged over seeds, is lower at every scale. We test each
+# claim **as printed**, with the recipe `"paper"` and the printed test sets, and **as released**, with
+# the recipe `"released"` and the test noise of the authors' program. Both are tried against each
+# trainer of the baselines. A miss inside the 95% interval, paired by seed, is too close to call.
+# {ref}`what_reproduces` defines the verdicts. The recipe `"converged"` is ours, and decides none.
+#
+# The paper calls a gain *substantial* without giving a size. It uses the word for its correction
+# (Section 1.2), which gains about a tenth in the authors' results. So we ask for a tenth, on average
+# over the scales. A percentage below compares average errors with the nearest rival's, on the less
+# favourable of the two measures.
 
 # %% tags=["hide-input"]
-gains = [1 - t.loc["DRUM released"] / t.loc["DRUM released (plug-in)"] for t in (theirs, ours)]
-note = (
-    "In the authors' own released results the correction lowers the error by "
-    f"{gains[0].min(axis=None):.0%} to {gains[0].max(axis=None):.0%}."
-)
-exact("setting_1_gain_theirs", gains[0].mean(axis=None), ".0%")
-exact("setting_1_gain_ours", gains[1].mean(axis=None), ".0%")
-chapter.show_claims(plug_in="", correction=note, best=note, constant="")
-
-printed, released = (
-    chapter.views[name].pivot_table("worst_nmse", "scale", "method")[STANDARD].stack()
-    for name in ("paper", "released")
-)
-claim(
-    "setting_1_standard",
-    judge(printed.min() > 3.8, released.min() > 3.8),
-    f"Their worst-case errors run from {printed.min():.2f} to {printed.max():.2f} at the printed "
-    f"test noise, and from {released.min():.2f} to {released.max():.2f} at the program's. In the "
-    f"authors' released results the least is {theirs.loc['DRO', 'worst_nmse'].min():.2f}.",
-)
-errors = averages(chapter.printed)["worst_nmse"]
-excess = errors - errors["Best function of X"]
-claim(
-    "setting_1_reweighting",
-    judge(excess[["IW-KMM", "IW-Classify"]].min() > excess["ERM"] / 2),
-    f"The worst-case error is {errors['ERM']:.2f} for ERM, {errors['IW-KMM']:.2f} for IW-KMM and "
-    f"{errors['IW-Classify']:.2f} for IW-Classify, against "
-    f"{errors['Best function of X']:.2f} for the best function of X.",
-)
-training_rows = 0.8 * chapter.results["cells"]["n"].iloc[0]
-unstated = " The figure depends on the kernel's form and the solver, which the paper leaves open."
-for key, method, quoted, caveat in [
-    ("kmm", "IW-KMM", 1576, unstated),
-    ("classifier", "IW-Classify", 3539, ""),
-]:
-    sizes = chapter.measured(method)["effective_rows"]
-    claim(
-        f"setting_1_{key}_rows",
-        judge(abs(sizes.mean() / training_rows / (quoted / 4000) - 1) <= 0.15),
-        f"We get {sizes.mean():,.0f} of {training_rows:,.0f}, and from {sizes.min():,.0f} to "
-        f"{sizes.max():,.0f} across seeds.{caveat}",
-    )
-chosen = chapter.results["tuning"].set_index("method")["rho"].filter(like="+DRO")
-claim(
-    "setting_1_grid",
-    judge((chosen == 0.25).all()),
-    f"Our search of the paper's grid picks the smallest ρ for {(chosen == 0.25).sum()} of the "
-    f"{len(chosen)} baselines that impute and use DRO.",
-)
+chapter.show_verdicts("plug_in", "correction", "best")
+claim("setting_1_standard", *claims.above(chapter.views, 3.8))
+claim("setting_1_reweighting", *claims.reweighting(chapter.views))
+claim("setting_1_classifier_rows", *claims.effective_rows(chapter.results, "IW-Classify", 3539))
+claim("setting_1_kmm_rows", *claims.effective_rows(chapter.results, "IW-KMM", 1576))
 chapter.show_settings()
 
 # %% [markdown]
-# The plug-in beats all ten baselines, in worst-case and in mean error.
-# : This **{glue:text}`setting_1_plug_in`.** {glue:text}`setting_1_plug_in_found`
+# The plug-in substantially beats all ten baselines, in worst-case and in mean error.
+# : Verdict: **{glue:text}`setting_1_plug_in`**. {glue:text}`setting_1_plug_in_found`
 #
 # The correction improves on the plug-in.
-# : This **{glue:text}`setting_1_correction`.** {glue:text}`setting_1_correction_found`
+# : Verdict: **{glue:text}`setting_1_correction`**. {glue:text}`setting_1_correction_found`
 #
 # DRUM has the least mean error of the paper's methods at every scale.
-# : This **{glue:text}`setting_1_best`.** {glue:text}`setting_1_best_found`
+# : Verdict: **{glue:text}`setting_1_best`**. {glue:text}`setting_1_best_found`
 #
-# :::{note}
-# Read those two verdicts with care. On average the correction gains
-# {glue:text}`setting_1_gain_theirs` over the plug-in in the authors' released results, and
-# {glue:text}`setting_1_gain_ours` in our version of their program. The paper does not give the
-# number of steps for the fold generators of Algorithm 3. We use the 80 of the main search. More steps
-# would shrink the corrected predictions further, which these test sets reward, so that choice could
-# explain the difference.
-# :::
+# ERM, DRO and both weighted baselines have a worst-case error above 3.8 (we average over the scales).
+# : Verdict: **{glue:text}`setting_1_standard`**. {glue:text}`setting_1_standard_found`
 #
-# ERM, DRO and both weighted baselines have a worst-case error above 3.8.
-# : This **{glue:text}`setting_1_standard`.** {glue:text}`setting_1_standard_found`
+# Weighting for the shift in $X$ does not address the shift in $A$ (it should not lower ERM's errors substantially).
+# : Verdict: **{glue:text}`setting_1_reweighting`**. {glue:text}`setting_1_reweighting_found`
 #
-# Weighting for the shift in $X$ does not mend the shift in $A$ (we ask that it close under half of ERM's distance to the best function).
-# : This **{glue:text}`setting_1_reweighting`.** {glue:text}`setting_1_reweighting_found`
+# PL-Mean+DRO is the strongest of the baselines that impute, in worst-case error.
+# : Verdict: **{glue:text}`setting_1_rival`**. {glue:text}`setting_1_rival_found`
 #
-# PL-Mean+DRO is the strongest of the baselines that impute.
-# : This **{glue:text}`setting_1_rival`.** {glue:text}`setting_1_rival_found`
-#
-# On imputed data the search picks the smallest $\rho$.
-# : This **{glue:text}`setting_1_grid`.** {glue:text}`setting_1_grid_found`
-#
-# So DRO adds little there (we allow it 10%).
-# : This **{glue:text}`setting_1_penalty`.** {glue:text}`setting_1_penalty_found`
-#
-# The classifier's weights have an effective sample size of 3,539 of 4,000 (we allow 15%).
-# : This **{glue:text}`setting_1_classifier_rows`.** {glue:text}`setting_1_classifier_rows_found`
+# The classifier's weights have an effective sample size of 3,539 of 4,000 (it should be plausible as one more of our seeds).
+# : Verdict: **{glue:text}`setting_1_classifier_rows`**. {glue:text}`setting_1_classifier_rows_found`
 #
 # Those of kernel mean matching have 1,576.
-# : This **{glue:text}`setting_1_kmm_rows`.** {glue:text}`setting_1_kmm_rows_found` We use
-#   $\exp(-d^2 / 2\sigma^2)$ with $\sigma$ the median distance, approximated from 512 rows.
+# : Verdict: **{glue:text}`setting_1_kmm_rows`**. {glue:text}`setting_1_kmm_rows_found`
 #
 # (setting-1-benchmark)=
 # ## What the benchmark rewards
@@ -291,8 +252,8 @@ chapter.show_settings()
 chapter.show_price()
 
 # %% [markdown]
-# The paper credits DRUM's lead to its model of $A$. If so, it should beat the source mean (our check).
-# : This **{glue:text}`setting_1_constant`.** {glue:text}`setting_1_constant_found`
+# A constant is therefore a fair yardstick, though the paper has none among its baselines.
+# {glue:text}`setting_1_source_mean_found`
 #
 # The right-hand panel shows a price that the paper does not report. With no shift, ERM's error is
 # {glue:text}`setting_1_no_shift_erm`, and the least possible is {glue:text}`setting_1_no_shift_floor`.
@@ -353,23 +314,16 @@ show_table(
     fold=True,
 )
 
-means, binds, words = path.groupby(["recipe", "delta"]).mean(), {}, []
-for name in MANNER:
-    gap, objective = means.loc[name].loc[[0.03, 0.1, 0.3], ["gap", "objective"]].to_numpy().T
-    binds[name] = (gap <= [0.033, 0.11, 0.33]).all() and objective[-1] < 0.95 * objective[0]
-    words.append(
-        f"{MANNER[name]}, gaps of {gap[0]:.3f} and {gap[-1]:.3f} and objectives of "
-        f"{objective[0]:.2f} and {objective[-1]:.2f}"
-    )
-found = f"Radii of 0.03 and 0.3 give: {'; '.join(words)}."
-claim("setting_1_radius", judge(binds["paper"], binds["released"]), found)
-verdict("setting_1_binds", binds["converged"], "passes", "fails")
+ruling, binds = claims.radius(chapter.results)
+claim("setting_1_radius", *ruling)
+verdict("setting_1_binds", binds, "passes", "fails")
+means = path.groupby(["recipe", "delta"]).mean()
 exact("setting_1_multiplier", means.loc[("paper", 0.3), "multiplier"], ".3f")
 exact("setting_1_far_gap", means.loc[("paper", 3.0), "gap"], ".3f")
 
 # %% [markdown]
 # The radius sets the degree of robustness (we ask that the gap exceed $\delta$ by at most 10%, and that a tenfold $\delta$ lower the objective by 5%).
-# : This **{glue:text}`setting_1_radius`.** {glue:text}`setting_1_radius_found`
+# : Verdict: **{glue:text}`setting_1_radius`**. {glue:text}`setting_1_radius_found`
 #
 # The printed search takes 80 dual steps of size $10^{-4}$. They move the multiplier from the
 # program's start of 0.1 to {glue:text}`setting_1_multiplier`, and $\delta$ acts only through the multiplier. Even at
@@ -383,16 +337,14 @@ exact("setting_1_far_gap", means.loc[("paper", 3.0), "gap"], ".3f")
 
 # %% tags=["hide-input"]
 stage_1 = {name: chapter.measured(f"DRUM {name}")["outcome_mse"].mean() for name in MANNER}
-claim(
+finding(
     "setting_1_stage_1",
-    judge(*(stage_1[name] <= 2 * stage_1["converged"] for name in ("paper", "released"))),
     f"Its squared error is {stage_1['paper']:.2f} with the printed learning rate and epochs. The "
     f"converged recipe reaches {stage_1['converged']:.2f} on the same data.",
 )
 
 # %% [markdown]
-# Stage 1 estimates the conditional mean (we allow twice the converged recipe's error).
-# : This **{glue:text}`setting_1_stage_1`.** {glue:text}`setting_1_stage_1_found`
+# {glue:text}`setting_1_stage_1_found`
 #
 # (setting-1-weights)=
 # ### What does the correction do?
@@ -417,21 +369,7 @@ show_table(
     "The pooled correction with three sets of weights: means ± standard errors.",
     synthetic=True,
 )
-plain, unit, rescaled, dropped = (weights.loc[label, list(METRICS)] for label in labels.values())
-helps = [
-    (e.mean() < plain.mean()).all() and (e.mean() < dropped.mean()).all() for e in (unit, rescaled)
-]
-worst = [rows["worst_nmse"] for rows in (plain, unit, rescaled, dropped)]
-claim(
-    "setting_1_weights",
-    judge(*helps),
-    "The worst-case error is {:.2f} with no correction, {:.2f} with the printed weights, {:.2f} "
-    "with the released ones and {:.2f} with the residuals left out. ".format(
-        *map(pd.Series.mean, worst)
-    )
-    + f"Leaving them out beats the released weights in {(worst[3] < worst[2]).sum()} of "
-    f"{len(plain)} seeds.",
-)
+claim("setting_1_weights", *claims.residuals_help(chapter.results))
 unshifted = weights["no_shift_nmse"].groupby("Correction", sort=False).mean()
 exact("setting_1_unshifted_plain", unshifted.iloc[0], ".2f")
 exact("setting_1_unshifted_printed", unshifted.iloc[1], ".2f")
@@ -439,41 +377,27 @@ verdict("setting_1_residuals", unshifted.iloc[1] < unshifted.iloc[0], "do", "do 
 
 ratio = chapter.measured("DRUM paper", "nothing to correct")["ratio"]
 cell = chapter.results["cells"].iloc[0]
-claim(
-    "setting_1_shrinkage",
-    judge(abs(ratio.mean() - 1) <= 0.05),
-    f"With an exact outcome model and no shift in X, the correction multiplies the mean prediction "
-    f"by {ratio.mean():.2f} ({ratio.min():.2f} to {ratio.max():.2f} across seeds). The share of "
-    f"source rows, n/(n+N), is {cell['n'] / (cell['n'] + cell['n_target']):.2f}.",
-)
-term, fitted, true = chapter.measured("DRUM paper", "lagrangian").mean()[
-    ["term", "fitted_fall", "true_fall"]
-]
-claim(
-    "setting_1_lagrangian",
-    judge(abs(fitted / true - 1) <= 0.15),
-    f"The added term is {term:.2f} on average, and the same for every generator. From the source "
-    f"generator to the worst case, the objective falls by {fitted:.2f} with or without it. With "
-    f"the true f it falls by {true:.2f}.",
-)
+exact("setting_1_shrinkage", ratio.mean(), ".2f")
+exact("setting_1_source_share", cell["n"] / (cell["n"] + cell["n_target"]), ".2f")
+largest = chapter.measured("DRUM released")["largest_weight"].max()
+exact("setting_1_largest_weight", largest, ".1f")
+verdict("setting_1_clipped", largest < 0.99 * cell["n"] ** 0.5, "never reaches", "reaches")
 
 # %% [markdown]
 # The gain over the plug-in comes from correcting stage 1's error (the residuals should beat both no correction and zero weights).
-# : This **{glue:text}`setting_1_weights`.** {glue:text}`setting_1_weights_found`
+# : Verdict: **{glue:text}`setting_1_weights`**. {glue:text}`setting_1_weights_found`
 #
 # With no shift, the printed weights {glue:text}`setting_1_residuals` help: the error goes from
 # {glue:text}`setting_1_unshifted_plain` to {glue:text}`setting_1_unshifted_printed`. The residuals
 # carry the source's relation of $Y$ to $X$, which is what the shifted test sets penalise.
 #
-# The chapter on orthogonality derives two more properties of the correction: its regression
-# {ref}`rescales the prediction <neyman-pooled>`, and the term added to the generator's objective
-# {ref}`has no gradient <neyman-lagrangian>`. Here we measure both.
+# The correction's regression also {ref}`rescales the prediction <neyman-pooled>`. With an exact
+# outcome model and no shift in $X$ it multiplies the mean prediction by
+# {glue:text}`setting_1_shrinkage`, where the source's share of the rows is
+# {glue:text}`setting_1_source_share`.
 #
-# The pooled regression estimates $m(x)$ (we allow 5% in its mean).
-# : This **{glue:text}`setting_1_shrinkage`.** {glue:text}`setting_1_shrinkage_found`
-#
-# The added term protects the generator's objective from stage 1's error (we allow 15% in its fall).
-# : This **{glue:text}`setting_1_lagrangian`.** {glue:text}`setting_1_lagrangian_found`
+# We clip the weights at $\sqrt n$, and the authors' program does not. The largest weight in any seed
+# is {glue:text}`setting_1_largest_weight`, so it {glue:text}`setting_1_clipped` that bound.
 #
 # (setting-1-direction)=
 # ### Which way does the worst case point?
@@ -496,9 +420,8 @@ show_table(table, "Mean NMSE ± standard error at three sites near the source.",
 
 higher = averages(near[near["stretch"] == 1.25])["mean_nmse"]
 verdict("setting_1_inside", sites["median_gap"].max() <= cell["delta"], "Both", "Not both")
-claim(
+finding(
     "setting_1_direction",
-    judge(*(higher[f"DRUM {name}"] <= higher["ERM"] for name in ("paper", "released"))),
     f"At a site with a higher mean, at a gap of {sites.loc[1.25, 'median_gap']:.2f}, ERM's error is "
     f"{higher['ERM']:.2f}. DRUM's is {higher['DRUM paper']:.2f} as printed, "
     f"{higher['DRUM released']:.2f} as released and {higher['DRUM converged']:.2f} when converged.",
@@ -508,8 +431,7 @@ for variant in ("delta=0", "fitted", "reversed"):
     exact(f"setting_1_mean_{variant.replace('=', '_')}", prediction, ".1f")
 
 # %% [markdown]
-# DRUM predicts better than ERM at a site with a higher mean (our check; the paper does not claim it).
-# : This **{glue:text}`setting_1_direction`.** {glue:text}`setting_1_direction_found`
+# {glue:text}`setting_1_direction_found` The paper makes no claim about such a site.
 #
 # {glue:text}`setting_1_inside` of the shifted sites lie within the radius. A loss there does not
 # contradict the {doc}`theorem <dual_form>`, which bounds the gain over predicting zero, and promises
@@ -534,14 +456,14 @@ for variant in ("delta=0", "fitted", "reversed"):
 #
 # ## Summary
 #
-# - The claim that the plug-in beats the ten baselines {glue:text}`setting_1_plug_in`.
-# - The claim that the correction improves on it {glue:text}`setting_1_correction` in our runs. As
-#   released it gains {glue:text}`setting_1_gain_ours` here, and {glue:text}`setting_1_gain_theirs`
-#   in the authors' own results.
+# - As released, the correction lowers the plug-in's mean error by {glue:text}`setting_1_gain_ours`
+#   here, and by {glue:text}`setting_1_gain_theirs` in the authors' own results. The verdict on that
+#   claim: {glue:text}`setting_1_correction`.
+# - The verdict on the plug-in's lead over the ten baselines: {glue:text}`setting_1_plug_in`.
 # - The test sets reward shrinking. The source mean scores {glue:text}`setting_1_errors_constant`,
 #   and DRUM as released {glue:text}`setting_1_errors_released`.
-# - The claim that $\delta$ sets the degree of robustness {glue:text}`setting_1_radius` with the
-#   printed step sizes. The converged recipe
+# - The verdict on $\delta$ setting the robustness, with the printed step sizes:
+#   {glue:text}`setting_1_radius`. The converged recipe
 #   {glue:text}`setting_1_binds` that test, and scores {glue:text}`setting_1_errors_converged`.
 # - Robustness has a price. With no shift, that recipe's error is
 #   {glue:text}`setting_1_no_shift_converged` and ERM's is {glue:text}`setting_1_no_shift_erm`.

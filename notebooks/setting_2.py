@@ -14,17 +14,18 @@ n_target = 1000  # target rows
 n_tests = 500  # test sets at each scale
 delta = 0.3  # the radius, in A's own units
 recipe = "converged"  # any of converged, paper and released
-methods = ["ERM", "PL-Mean+DRO"]  # any of the ten baselines
+methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 scales = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6]  # the sizes of the shift
-whole_chapter = False  # True redraws everything from a live run of all 19 methods
+whole_chapter = False  # True redraws everything from a live run of every method
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
 import pandas as pd
 
-from drum_lib.report.notebook import claim, show_table, start
-from drum_lib.report.simulation_chapter import Chapter
-from drum_lib.report.simulation_scores import STANDARD, averages, judge, slopes
+from drum_book.pages.notebook import claim, exact, show_table, start
+from drum_book.simulations import claims
+from drum_book.simulations.chapter import Chapter
+from drum_book.simulations.scores import STANDARD, averages, slopes
 
 start()
 
@@ -41,10 +42,12 @@ start()
 # For the rest, $h_i(x) = x_i$. The outcome gains the term $0.3 \sum_j \tanh(x_j)\, a_j$. A test set
 # again replaces $B$ by $B \odot sD$, which moves the straight and the curved parts together.
 #
-# The {ref}`19 methods <simulation-methods>` are as before, and the paper reports the hyperparameters
-# of every baseline. It reports none for DRUM in this setting, so **we carry over Setting I's**. The
-# authors' program covers only Setting I, so "released" here means its departures in fitting, with
-# the printed test sets. If the authors selected other values, their DRUM may differ from ours.
+# The {ref}`methods <simulation-methods>` are as before, and the paper reports the hyperparameters
+# of every baseline. It reports none for DRUM in this setting, so **we carry over Setting I's** and
+# search no grid for it. If the authors selected other values, their DRUM may differ from ours.
+#
+# The authors' program does not run this setting. It does define it, with a default test noise of 1.2
+# where the paper says 0.3. So we score every method at both, and try `"released"` at both.
 #
 # ## A live run
 
@@ -79,16 +82,14 @@ chapter.show_errors(figure=4)
 # for them we read Setting I's stored results.
 
 # %% tags=["hide-input"]
-note = "DRUM has Setting I's hyperparameters, as the paper reports none here."
-chapter.show_claims(plug_in=note, correction=note, constant="")
+chapter.show_verdicts("plug_in", "correction")
 chapter.show_settings()
 
-first = chapter.stored["simulations"].query("setting == 'I'")
-tables = {
-    "I": first[first["test_noise"] == 0.8],
-    "I, noise 1.2": first[first["test_noise"] == 1.2],
-    "II": chapter.printed,
-}
+first = claims.views(chapter.stored["simulations"].query("setting == 'I'"))
+claim("setting_2_standard", *claims.higher(chapter.views, first))
+claim("setting_2_steeper", *claims.steeper(chapter.views, first))
+exact("setting_2_gain", claims.correction_gain(chapter.printed)[0], ".0%")
+tables = {"I": first["paper"], "I, noise 1.2": first["released"], "II": chapter.printed}
 levels = pd.DataFrame({name: averages(table)["worst_nmse"] for name, table in tables.items()})
 rises = pd.DataFrame({name: slopes(table, "scale") for name, table in tables.items()})
 shown = [*STANDARD, "PL-Mean+DRO", "DRUM paper", "DRUM released", "DRUM converged"]
@@ -98,41 +99,22 @@ show_table(
     synthetic=True,
     fmt=".2f",
 )
-standard = levels.loc[STANDARD]
-claim(
-    "setting_2_standard",
-    judge(*((standard["II"] > standard[name]).all() for name in ("I", "I, noise 1.2"))),
-    f"Their worst-case errors average {standard['II'].mean():.2f} here, and "
-    f"{standard['I'].mean():.2f} in Setting I ({standard['I, noise 1.2'].mean():.2f} at the "
-    "program's test noise).",
-)
-printed, released = (rises.loc[[*STANDARD, f"DRUM {name}"]] for name in ("paper", "released"))
-claim(
-    "setting_2_steeper",
-    judge((printed["II"] > printed["I"]).all(), (released["II"] > released["I, noise 1.2"]).all()),
-    f"For each unit of s, ERM's worst-case error rises by {printed.loc['ERM', 'II']:.2f} here and "
-    f"by {printed.loc['ERM', 'I']:.2f} in Setting I. That of DRUM as printed rises by "
-    f"{printed.loc['DRUM paper', 'II']:.2f} and {printed.loc['DRUM paper', 'I']:.2f}.",
-)
 
 # %% [markdown]
-# The plug-in beats all ten baselines, in worst-case and in mean error.
-# : This **{glue:text}`setting_2_plug_in`.** {glue:text}`setting_2_plug_in_found`
+# The plug-in substantially beats all ten baselines, in worst-case and in mean error.
+# : Verdict: **{glue:text}`setting_2_plug_in`**. {glue:text}`setting_2_plug_in_found`
 #
 # The correction improves on the plug-in at every scale.
-# : This **{glue:text}`setting_2_correction`.** {glue:text}`setting_2_correction_found`
+# : Verdict: **{glue:text}`setting_2_correction`**. {glue:text}`setting_2_correction_found`
 #
-# ERM, DRO and both weighted baselines do worse than in Setting I.
-# : This **{glue:text}`setting_2_standard`.** {glue:text}`setting_2_standard_found`
+# ERM, DRO and both weighted baselines have a higher worst-case error than in Setting I.
+# : Verdict: **{glue:text}`setting_2_standard`**. {glue:text}`setting_2_standard_found`
 #
 # The worst-case error rises more steeply with $s$ than in Setting I (we ask this of those four and of DRUM).
-# : This **{glue:text}`setting_2_steeper`.** {glue:text}`setting_2_steeper_found`
+# : Verdict: **{glue:text}`setting_2_steeper`**. {glue:text}`setting_2_steeper_found`
 #
-# PL-Mean+DRO is the strongest of the baselines that impute.
-# : This **{glue:text}`setting_2_rival`.** {glue:text}`setting_2_rival_found`
-#
-# DRO adds little on imputed data (we allow it 10% of the worst-case error).
-# : This **{glue:text}`setting_2_penalty`.** {glue:text}`setting_2_penalty_found`
+# PL-Mean+DRO is the strongest of the baselines that impute, in worst-case error.
+# : Verdict: **{glue:text}`setting_2_rival`**. {glue:text}`setting_2_rival_found`
 #
 # (setting-2-benchmark)=
 # ## The references, and the price
@@ -146,8 +128,7 @@ chapter.show_price()
 chapter.show_test_laws()
 
 # %% [markdown]
-# DRUM beats the source mean (our check).
-# : This **{glue:text}`setting_2_constant`.** {glue:text}`setting_2_constant_found`
+# {glue:text}`setting_2_source_mean_found`
 #
 # With so little noise in $A$, $X$ nearly determines $Y$. With no shift the least possible error is
 # {glue:text}`setting_2_no_shift_floor`, and ERM has {glue:text}`setting_2_no_shift_erm`. DRUM has
@@ -169,9 +150,10 @@ chapter.show_test_laws()
 #
 # ## Summary
 #
-# - The claim that the plug-in beats the ten baselines {glue:text}`setting_2_plug_in`. The claim that
-#   the correction improves on it {glue:text}`setting_2_correction`. Both verdicts rest on Setting I's
-#   hyperparameters.
+# - As released, the correction lowers the plug-in's mean error by {glue:text}`setting_2_gain`. The
+#   verdict on that claim: {glue:text}`setting_2_correction`.
+# - The verdict on the plug-in's lead over the ten baselines: {glue:text}`setting_2_plug_in`. Both
+#   verdicts rest on Setting I's hyperparameters.
 # - The source mean scores {glue:text}`setting_2_errors_constant`, and DRUM as released
 #   {glue:text}`setting_2_errors_released`.
 # - The converged recipe scores {glue:text}`setting_2_errors_converged` under the shifts. With no

@@ -14,16 +14,17 @@ n_target = 1000  # target rows
 n_tests = 500  # test sets for each size of A
 delta = 0.3  # the radius, in A's own units
 recipe = "converged"  # any of converged, paper and released
-methods = ["ERM", "PL-Mean+DRO"]  # any of the ten baselines
+methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 d_a = [3, 7]  # the numbers of columns of A; the stored results have 3 to 10
 scale = 1.2  # the size of the shift
-whole_chapter = False  # True redraws everything from a live run of all 19 methods
+whole_chapter = False  # True redraws everything from a live run of every method
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
-from drum_lib.report.notebook import claim, exact, start
-from drum_lib.report.simulation_chapter import Chapter
-from drum_lib.report.simulation_scores import STANDARD, both, judge, slopes
+from drum_book.pages.notebook import claim, exact, show_table, start
+from drum_book.simulations import claims
+from drum_book.simulations.chapter import Chapter
+from drum_book.simulations.scores import both
 
 start()
 
@@ -36,11 +37,13 @@ start()
 # A = B^\top h(X) + \varepsilon, \qquad \varepsilon \sim N(0,\, 0.3^2 I_{d_A}).
 # $$
 #
-# The scale of the shift stays at $s = 1.2$. The {ref}`19 methods <simulation-methods>` are as
+# The scale of the shift stays at $s = 1.2$, and we again score at both levels of test noise.
+# The {ref}`methods <simulation-methods>` are as
 # before, with hyperparameters chosen as follows.
 #
-# - **DRUM.** The paper reports no values here, so **we carry over Setting I's**. As it prescribes,
-#   the generator's noise has $\max(4, d_A)$ dimensions. The converged recipe keeps its defaults.
+# - **DRUM.** The paper reports no values here, so **we carry over Setting I's** and search no grid.
+#   As it prescribes, the generator's noise has $\max(4, d_A)$ dimensions. The converged recipe keeps
+#   its defaults.
 # - **The baselines that weight or impute.** The paper reports their learning rate and $\rho$. We
 #   search the epochs at each $d_A$.
 # - **ERM and DRO.** We search the paper's grid, which here includes the architecture. To save
@@ -80,50 +83,54 @@ chapter.show_errors(figure=5)
 # The {ref}`rules <setting-1-claims>` are those of Setting I, with each $d_A$ in place of each scale.
 
 # %% tags=["hide-input"]
-note = "DRUM has Setting I's hyperparameters, as the paper reports none here."
-rival = " The paper itself calls PL-Mean+DRO competitive at several sizes."
-chapter.show_claims(plug_in=note + rival, correction=note, constant="")
+chapter.show_verdicts("plug_in", "correction")
 chapter.show_settings()
+claim("setting_3_degrade", *claims.degrade(chapter.views))
+claim("setting_3_above_five", *claims.often_above(chapter.views, 5))
 
-rises = slopes(chapter.printed, "d_a")[STANDARD]
-worst = chapter.printed.pivot_table("worst_nmse", "d_a", "method")[STANDARD]
-claim(
-    "setting_3_degrade",
-    judge((rises > 0).all()),
-    f"With each added column their worst-case errors change by {rises.min():+.2f} to "
-    f"{rises.max():+.2f}. Together they average {worst.iloc[0].mean():.2f} with {worst.index[0]} "
-    f"columns, and {worst.iloc[-1].mean():.2f} with {worst.index[-1]}.",
-)
 exact("setting_3_errors_zero", both(chapter.printed, "Zero"))
 gaps = chapter.measured("DRUM paper")["gap"].groupby("d_a").mean()
 exact("setting_3_first_gap", gaps.iloc[0], ".2f")
 exact("setting_3_last_gap", gaps.iloc[-1], ".2f")
-above = worst > 5
-claim(
-    "setting_3_above_five",
-    judge(above.any(axis=1).sum() >= 2),
-    f"At least one of the four exceeds 5 at {above.any(axis=1).sum()} of the {len(worst)} sizes, "
-    f"and all four do at {above.all(axis=1).sum()}. The greatest is {worst.max(axis=None):.2f}.",
-)
 
 # %% [markdown]
-# The plug-in beats all ten baselines, in worst-case and in mean error.
-# : This **{glue:text}`setting_3_plug_in`.** {glue:text}`setting_3_plug_in_found`
+# The plug-in substantially beats all ten baselines, in worst-case and in mean error. The paper itself calls PL-Mean+DRO competitive at several $d_A$.
+# : Verdict: **{glue:text}`setting_3_plug_in`**. {glue:text}`setting_3_plug_in_found`
 #
 # The correction improves on the plug-in at every $d_A$.
-# : This **{glue:text}`setting_3_correction`.** {glue:text}`setting_3_correction_found`
+# : Verdict: **{glue:text}`setting_3_correction`**. {glue:text}`setting_3_correction_found`
 #
 # ERM, DRO and both weighted baselines get worse as $d_A$ grows (we ask for a rising least-squares line).
-# : This **{glue:text}`setting_3_degrade`.** {glue:text}`setting_3_degrade_found`
+# : Verdict: **{glue:text}`setting_3_degrade`**. {glue:text}`setting_3_degrade_found`
 #
 # Their worst-case error exceeds 5 at several $d_A$.
-# : This **{glue:text}`setting_3_above_five`.** {glue:text}`setting_3_above_five_found`
+# : Verdict: **{glue:text}`setting_3_above_five`**. {glue:text}`setting_3_above_five_found`
 #
-# PL-Mean+DRO is the strongest of the baselines that impute.
-# : This **{glue:text}`setting_3_rival`.** {glue:text}`setting_3_rival_found`
+# PL-Mean+DRO is the strongest of the baselines that impute, in worst-case error.
+# : Verdict: **{glue:text}`setting_3_rival`**. {glue:text}`setting_3_rival_found`
 #
-# DRO adds little on imputed data (we allow it 10% of the worst-case error).
-# : This **{glue:text}`setting_3_penalty`.** {glue:text}`setting_3_penalty_found`
+# (setting-3-overall)=
+# ## Across the three settings
+#
+# Two claims cover all the simulations, and for them we read the stored results. The second is about
+# choosing $\rho$ by validation error at the source. We search all six values for each of the three
+# imputers, in each of the ten designs, at the learning rate that the paper reports where it gives one.
+
+# %% tags=["hide-input"]
+ruling, counts = claims.headline(chapter.stored["simulations"])
+claim("setting_3_headline", *ruling)
+claim("setting_3_penalty", *claims.penalty(chapter.stored["validation"]))
+caption = (
+    "DRUM against the ten baselines in all three settings. Clearly: beyond a paired 95% interval."
+)
+show_table(counts, caption, synthetic=True)
+
+# %% [markdown]
+# Corrected DRUM beats every baseline, in both errors, at every scale and every $d_A$.
+# : Verdict: **{glue:text}`setting_3_headline`**. {glue:text}`setting_3_headline_found`
+#
+# On imputed data, validation picks the smallest $\rho$, in 26 of the paper's 27 searches, so DRO adds next to nothing.
+# : Verdict: **{glue:text}`setting_3_penalty`**. {glue:text}`setting_3_penalty_found`
 #
 # (setting-3-benchmark)=
 # ## One radius for every dimension
@@ -149,8 +156,7 @@ chapter.show_test_laws()
 chapter.show_price()
 
 # %% [markdown]
-# DRUM beats the source mean (our check).
-# : This **{glue:text}`setting_3_constant`.** {glue:text}`setting_3_constant_found`
+# {glue:text}`setting_3_source_mean_found`
 #
 # When nothing shifts, DRUM's error is {glue:text}`setting_3_no_shift_paper` as printed,
 # {glue:text}`setting_3_no_shift_released` as released and {glue:text}`setting_3_no_shift_converged`
@@ -168,9 +174,9 @@ chapter.show_price()
 #
 # ## Summary
 #
-# - The claim that the standard baselines get worse with more missing covariates {glue:text}`setting_3_degrade`.
-# - With Setting I's hyperparameters, the claim that the plug-in beats the baselines
-#   {glue:text}`setting_3_plug_in`. The claim that the correction improves on it
-#   {glue:text}`setting_3_correction`.
+# - The verdict on the paper's headline, that corrected DRUM beats every baseline throughout:
+#   {glue:text}`setting_3_headline`.
+# - With Setting I's hyperparameters, the verdict on the plug-in's lead is
+#   "{glue:text}`setting_3_plug_in`", and on the correction's gain "{glue:text}`setting_3_correction`".
 # - The source mean scores {glue:text}`setting_3_errors_constant`, DRUM as released
 #   {glue:text}`setting_3_errors_released`, and the converged recipe {glue:text}`setting_3_errors_converged`.

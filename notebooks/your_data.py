@@ -52,16 +52,16 @@ import warnings
 import pandas as pd
 from sklearn.base import clone
 
+from drum_book.pages import parameters as check
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained
+from drum_book.pages.paths import book_path
+from drum_book.validation import cohort_report, user_files
+from drum_book.validation.cohorts import read_cohorts
+from drum_book.validation.document import Document
+from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier, DRUMRegressor, checks
 from drum_lib.baselines.linear import predict_linear
-from drum_lib.paths import book_path
 from drum_lib.radius import delta_path, describe_delta, mean_range
-from drum_lib.report import cohort_report, user_files
-from drum_lib.report import parameters as check
-from drum_lib.report.document import Document
-from drum_lib.report.notebook import exact, say, show_figure, show_table, start, trained
-from drum_lib.report.radius_figures import plot_path, plot_shifts
-from drum_lib.tables.cohorts import read_cohorts
 
 start()
 if default_run := source is None and target is None:
@@ -202,7 +202,8 @@ with report.section():
     origin = "" if target_mean is None else f", the smallest that gives a mean of {target_mean:g}"
     say(
         f"The radius is δ = {model.delta_:.3g}{origin}. That is {describe_delta(model, cohorts.X)}. "
-        f"The worst case pulls predictions toward {model.reference_:.3g}, and reached a gap of {model.energy_gap_:.3g}."
+        f"The worst case pulls predictions toward {model.reference_:.3g}, and reached a gap of {model.energy_gap_:.3g}.",
+        tolerance=0.01,
     )
     if target_mean is None and reference is None:
         say("Is the target's rate or mean perhaps higher? Then set target_mean or reference.")
@@ -210,7 +211,8 @@ with report.section():
         f"DRUM's mean prediction on the target is {predictions['DRUM'].mean():.3g}. "
         f"That of {rival.lower()} regression on X is {predictions[rival].mean():.3g}. "
         f"Before the bias correction, this radius allows a mean from {low:.3g} to {high:.3g}: "
-        "a sensitivity range, not a confidence interval."
+        "a sensitivity range, not a confidence interval.",
+        tolerance=0.01,
     )
     show_figure(
         cohort_report.plot_predictions(predictions),
@@ -265,6 +267,7 @@ with report.section("Scores on the target"):
             cohort_report.with_intervals(scores),
             f"Scores with 95% intervals, which hold the fitted models fixed.{ideals * coded.binary}",
             synthetic=synthetic,
+            tolerance=0.05,
         )
         for name in means:
             error = "Brier score" if coded.binary else "squared error"
@@ -294,7 +297,7 @@ with report.section("Scores on the target"):
 #
 # model = load("out/model.drum")
 # patients = read_table("new_patients.csv")
-# model.predict_mean(patients[model.feature_names_in_])
+# model.predict_mean(patients.drop(columns="id"))  # the columns of X, in any order
 # ```
 
 # %% tags=["hide-input"]

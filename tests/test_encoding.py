@@ -65,3 +65,12 @@ def test_surprises_in_the_target_are_named(cohorts, change, message):
 def test_unusable_columns_are_refused(values, message):
     with pytest.raises(ValueError, match=f"A column 'lab' .*{message}"):
         TableEncoder.fit(pd.DataFrame({"lab": values}), "A")
+
+
+def test_word_breaks_matter_only_where_they_tell_columns_apart():
+    source = pd.DataFrame({"HR_first": [1, 2], "race___1": [3, 5], "race____1": [7, 11]})
+    encoder = TableEncoder.fit(source, standardize=False)
+    target = source.rename(columns={"HR_first": "hr first"}).iloc[:, ::-1]
+    assert encoder.transform(target).tolist() == source.to_numpy().tolist()
+    with pytest.raises(ValueError, match=r"lacks \['race___1'\] and adds \['race 1'\]"):
+        encoder.transform(source.rename(columns={"race___1": "race 1"}))

@@ -2,11 +2,11 @@ import pytest
 import torch
 from engression import engression
 
+from drum_book.simulations.settings import Design
 from drum_lib import RECIPES
 from drum_lib.energy import energy_score
 from drum_lib.generator import fit_generator
 from drum_lib.run import Run
-from drum_lib.studies.settings import Design
 
 
 def skewed():

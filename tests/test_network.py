@@ -2,8 +2,11 @@ import pytest
 import torch
 
 from drum_lib import Schedule
+from drum_lib.generator import fit_generator
 from drum_lib.network import Network
+from drum_lib.outcome import Sample
 from drum_lib.run import Run
+from drum_lib.worst_case import find_worst_case
 
 
 def as_torch(net, k):
@@ -45,12 +48,30 @@ def test_output_and_gradient_match_torch(hidden, outputs, smooth, batch_norm):
         torch.testing.assert_close(gradient[k], flat, atol=1e-4, rtol=1e-4)
 
 
-def test_running_moments_settle_on_the_batch_moments():
-    net = Network.new(3, 2, Schedule((4,), 0, 0), Run(0), batch_norm=True)
-    x = 2 + 3 * Run(1).normal(50, 3)
-    for _ in range(150):
-        out = net.trace(x)[0]
-    torch.testing.assert_close(net(x), out, atol=1e-4, rtol=1e-4)
+def test_running_moments_follow_torch():
+    net, run = Network.new(3, 2, Schedule((4,), 0, 0), Run(0), batch_norm=True), Run(1)
+    module, _ = as_torch(net, 0)
+    for size in (50, 3, 20):
+        x = 2 + 3 * run.normal(size, 3)
+        net.trace(x), module(x)
+    torch.testing.assert_close(net(x), module.eval()(x), atol=1e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["paper", "released"])
+@pytest.mark.parametrize("by_fold", [False, True])
+def test_a_search_leaves_the_statistics_that_passes_over_the_source_would(name, by_fold, quick):
+    run, recipe = Run(0), quick(name)
+    x, a, x_target = run.normal(3000, 2), run.normal(3000, 1), 3 + 2 * run.normal(300, 2)
+    data, source = Sample(x, a, a[:, 0], x_target), fit_generator(x, a, recipe, run)
+    start = source if by_fold else None
+    worst = find_worst_case(lambda x, a: a[..., 0], source, data, 0.3, recipe, run, start=start)
+    inputs = torch.cat([x_target, run.normal(300, worst.latent)], dim=1)
+    for k, rows in enumerate(run.folds(3000) if by_fold else [torch.arange(3000)]):
+        module, _ = as_torch(worst.net, k)
+        for own in [x_target] * 64 + [x[rows]] * 54:  # one step of the authors' program
+            module(torch.cat([own, run.normal(len(own), worst.latent)], dim=1))
+        found = worst.net.select([k])(inputs)
+        torch.testing.assert_close(found, module.eval()(inputs), atol=0.03, rtol=0)
 
 
 def test_select_copies():

@@ -3,6 +3,8 @@ import pytest
 from scipy import optimize, stats
 from sklearn.base import clone
 
+from drum_book.theory.grid import binary_outcome
+from drum_book.theory.two_clinics import two_clinics
 from drum_lib import DRUMClassifier, DRUMRegressor
 from drum_lib.baselines import fit_baseline
 from drum_lib.radius import (
@@ -13,8 +15,6 @@ from drum_lib.radius import (
     select_delta,
     shifts,
 )
-from drum_lib.studies.grid import binary_outcome
-from drum_lib.studies.two_clinics import two_clinics
 
 pytestmark = pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 from sklearn.linear_model import LogisticRegression
+from torch.utils.data import DataLoader
 
 from drum_lib import Schedule
 from drum_lib.network import Network
@@ -58,3 +59,18 @@ def test_folds_cover_the_rows_and_never_train_on_themselves(size):
     for cross_fit in (False, True):
         for own, rows in zip(folds, training_rows(folds, cross_fit), strict=True):
             assert not set(own.tolist()) & set(rows.tolist())
+
+
+@pytest.mark.parametrize("size", [128, 130, 1667, 4000])
+def test_batches_are_those_of_a_data_loader(size):
+    schedule, rows, seen = Schedule((2,), 0.1, 2), torch.arange(size)[None], []
+    net = Network.new(1, 1, schedule, Run())
+
+    def gradient(batch):
+        seen.append(batch[0].tolist())
+        return torch.zeros_like(net.weights)
+
+    train(net, gradient, lambda: torch.zeros(1), rows, schedule, Run(7))
+    same = Run(7)
+    loaders = [DataLoader(range(size), 128, sampler=same.permutation(size).tolist()) for _ in "ab"]
+    assert seen == [batch.tolist() for loader in loaders for batch in loader]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import torch
 
+from drum_book.theory.grid import binary_outcome, categorical_a, continuous_outcome
 from drum_lib import DRUMClassifier, DRUMRegressor
 from drum_lib.radius import delta_path, mean_range
 from drum_lib.run import Run
-from drum_lib.studies.grid import binary_outcome, categorical_a, continuous_outcome
 from drum_lib.worst_case import objective
 
 

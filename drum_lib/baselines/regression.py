@@ -157,7 +157,7 @@ class Problem:
         return Baseline(epochs.nets[last], self.binary, losses, effective_rows)
 
     def _epochs(self, name: str, tuning: Tuning) -> _Epochs:
-        """Return a run of at least `tuning.epochs`, reusing the latest if it took the same steps."""
+        """Return a run of at least `tuning.epochs`, reusing the latest if its steps agree."""
         if name in VALIDATED and not self._holds_out:
             raise ValueError(f"{name} needs held-out rows: give a share below 1.")
         steps = name if "DRO" in name else _plain(name)  # without DRO the trainers step alike

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from drum_lib.names import key, match_names, tidy
 from drum_lib.tables.cells import Cell, read_cells
-from drum_lib.tables.values import is_number, name_key, tidy, type_columns
+from drum_lib.tables.values import is_number, type_columns
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -81,11 +82,11 @@ def read_table(
 def _text_columns(names: list[str], text: Sequence[str] | bool) -> list[str]:
     if isinstance(text, bool):
         return names if text else []
-    known = {name_key(name): name for name in names}
     wanted = [text] if isinstance(text, str) else text
-    if unknown := [name for name in wanted if name_key(name) not in known]:
+    known = match_names(wanted, names)
+    if unknown := [name for name in wanted if name not in known]:
         raise ValueError(f"text names {unknown}, but the columns are {names}.")
-    return [known[name_key(name)] for name in wanted]
+    return list(known.values())
 
 
 def _filled(row: list[Cell]) -> list[str]:
@@ -129,7 +130,7 @@ def _find_header(rows: dict[int, list[Cell]]) -> int:
 def _check_names(names: list[str], header_row: int) -> None:
     seen: dict[str, int] = {}
     for j, name in enumerate(names, 1):
-        if name and (first := seen.setdefault(name_key(name), j)) != j:
+        if name and (first := seen.setdefault(key(name), j)) != j:
             raise ValueError(
                 f"row {header_row}, columns {first} and {j} are both named {name!r}. Rename one, "
                 "or give the row of column names in the option `header_row`."

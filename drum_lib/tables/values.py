@@ -1,17 +1,13 @@
 """From cells to typed columns: blanks, numbers with either decimal mark, and categories."""
 
 import re
-import unicodedata
 
 import numpy as np
 import pandas as pd
 
-from drum_lib.tables.cells import Cell
+from drum_lib.names import INVISIBLE, PLAIN, name_key, tidy  # noqa: F401 (released from here)
 
 BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "?", "."}
-# Full-width characters become ASCII; NUL, zero-width spaces and stray byte-order marks go.
-PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
-INVISIBLE = dict.fromkeys((0, 0x200B, 0xFEFF))
 NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)"
@@ -23,17 +19,6 @@ NUMBER = {
 CODE = re.compile(r"0\d+|\d{16,}")  # A number would lose the zeros, or the last digits.
 QUANTITY = re.compile(r"[<>≤≥=~$€£¥ ]*[+-]?\d[\d.,]* ?[^\d\s]{0,8}")
 SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)")
-
-
-def tidy(cell: Cell) -> str:
-    """Return a cell as text with plain characters and single inner spaces."""
-    text = unicodedata.normalize("NFC", str(cell)).translate(INVISIBLE).translate(PLAIN)
-    return " ".join(text.split())
-
-
-def name_key(name: object) -> str:
-    """Return what two spellings of a column's name share: `HR_first` matches `hr first`."""
-    return re.sub(r"(?<=\w)[ _.-]+(?=\w)", " ", tidy(str(name)).casefold())
 
 
 def is_number(text: str) -> bool:

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from drum_lib.baselines import BASELINES, Tuning, fit_baseline, fit_baselines
+from drum_lib.baselines.regression import Problem
 
 QUICK = Tuning((16,), 1e-2, 30, rho=0.02)
 LINEAR = Tuning((), 2e-2, 100)
@@ -86,3 +87,27 @@ def test_bad_input_is_named(change, message):
 def test_impossible_tuning_is_refused(change):
     with pytest.raises(ValueError, match=next(iter(change))):
         Tuning(**change)
+
+
+def test_the_validated_trainer_keeps_the_best_of_separate_fits():
+    x, y = (
+        np.random.default_rng(3).normal(size=(200, 20)),
+        np.random.default_rng(4).normal(size=200),
+    )
+
+    def held_out_error(name, epochs):
+        problem = Problem(x, y, x[:50], False, 0, share=0.8)
+        fitted = problem.fit(name, Tuning((64,), 2e-2, epochs))
+        return np.mean((fitted.predict(problem.X_held) - problem.y_held) ** 2)
+
+    each = [held_out_error("IW-Classify", epochs) for epochs in range(1, 9)]
+    assert held_out_error("IW-Classify (validated)", 8) == min(each) < each[-1]
+    with pytest.raises(ValueError, match="needs held-out rows"):
+        Problem(x, y, x, False, 0).fit("DRO (validated)", QUICK)
+
+
+def test_on_a_rare_outcome_only_the_validated_dro_keeps_the_rate():
+    y = np.random.default_rng(5).random(1000) < expit(X[:, 0] - 2.5)
+    tunings = dict.fromkeys(["DRO", "DRO (validated)"], Tuning((16,), 1e-2, 30))
+    strong, weak = (fit.predict(X).mean() for fit in fit_baselines(tunings, X, y, X, True).values())
+    assert strong > 2 * y.mean() and weak == pytest.approx(y.mean(), abs=0.03)

@@ -12,14 +12,18 @@ SMALL = grid([(8,)], [1e-4, 1e-2], [4, 6, 10], [0.25, 1.0])
 
 
 @pytest.mark.parametrize("binary", [False, True])
-@pytest.mark.parametrize(("name", "count"), [("IW-Classify", 6), ("PL-MICE+DRO", 12)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("IW-Classify", 6), ("PL-MICE+DRO", 12), ("DRO (validated)", 12)]
+)
 def test_the_search_scores_each_candidate_as_a_separate_fit_would(name, count, binary):
     y = Y > 1 if binary else Y
     problem = Problem(X, y, X_TARGET, binary, 0, share=0.8)
     errors = validation_errors(problem, name, SMALL)
     assert len(errors) == count
     for tuning, error in errors.items():
-        prediction = problem.fit(name, tuning).predict(problem.X_held)
+        prediction = (
+            Problem(X, y, X_TARGET, binary, 0, share=0.8).fit(name, tuning).predict(problem.X_held)
+        )
         assert error == pytest.approx(np.mean((prediction - problem.y_held) ** 2), rel=1e-5)
     assert errors[search_baseline(name, X, y, X_TARGET, binary, SMALL)] == min(errors.values())
 

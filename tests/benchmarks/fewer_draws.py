@@ -15,11 +15,11 @@ import pandas as pd
 import torch
 from torch import nn
 
+from drum_book.simulations.settings import SETTING_I, nmse
 from drum_lib import RECIPES
 from drum_lib.model import Model
 from drum_lib.outcome import Sample
 from drum_lib.run import Run
-from drum_lib.studies.settings import SETTING_I, nmse
 
 SEEDS = range(3)
 

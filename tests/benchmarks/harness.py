@@ -37,8 +37,8 @@ def engression_epochs():
 
 def setting_one(recipe="converged", times=1):
     """An estimator, and the arguments of its fit, for Setting I at `times` its rows."""
+    from drum_book.simulations.settings import Design
     from drum_lib import DRUMRegressor
-    from drum_lib.studies.settings import Design
 
     data = Design("I", 5, 5000 * times, 1000 * times).sample(0)
     return DRUMRegressor(0.3, delta_units="raw", recipe=recipe, random_state=0), data._asdict()

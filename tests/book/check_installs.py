@@ -8,7 +8,7 @@ import venv
 import pandas as pd
 import pytest
 
-from drum_lib.paths import BUNDLED as ROOT
+from drum_book.pages.paths import BUNDLED as ROOT
 
 FIT = """
 import importlib.util, sys
@@ -55,6 +55,8 @@ def test_the_library_works_alone_and_the_book_extra_builds_the_book(origin, tmp_
     run("drum-book", "copy")
     built = {path.stem for path in tmp_path.glob("copy/_build/html/notebooks/*.html")}
     assert built == {path.stem for path in ROOT.glob("notebooks/*.ipynb")}
+    run("pytest", "--nbval", "copy/notebooks/quickstart.ipynb")
+    assert "--designs" in run("python", "-m", "drum_book.simulations", "--help").stdout
     # From outside the copy, so that the stand-in cohorts must be found in the installed package.
     run("papermill", "copy/notebooks/your_data.ipynb", "report.ipynb", "-p", "out_dir", "out")
     assert len(pd.read_csv(tmp_path / "out/predictions.csv")) > 100

@@ -7,19 +7,41 @@ import sys
 
 import pytest
 
-from drum_lib.paths import BUNDLED as ROOT
-from drum_lib.report.book import copy_sources
+from drum_book.pages.command import copy_sources
+from drum_book.pages.paths import BUNDLED as ROOT
 
 # The chapter that must notice, the file, a piece of it, and what the piece becomes.
 MUTATIONS = {
     "sign of the residual term": (
         "neyman_orthogonality",
-        "correction.py",
+        "drum_lib/correction.py",
         "[omega * residual,",
         "[-omega * residual,",
     ),
-    "half in the energy score": ("dual_form", "energy.py", "error - 0.5 *", "error - 1.0 *"),
-    "half in the excess score": ("dual_form", "energy.py", "- 0.5 * spread", "- 1.0 * spread"),
+    "half in the energy score": (
+        "dual_form",
+        "drum_lib/energy.py",
+        "error - 0.5 *",
+        "error - 1.0 *",
+    ),
+    "half in the excess score": (
+        "dual_form",
+        "drum_lib/energy.py",
+        "- 0.5 * spread",
+        "- 1.0 * spread",
+    ),
+    "only a table": (
+        "setting_2",
+        "drum_book/simulations/scores.py",
+        "{values.sem():",
+        "{values.std():",
+    ),
+    "only a claim's sentence": (
+        "setting_2",
+        "drum_book/simulations/claims.py",
+        "against {there.mean(axis=None):",
+        "against {there.median(axis=None) + 0.01:",
+    ),
 }
 
 
@@ -27,7 +49,7 @@ MUTATIONS = {
 def test_nbval_passes_before_the_mutation_and_fails_after(mutation, tmp_path):
     chapter, file, right, wrong = MUTATIONS[mutation]
     copy_sources(ROOT, tmp_path)
-    shutil.copy(ROOT / "conftest.py", tmp_path)
+    shutil.copytree(ROOT / "book/drum_book", tmp_path / "drum_book")
     shutil.copytree(ROOT / "drum_lib", tmp_path / "drum_lib")
 
     def nbval():
@@ -40,7 +62,7 @@ def test_nbval_passes_before_the_mutation_and_fails_after(mutation, tmp_path):
     intact = nbval()
     assert intact.returncode == pytest.ExitCode.OK, intact.stdout
 
-    path = tmp_path / "drum_lib" / file
+    path = tmp_path / file
     code = path.read_text("utf-8")
     assert code.count(right) == 1, f"{file} has changed; update MUTATIONS."
     path.write_text(code.replace(right, wrong), "utf-8")

@@ -13,8 +13,8 @@ import pytest
 from bs4 import BeautifulSoup
 from playwright.sync_api import expect, sync_playwright
 
-from drum_lib.paths import BUNDLED as ROOT
-from drum_lib.report.book import build, copy_sources
+from drum_book.pages.command import build, copy_sources
+from drum_book.pages.paths import BUNDLED as ROOT
 
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 PHONE = {"width": 375, "height": 800}

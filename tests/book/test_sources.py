@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import subprocess
+import sys
 import tomllib
 
 import jupytext
@@ -11,7 +13,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import drum_lib
-from drum_lib.paths import BUNDLED as ROOT
+from drum_book.pages.command import copy_sources
+from drum_book.pages.paths import BUNDLED as ROOT
 
 CHAPTERS = sorted({path.stem for path in ROOT.glob("notebooks/*.*py*") if path.is_file()})
 each_chapter = pytest.mark.parametrize("name", CHAPTERS)
@@ -70,9 +73,31 @@ def test_parameters_are_read_with_comments_beside_or_above(tmp_path):
 
 def test_the_lock_file_pins_every_requirement_to_a_public_version():
     lines = (ROOT / "requirements.lock").read_text().splitlines()
-    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
-    pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; .+)?", line) for line in lines)
+    pins = [line.partition(" ;")[0].split("==") for line in lines]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for group in (project["dependencies"], *project["optional-dependencies"].values()):
         for wanted in map(Requirement, group):
-            assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+            found = [pin for name, pin in pins if name == canonicalize_name(wanted.name)]
+            assert found and all(pin in wanted.specifier for pin in found), wanted
+
+
+def test_every_claim_and_finding_has_one_row():
+    rows = listed(r"::(\w+)_found:s", "book/what_reproduces.md")
+    notebooks = "".join(path.read_text("utf-8") for path in ROOT.glob("notebooks/*.ipynb"))
+    assert rows == sorted(re.findall(r'"key": "(\w+)_found"', notebooks))
+
+
+@pytest.mark.parametrize("written", [False, True])
+def test_nbval_collects_each_chapter_once(written, tmp_path):
+    if written:
+        copy_sources(ROOT, tmp_path)
+    command = [sys.executable, "-m", "pytest", "--nbval", "notebooks/", "--doctest-modules", "--co"]
+    found = subprocess.run(
+        command, cwd=tmp_path if written else ROOT, capture_output=True, text=True
+    )
+    assert found.returncode == 0, found.stdout
+    assert sorted(re.findall(r"<IPyNbFile \S*?(\w+)\.ipynb>", found.stdout)) == CHAPTERS
+    assert (
+        "Module" not in found.stdout and ((tmp_path if written else ROOT) / "conftest.py").exists()
+    )

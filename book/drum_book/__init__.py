@@ -1,0 +1,1 @@
+"""What only the book needs, with a folder for each subject. The method is in `drum_lib`."""

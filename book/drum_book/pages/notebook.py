@@ -1,0 +1,176 @@
+"""What a chapter calls to put numbers, words, tables and figures on its page.
+
+`exact`, `trained`, `verdict`, `claim` and `finding` store text for MyST's glue role and display
+nothing. Each output also carries a record under the metadata key "drum", for nbval to compare.
+
+Sentences and tables are compared word for word. If they quote trained numbers, give a `tolerance`:
+each number may then move by that much, or by that share of itself if it is above 1.
+"""
+
+import base64
+import html
+import io
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython import get_ipython
+from IPython.display import display
+from matplotlib.figure import Figure
+from PIL import Image
+
+from drum_book.pages.parameters import refuse_unknown, whole
+from drum_book.pages.style import use_style
+from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, PRIVATE, VERDICTS  # noqa: F401
+
+_GLUE = "application/papermill.record/"
+_DPI = 170
+
+
+def start() -> None:
+    """Stop on an unknown papermill parameter or a bad `seed`, and set the book's style.
+
+    Call it in the cell after the parameters cell. Warnings then print without a file's path.
+    """
+    if shell := get_ipython():
+        refuse_unknown(shell.user_ns["In"])
+        shell.user_ns["seed"] = whole("seed", shell.user_ns.get("seed"), 0, 2**31 - 1)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    use_style()
+
+
+def _glue(key: str, text: str, /, **record: Any) -> None:
+    metadata = {"scrapbook": {"name": key, "mime_prefix": _GLUE}, "drum": {"key": key, **record}}
+    display({f"{_GLUE}text/plain": repr(text)}, raw=True, metadata=metadata)
+
+
+def _format(value: Any, fmt: str) -> str:
+    """Format a number, with no sign on a zero."""
+    return re.sub(r"^-(?=[0.]+%?$)", "", format(value, fmt))
+
+
+def exact(key: str, value: Any, fmt: str = "") -> None:
+    """Glue a closed form, a stored result or a setting. nbval compares the text as formatted."""
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"{key} is {value}.")
+    text = _format(value, fmt)
+    _glue(key, text, value=text)
+
+
+def trained(key: str, value: float, fmt: str, tolerance: float) -> None:
+    """Glue a number from training. nbval lets it move by `tolerance`, in its own units."""
+    if not math.isfinite(value):
+        raise ValueError(f"{key} is {value}.")
+    _glue(key, _format(value, fmt), value=float(value), tolerance=float(tolerance))
+
+
+def verdict(key: str, condition: Any, if_true: str, if_false: str) -> None:
+    """Glue the words that fit a result. nbval compares which way it went."""
+    _glue(key, if_true if condition else if_false, value=bool(condition))
+
+
+def claim(key: str, verdict: str, found: str, tolerance: float = 0.0) -> None:
+    """Glue a row of "What reproduces": one of `VERDICTS` as `key`, and `found` as `key_found`."""
+    if verdict not in VERDICTS:
+        raise ValueError(f"The verdict of {key} must be one of {VERDICTS}, not {verdict!r}.")
+    _glue(key, verdict, value=verdict)
+    finding(key, found, tolerance)
+
+
+def finding(key: str, found: str, tolerance: float = 0.0) -> None:
+    """Glue the answer to a question of our own, which passes no verdict, as `key_found`."""
+    _glue(f"{key}_found", found, text=found, tolerance=tolerance)
+
+
+def _show(markup: str, plain: str, kind: str, tolerance: float = 0.0) -> None:
+    markup = f'<div class="drum-{kind} tex2jax_ignore mathjax_ignore">{markup}</div>'
+    record = {"key": kind, "tolerance": tolerance}
+    display({"text/html": markup, "text/plain": plain}, raw=True, metadata={"drum": record})
+
+
+def _label(caption: str, synthetic: bool) -> str:
+    return ("<strong>Synthetic data.</strong> " if synthetic else "") + html.escape(caption)
+
+
+def say(text: str, tolerance: float = 0.0) -> None:
+    """Show a paragraph of plain text. Unlike glue, it can be read outside the built book."""
+    _show(f"<p>{html.escape(text)}</p>", text, "text", tolerance)
+
+
+def show_table(
+    frame: pd.DataFrame | pd.Series,
+    caption: str,
+    *,
+    synthetic: bool,
+    fold: bool = False,
+    fmt: str | Mapping[Any, str] = ".3f",
+    tolerance: float = 0.0,
+) -> None:
+    """Show a table under its caption. All its text is escaped, and a wide one scrolls.
+
+    Parameters
+    ----------
+    frame : DataFrame or Series
+        An unnamed index of integers is left out.
+    caption : str
+        Plain text.
+    synthetic : bool
+        Whether to label the table as made from synthetic data.
+    fold : bool
+        Whether to hide the table until its caption is clicked.
+    fmt : str or dict
+        The format of floats, for all columns or by column.
+    tolerance : float
+        How far nbval lets the numbers move.
+    """
+    frame = pd.DataFrame(frame)
+
+    def cell(value: Any, column: Any) -> str:
+        spec = fmt if isinstance(fmt, str) else fmt.get(column, ".3f")
+        if pd.api.types.is_scalar(value) and pd.isna(value):
+            return "–"
+        return _format(value, spec) if pd.api.types.is_float(value) else str(value)
+
+    cells = [list(map(cell, row, frame.columns)) for row in frame.itertuples(index=False)]
+    shown = pd.DataFrame(cells, frame.index, frame.columns)
+    index = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    table = shown.to_html(index=index, border=0, justify="left")
+    table = f'<div class="drum-scroll" style="overflow-x:auto" tabindex="0">{table}</div>'
+    label = _label(caption, synthetic)
+    folded = f"<details><summary>{label}</summary>{table}</details>"
+    _show(folded if fold else f"<p>{label}</p>{table}", caption, "table", tolerance)
+
+
+def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None:
+    """Show a figure above its caption, and close it.
+
+    Parameters
+    ----------
+    fig : Figure
+        Best about 7 inches wide.
+    caption, alt : str
+        Plain text: what to see in the figure, and what it shows for a reader who cannot see it.
+    synthetic : bool
+        Whether to stamp the image, and label the caption, as made from synthetic data.
+    """
+    if not alt.strip():
+        raise ValueError("A figure needs alt text.")
+    if synthetic:
+        stamp = fig.text(1, 1, "Synthetic data", ha="right", va="bottom", size=9, color="#666666")
+        stamp.set_fontstyle("italic")
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    fig.savefig(drawn, format="png", dpi=_DPI, bbox_inches="tight", facecolor="white")
+    plt.close(fig)
+    # A palette makes the file a third of the size.
+    image = Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    image.save(packed, format="png", optimize=True)
+    display(
+        {"image/png": base64.b64encode(packed.getvalue()).decode(), "text/plain": alt},
+        raw=True,
+        metadata={"image/png": {"alt": alt, "width": round(image.width * 105 / _DPI)}},
+    )
+    _show(f"<p>{_label(caption, synthetic)}</p>", caption, "caption")

@@ -1,0 +1,1 @@
+"""Transfers between public cohorts."""

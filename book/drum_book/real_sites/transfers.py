@@ -1,0 +1,113 @@
+"""Three transfers between public cohorts from the SurvSet package, fixed before any scoring."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import CensoredData, ecdf
+from sklearn.base import clone
+from SurvSet.data import SurvLoader
+
+from drum_book.validation.cohorts import Cohorts
+from drum_lib import DRUMClassifier
+from drum_lib.baselines import BASELINES, VALIDATED, Tuning, fit_baselines
+from drum_lib.baselines.linear import encode, predict_linear
+
+TRANSFERS = ("Sepsis → CHF", "Sepsis → COPD", "Rotterdam → GBSG")
+RIVALS = (*BASELINES, *VALIDATED[1:])  # all but ERM with both trainers
+GIVEN_RATE, MOVED = "DRUM given the rate", "Logistic, intercept moved"
+
+# Columns are listed, never taken wholesale: SUPPORT2 also holds survival estimates and follow-up.
+SUPPORT_X = ["age", "sex", "race", "num_co", "diabetes", "dementia", "ca"]
+SUPPORT_A = [
+    *("meanbp", "hrt", "resp", "temp", "urine"),
+    *("wblc", "pafi", "alb", "bili", "crea", "sod", "ph", "glucose", "bun"),
+]
+BREAST_X = ["age", "meno", "tsize", "hormon"]
+BREAST_A = ["nodes", "grade", "progesterone", "estrogen"]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """The patients whose status at the horizon is known, and what was done about the others.
+
+    `weights` are the target's inverse probabilities of remaining under observation.
+    """
+
+    cohorts: Cohorts
+    weights: pd.Series
+    censored_source: int
+    censored_target: int
+
+
+def _dataset(name: str) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # its old pickles
+        table = SurvLoader().load_dataset(name)["df"].drop(columns="fac_num_co", errors="ignore")
+    table = table.rename(columns=lambda c: c[4:] if c.startswith(("num_", "fac_")) else c)
+    categories = dict.fromkeys(table.select_dtypes("category"), object)
+    return table.astype(categories).replace("missing", np.nan).infer_objects()
+
+
+def status_at(patients: pd.DataFrame, horizon: float) -> pd.DataFrame:
+    """Drop those censored before `horizon`; add the outcome `y` and a censoring `weight`.
+
+    Examples
+    --------
+    >>> patients = pd.DataFrame({"time": [1, 2, 3, 9], "event": [1, 0, 1, 0]})
+    >>> status_at(patients, horizon=5)[["y", "weight"]].to_numpy().tolist()
+    [[1.0, 1.0], [1.0, 1.5], [0.0, 1.5]]
+    """
+    time, event = patients["time"], patients["event"] == 1
+    y = event & (time <= horizon)
+    instant = 1e-6  # An event comes before a censoring on the same day.
+    followed = ecdf(CensoredData.right_censored(time - instant * event, event)).sf
+    chance = followed.evaluate(time.clip(upper=horizon) - instant)
+    return patients.assign(y=y.astype(int), weight=1 / chance)[y | (time >= horizon)]
+
+
+def load_transfer(name: str) -> Transfer:
+    """Load one of `TRANSFERS`.
+
+    Examples
+    --------
+    >>> list(load_transfer("Rotterdam → GBSG").cohorts.X_target)
+    ['age', 'meno', 'tsize', 'hormon']
+    """
+    if name not in TRANSFERS:
+        raise ValueError(f"name must be one of {TRANSFERS}, not {name!r}.")
+    if name.startswith("Sepsis"):
+        groups = _dataset("support2").groupby("dzgroup")
+        source, target = groups.get_group("ARF/MOSF w/Sepsis"), groups.get_group(name.split()[-1])
+        x, a, horizon = SUPPORT_X, SUPPORT_A, 180.0
+    else:
+        source, target = _dataset("rott2"), _dataset("GBSG2")
+        source["time"] *= 365.25 / 12  # Rotterdam counts months, and GBSG days.
+        bands = ["<=20mm", ">20-50mmm", ">50mm"]  # As Rotterdam spells them.
+        target = target.assign(
+            tsize=pd.cut(target["tsize"], [0, 20, 50, np.inf], labels=bands).astype(str),
+            meno=target["menostat"].str.lower(),
+            hormon=target["horTh"],
+        )
+        x, a, horizon = BREAST_X, BREAST_A, 3 * 365.25
+    old, new = (status_at(table, horizon).reset_index(drop=True) for table in (source, target))
+    cohorts = Cohorts(old[x], old["y"], old[a], new[x], new["y"])
+    return Transfer(cohorts, new["weight"], len(source) - len(old), len(target) - len(new))
+
+
+def predict_all(
+    cohorts: Cohorts, model: DRUMClassifier, rate: float
+) -> tuple[pd.DataFrame, DRUMClassifier]:
+    """Return each method's risks on the target, and DRUM as fitted to the target's `rate`.
+
+    `rate` is all that any method learns of the target's outcomes, and only two use it.
+    """
+    x, x_target = encode(cohorts.X, cohorts.X_target)
+    tunings = dict.fromkeys(RIVALS, Tuning())
+    networks = fit_baselines(tunings, x, cohorts.y, x_target, True, model.random_state)
+    risks = {name: network.predict(x_target) for name, network in networks.items()}
+    for drum, logistic, mean in (("DRUM", "Logistic", None), (GIVEN_RATE, MOVED, rate)):
+        risks[logistic] = predict_linear(cohorts.X, cohorts.y, cohorts.X_target, True, mean)
+        model = clone(model).fit(**cohorts.training, target_mean=mean)
+        risks[drum] = model.predict_mean(cohorts.X_target)
+    return pd.DataFrame(risks), model

@@ -1,0 +1,165 @@
+"""Measurements of what a fitted recipe does, each changing one thing and reusing the rest."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import torch
+from scipy.optimize import Bounds, minimize
+from scipy.spatial.distance import pdist
+from sklearn.base import clone
+from sklearn.metrics.pairwise import rbf_kernel
+from torch import Tensor
+
+from drum_book.simulations.settings import RELEASED_NOISE, Array, Data, Design, nmse
+from drum_lib.baselines.regression import Problem
+from drum_lib.correction import normalise, residuals
+from drum_lib.density_ratio import fit_density_ratio
+from drum_lib.estimators import DRUMRegressor
+from drum_lib.model import Model
+from drum_lib.outcome import OutcomeFunction, Sample
+from drum_lib.run import Run, one_thread
+from drum_lib.source import Source
+from drum_lib.worst_case import plug_in
+
+Measure = tuple[str, str, dict[str, float]]  # a method, its variant, and the quantities measured
+
+RADII = (0.03, 0.1, 0.3)
+
+
+@one_thread()
+def describe(model: DRUMRegressor, design: Design, data: Data) -> dict[str, float]:
+    """Report a corrected fit, and stage 1's error at the target's X and the source's law of A."""
+    noise = np.random.default_rng([0, 4]).normal(0, design.noise, (design.n_target, design.d_a))
+    A = design.centre(data.X_target) + noise
+    fitted = model.predict_given(data.X_target, A)
+    return {
+        "outcome_mse": float(np.mean((fitted - design.outcome(data.X_target, A)) ** 2)),
+        "gap": model.energy_gap_,
+        "objective": model.objective_,
+        "effective_rows": model.effective_sample_size_ or 0.0,
+        "correction_weight": model.correction_weight_,
+    }
+
+
+@one_thread()
+def _weights(model: DRUMRegressor, sample: Sample) -> dict[str, float]:
+    """Report the largest weight of a pooled correction, to show whether any was clipped."""
+    stages = model.model_
+    if stages.recipe.correction != "pooled":
+        return {}
+    omega = fit_density_ratio(stages.worst, sample, stages.recipe, Run(model.seed_))
+    return {"largest_weight": omega.max().item()}
+
+
+@one_thread()
+def experiments(
+    name: str,
+    model: DRUMRegressor,
+    sample: Sample,
+    design: Design,
+    data: Data,
+    source: Source | None = None,
+) -> Iterator[Measure]:
+    """Vary the radius and then, by recipe, the outcome's coding or the correction's weights.
+
+    Errors are taken at s = 1 with the test noise of the authors' program, and with no shift.
+    `source` is what `model` was solved from. Without it, that is fitted again.
+    """
+    source = source or model.fit_source(data.X, data.y, A=data.A)
+    shifted = design.test_outcomes(data.X_target, 1.0, RELEASED_NOISE)
+    unshifted = design.test_outcomes(data.X_target, None)
+
+    def scores(prediction: Array) -> dict[str, float]:
+        worst, mean = nmse(prediction, shifted, data.y)
+        price = {"no_shift_nmse": nmse(prediction, unshifted, data.y)[1]}
+        return {
+            "worst_nmse": worst,
+            "mean_nmse": mean,
+            "mean_prediction": prediction.mean(),
+        } | price
+
+    stages, plain = model.model_, f"{name} (plug-in)"
+    binding = stages.recipe.search.binding
+    for delta in (0.0, *RADII) if binding else (*RADII, 3.0):
+        other = source.solve(data.X_target, delta=delta, debias=False)
+        found = {"gap": other.energy_gap_, "objective": other.objective_}
+        if not binding:
+            found["multiplier"] = other.history_["worst case"]["multiplier"].iloc[-1]
+        yield plain, f"delta={delta:g}", found | scores(other.predict(data.X_target))
+
+    if binding:
+        ends = data.y.min() + data.y.max()  # reverse Y within its range, as 1 - Y does to 0 and 1
+        other = clone(model).set_params(debias=False)
+        other.fit(data.X, ends - data.y, A=data.A, X_target=data.X_target)
+        yield plain, "reversed", scores(ends - other.predict(data.X_target))
+        yield plain, "fitted", scores(model.plug_in().predict(data.X_target))
+    elif stages.recipe.weights == "minmax":
+        yield name, "weights=minmax", scores(model.predict(data.X_target))
+        for weights in ("mean", "zero"):
+            other = source.with_recipe(replace(stages.recipe, weights=weights)).solve(data.X_target)
+            yield name, f"weights={weights}", scores(other.predict(data.X_target))
+    else:
+        yield name, "nothing to correct", _shrinkage(stages, sample, Run(model.seed_))
+        yield name, "lagrangian", _lagrangian(stages, sample, design, Run(model.seed_))
+
+
+def _shrinkage(stages: Model, sample: Sample, run: Run) -> dict[str, float]:
+    """Correct a plug-in that has no error, on a target whose X follows the source's law.
+
+    The fitted f is declared true and the search is not continued, so the correction should return
+    the plug-in. The result is the ratio of their mean predictions.
+    """
+    x_target = run.stage("no shift").normal(*sample.x_target.shape)
+    exact = Sample(sample.x, sample.a, stages.f(sample.x, sample.a), x_target)
+    known = replace(stages, f=lambda x, a: stages.f(x, a), delta=0.0, correction=None)
+    corrected = known.correct(exact, run, omega=torch.ones_like(sample.y))
+    return {"ratio": (corrected.predict(x_target).mean() / known.predict(x_target).mean()).item()}
+
+
+def _lagrangian(stages: Model, sample: Sample, design: Design, run: Run) -> dict[str, float]:
+    """Return the Lagrangian's correction term, and how far the search lowers two objectives."""
+    f, worst, noise = stages.f, stages.worst, stages.noise[:64]
+    omega = normalise(fit_density_ratio(worst, sample, stages.recipe, run), run)
+    term = 2 * omega * plug_in(f, worst, sample.x, noise) * residuals(f, sample, run)
+
+    def truth(x: Tensor, a: Tensor) -> Tensor:
+        return torch.from_numpy(design.outcome(x[0].numpy(), a.numpy()))
+
+    def fall(outcome: OutcomeFunction) -> float:
+        before, after = (
+            plug_in(outcome, g, sample.x_target, noise) for g in (stages.source, worst)
+        )
+        return (before**2 - after**2).mean().item()
+
+    return {"term": term.mean().item(), "fitted_fall": fall(f), "true_fall": fall(truth)}
+
+
+def _kmm_solvers(problem: Problem) -> Iterator[Measure]:
+    """Match the kernel means again with L-BFGS-B on the full kernel, stopping at several points.
+
+    "matched" is the share of the squared distance between the two means that the weights remove.
+    The constraint on their sum is far from binding, and is left out.
+    """
+    X, X_target = problem.X, problem.X_target
+    if len(X) > 8000:  # the full kernel would take over half a gigabyte
+        return
+    rows = np.random.default_rng(problem.seed).permutation(np.vstack([X, X_target]))[:1000]
+    gamma = 0.5 / np.median(pdist(rows)) ** 2
+    kernel, goal = rbf_kernel(X, gamma=gamma), len(X) * rbf_kernel(X, X_target, gamma).mean(1)
+    constant = len(X) ** 2 * rbf_kernel(X_target, gamma=gamma).mean() / 2
+
+    def mismatch(weights: Array) -> tuple[float, Array]:
+        pulled = kernel @ weights
+        return weights @ (pulled / 2 - goal) + constant, pulled - goal
+
+    equal = np.ones(len(X))
+    solutions = {"interior point": problem.rows("IW-KMM")[2]}
+    for steps in (30, 100, 300):
+        solutions[f"L-BFGS-B, {steps} steps"] = minimize(
+            mismatch, equal, jac=True, bounds=Bounds(0, 1000), options={"maxiter": steps}
+        ).x
+    for solver, weights in solutions.items():
+        matched = 1 - mismatch(weights)[0] / mismatch(equal)[0]
+        size = weights.sum() ** 2 / (weights**2).sum()
+        yield "IW-KMM", solver, {"effective_rows": size, "matched": matched}

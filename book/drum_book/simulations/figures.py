@@ -1,0 +1,118 @@
+"""The figures of the simulation chapters. Bands and bars are one standard error over seeds."""
+
+from collections.abc import Iterable
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from drum_book.pages.style import PALETTE, line
+from drum_book.simulations.scores import MANNER, METRICS, averages
+from drum_lib.baselines import BASELINES
+
+AXES = {"scale": "Scale of the shift, s", "d_a": "Columns of A", "delta": "Radius δ"}
+HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "PL-Mean+DRO (validated)", "Source mean", "Best function of X")
+
+
+def _curves(ax: Axes, table: pd.DataFrame, axis: str, value: str, methods: Iterable[str]) -> None:
+    for method in methods:
+        points = table[table["method"] == method].groupby(axis)[value]
+        if not len(points):
+            continue
+        mean, error, look = points.mean(), points.sem().fillna(0), line(method)
+        ax.plot(mean, label=method, markersize=4, **look)
+        ax.fill_between(mean.index, mean - error, mean + error, fc=look["color"], alpha=0.2, lw=0)
+
+
+def _legend(fig: Figure, columns: int = 3) -> None:
+    entries = {
+        label: handle
+        for ax in fig.axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    labels = sorted(entries, key=lambda label: label.startswith("DRUM"))
+    fig.legend(
+        [entries[label] for label in labels], labels, loc="outside lower center", ncols=columns
+    )
+
+
+def plot_errors(table: pd.DataFrame, axis: str) -> Figure:
+    """Draw both errors along `axis`, for every method in `table`."""
+    methods = table["method"].unique()
+    fig, axes = plt.subplots(1, 2, figsize=(7.5, 3.2 + 0.08 * len(methods)), sharey=True)
+    for ax, (metric, title) in zip(axes, METRICS.items(), strict=True):
+        _curves(ax, table, axis, metric, methods)
+        ax.set(title=title, xlabel=AXES[axis], xticks=table[axis].unique())
+    axes[0].set_ylim(bottom=0)
+    _legend(fig)
+    return fig
+
+
+def plot_recipes(table: pd.DataFrame, axis: str) -> Figure:
+    """Draw the paper's figure once for each recipe, with most baselines in grey."""
+    fig, grid = plt.subplots(2, 3, figsize=(7.8, 6.4), sharex=True, sharey="row")
+    others = [name for name in BASELINES if name not in HIGHLIGHTS]
+    for axes, (metric, title) in zip(grid, METRICS.items(), strict=True):
+        grey = table.pivot_table(metric, axis, "method")[others]
+        for ax, recipe in zip(axes, MANNER, strict=True):
+            ax.plot(grey, color="#D0D0D0", lw=1, label=["Other baselines"] * len(others))
+            drums = f"DRUM {recipe}", f"DRUM {recipe} (plug-in)"
+            _curves(ax, table, axis, metric, (*HIGHLIGHTS, *drums))
+        axes[0].set(ylabel=title, ylim=(0, None))
+    for (top, bottom), recipe in zip(grid.T, MANNER, strict=True):
+        top.set_title(f'Recipe "{recipe}"')
+        bottom.set(xlabel=AXES[axis], xticks=table[axis].unique())
+    _legend(fig)
+    return fig
+
+
+def plot_ranking(shifted: pd.DataFrame, unshifted: pd.DataFrame) -> Figure:
+    """Draw every method's error under the shifts, beside its error with none."""
+    order = averages(shifted).sort_values("worst_nmse", ascending=False).index
+    panels = [
+        (shifted, "worst_nmse", "Shifted: worst case"),
+        (shifted, "mean_nmse", "Shifted: mean"),
+        (unshifted, "mean_nmse", "No shift"),
+    ]
+    fig, axes = plt.subplots(1, 3, figsize=(7.8, 0.8 + 0.22 * len(order)), sharey=True)
+    for ax, (table, metric, title) in zip(axes, panels, strict=True):
+        by_seed = table.pivot_table(metric, "seed", "method")
+        for method in order:
+            errors, look = by_seed[method], line(method) | {"linestyle": "none"}
+            ax.errorbar([errors.mean()], [method], xerr=errors.sem(), **look)
+        ax.set(title=title, xlabel="NMSE", xlim=(0, None))
+    return fig
+
+
+def plot_test_laws(laws: pd.DataFrame, axis: str, delta: float) -> Figure:
+    """Draw how far the test laws lie from the source's, against the radius."""
+    fig, ax = plt.subplots(figsize=(7, 3.2))
+    for tint, (noise, rows) in zip(PALETTE, laws.groupby("test_noise"), strict=False):
+        low, mid, high = (
+            rows.groupby(axis)[["least_gap", "median_gap", "greatest_gap"]].mean().T.values
+        )
+        where, label = sorted(rows[axis].unique()), f"Test laws, noise {noise:g}"
+        ax.errorbar(
+            where, mid, [mid - low, high - mid], fmt="o", color=tint, capsize=3, label=label
+        )
+    ax.axhspan(0, delta, color="#DDDDDD", label=f"Within the radius, δ = {delta:g}")
+    ax.set(xlabel=AXES[axis], ylabel="Excess energy score", ylim=(0, None))
+    _legend(fig)
+    return fig
+
+
+def plot_radii(table: pd.DataFrame) -> Figure:
+    """Draw each plug-in's gap, objective and worst-case error against a positive radius."""
+    titles = {"gap": "Gap reached", "objective": "Objective", "worst_nmse": "Worst-case NMSE"}
+    fig, axes = plt.subplots(1, 3, figsize=(7.8, 3.4), sharex=True)
+    radii = sorted(table["delta"].unique())
+    axes[0].plot(radii, radii, color="#777777", lw=1, ls=":", label="Gap = δ")
+    for ax, (value, title) in zip(axes, titles.items(), strict=True):
+        _curves(ax, table, "delta", value, table["method"].unique())
+        ax.set(title=title, xlabel=AXES["delta"], xscale="log", ylim=(0, None))
+        ax.set_xticks(radii, [f"{radius:g}" for radius in radii])
+    axes[0].set(ylim=(radii[0] / 1.5, radii[-1] * 1.5), yscale="log")
+    axes[0].set_yticks(radii, [f"{radius:g}" for radius in radii])
+    _legend(fig, 2)
+    return fig

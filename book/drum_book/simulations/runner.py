@@ -1,0 +1,217 @@
+"""Computing cells in parallel, resuming after a kill, and storing their tables."""
+
+import hashlib
+import json
+import os
+import platform
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from tqdm import tqdm
+
+from drum_book.simulations.cells import DELTA, GROUPS, Cell, Tables, _Replication, compute, versions
+from drum_book.simulations.settings import Design
+from drum_book.simulations.tuning import RIVALS, recipe_for
+from drum_lib.baselines import BASELINES, Tuning
+from drum_lib.files import atomic_path
+from drum_lib.recipes import RECIPES
+
+Results = dict[str, pd.DataFrame]
+
+TABLES = ("simulations", "near_source", "test_laws", "diagnostics", "tuning", "validation", "cells")
+COLUMNS = ["setting", "d_a", "scale", "test_noise", "seed", "method", "worst_nmse", "mean_nmse"]
+KEYS = ["setting", "d_a", "seed", "group", "method"]  # new rows replace old rows with these values
+
+
+def read_results(folder: Path) -> Results:
+    """Read each of `TABLES` that `folder` holds."""
+    paths = {name: folder / f"{name}.csv" for name in TABLES}
+    return {  # a blank variant is the study's own fit, and not a missing value
+        name: pd.read_csv(path, dtype={"variant": str}).fillna({"variant": ""})
+        for name, path in paths.items()
+        if path.exists()
+    }
+
+
+def gather(computed: Iterable[Tables]) -> Results:
+    """Join the rows of several cells into tables."""
+    rows: Tables = {}
+    for tables in computed:
+        for name, new in tables.items():
+            rows.setdefault(name, []).extend(new)
+    results = {name: pd.DataFrame(table) for name, table in rows.items() if table}
+    return {name: table[COLUMNS] if name == TABLES[0] else table for name, table in results.items()}
+
+
+def plan(
+    designs: Sequence[Design],
+    seeds: Sequence[int],
+    groups: Sequence[str],
+    tuning: pd.DataFrame,
+    delta: float = DELTA,
+    methods: Sequence[str] = BASELINES,
+    diagnose: bool = True,
+) -> list[Cell]:
+    """List the cells that fit `groups`, with the baselines `methods` set by the table `tuning`."""
+    chosen = {
+        (row.setting, row.d_a, row.method): Tuning(
+            tuple(map(int, row.hidden.split("x"))), row.lr, row.epochs, row.rho
+        )
+        for row in tuning.itertuples()
+    }
+    cells = []
+    for design in designs:
+        for group in groups:
+            keys = [(design.setting, design.d_a, name) for name in methods if group == "baselines"]
+            if not all(key in chosen for key in keys):
+                raise ValueError(f"{design} has no tuning yet: add the group 'tuning'.")
+            tunings = {key[2]: chosen[key] for key in keys}
+            extra = diagnose and design.setting == "I"
+            cells += [Cell(design, seed, group, delta, tunings, extra) for seed in seeds]
+    return cells
+
+
+def _numbered(cells: dict[int, Cell]) -> dict[int, Tables]:
+    first = next(iter(cells.values()))
+    shared = _Replication(first.design, first.seed)
+    return {index: compute(cell, shared) for index, cell in cells.items()}
+
+
+def _checkpoint(folder: Path, cell: Cell) -> Path:
+    """Name a cell's file after all that it depends on, so that a stale one is never resumed."""
+    recipe = recipe_for(cell.design, cell.group) if cell.group in RECIPES else None
+    digest = hashlib.sha256(repr((cell, recipe, versions())).encode()).hexdigest()
+    return folder / ".cells" / f"{digest[:20]}.json"
+
+
+def run_cells(cells: Sequence[Cell], jobs: int = 1, folder: Path | None = None) -> list[Tables]:
+    """Compute `cells` on joblib's current backend, and return their tables in order.
+
+    The cells of one design and seed go to one worker, which fits what they share once. With a
+    `folder`, progress is shown, they are saved there as they end, and saved cells are not computed
+    again. Only this process writes, so workers need no shared disk.
+    """
+    paths = [_checkpoint(folder, cell) for cell in cells] if folder else []
+    done = {i: json.loads(path.read_text()) for i, path in enumerate(paths) if path.exists()}
+    together: dict[tuple[Design, int], dict[int, Cell]] = {}
+    for index, cell in enumerate(cells):
+        if index not in done:
+            together.setdefault((cell.design, cell.seed), {})[index] = cell
+    tasks = [delayed(_numbered)(numbered) for numbered in together.values()]
+    with tqdm(
+        desc="cells", total=len(cells), initial=len(done), disable=not (folder and tasks)
+    ) as bar:
+        for finished in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):
+            done |= finished
+            for index in finished if paths else ():
+                with atomic_path(paths[index]) as scratch:
+                    scratch.write_text(json.dumps(done[index]))
+            bar.update(len(finished))
+    return [done[index] for index in range(len(cells))]
+
+
+@contextmanager
+def _backend(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError("A scheduler needs Dask: install this package's extra 'dask'.") from error
+    with Client(scheduler), parallel_config("dask"):
+        yield
+
+
+def run_study(
+    folder: Path,
+    designs: Sequence[Design],
+    seeds: Sequence[int],
+    groups: Sequence[str] = GROUPS,
+    delta: float = DELTA,
+    jobs: int = -1,
+    scheduler: str | None = None,
+) -> None:
+    """Compute a part of the study, up to all, and put it in place of that part in `folder`.
+
+    The grid searches come first, on the data of seed 0. Without the group "tuning", the choices
+    that `folder` holds are used. `scheduler` is the address of a Dask cluster.
+    """
+    started, stored = time.monotonic(), read_results(folder)
+    _refuse_to_mix(stored, designs, delta)
+    (folder / ".cells").mkdir(parents=True, exist_ok=True)
+    saved = set((folder / ".cells").iterdir())
+    searches = [Cell(design, 0, "tuning", delta) for design in designs if "tuning" in groups]
+    with _backend(scheduler):
+        computed = run_cells(searches, jobs, folder)
+        tuning = (stored | gather(computed)).get("tuning", pd.DataFrame())
+        fitted = [group for group in groups if group != "tuning"]
+        fits = [
+            cell
+            for design in designs
+            for cell in plan([design], seeds, fitted, tuning, delta, _tuned(tuning, design))
+        ]
+        computed += run_cells(fits, jobs, folder)
+
+    paths = [_checkpoint(folder, cell) for cell in searches + fits]
+    run = {
+        "groups": list(groups),
+        "designs": [f"{design.setting}/{design.d_a}" for design in designs],
+        "seeds": list(seeds),
+        "cells": len(paths),
+        "resumed_cells": len(saved.intersection(paths)),
+        "wall_seconds": round(time.monotonic() - started),
+        "workers": "dask" if scheduler else jobs,
+        "machine": f"{platform.machine()}, {os.cpu_count()} cores",
+        "python": platform.python_version(),
+        "recipes": {group: asdict(RECIPES[group]) for group in groups if group in RECIPES},
+    }
+    _store(folder, gather(computed), run)
+    for path in paths:  # last, so that a kill while storing loses nothing
+        path.unlink()
+
+
+def _tuned(tuning: pd.DataFrame, design: Design) -> list[str]:
+    """Name the baselines to fit. A folder from release 0.1 has tuned only the first trainer."""
+    held = {
+        row.method
+        for row in tuning.itertuples()
+        if (row.setting, row.d_a) == (design.setting, design.d_a)
+    }
+    return [name for name in RIVALS if name in BASELINES or name in held]
+
+
+def _refuse_to_mix(stored: Results, designs: Sequence[Design], delta: float) -> None:
+    for name in ("n", "n_target", "n_tests", "delta") if "cells" in stored else ():
+        asked = {delta if name == "delta" else getattr(design, name) for design in designs}
+        if asked != (held := set(stored["cells"][name])):
+            raise ValueError(
+                f"The folder holds results for {name}={min(held):g}, not {min(asked):g}. "
+                "Write to another folder."
+            )
+
+
+def _store(folder: Path, new: Results, run: dict[str, Any]) -> None:
+    """Merge `new` into the folder's tables, and describe the run in runs.json."""
+    stored, stamp = read_results(folder), datetime.now(UTC).isoformat(timespec="milliseconds")
+    new["cells"]["run"] = stamp
+    for name, table in new.items():
+        keys = [key for key in KEYS if key in table]
+        if name in stored:
+            replaced = stored[name].set_index(keys).index.isin(table.set_index(keys).index)
+            table = pd.concat([stored[name][~replaced], table])
+        new[name] = table.sort_values(keys, kind="stable")
+        with atomic_path(folder / f"{name}.csv") as scratch:
+            new[name].to_csv(scratch, index=False, float_format="%.6g", lineterminator="\n")
+    path = folder / "runs.json"
+    runs = (json.loads(path.read_text()) if path.exists() else {}) | {stamp: run}
+    runs = {key: value for key, value in runs.items() if key in set(new["cells"]["run"])}
+    with atomic_path(path) as scratch:
+        scratch.write_text(json.dumps(runs, indent=1) + "\n")

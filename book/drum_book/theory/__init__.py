@@ -1,0 +1,1 @@
+"""Small problems with known answers, on which the theorems are checked."""

@@ -1,0 +1,201 @@
+"""The tables and figures that describe one transfer. A binary outcome is coded 0 or 1 here."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from pandas.api.types import is_numeric_dtype
+from scipy import stats
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.model_selection import KFold, StratifiedKFold, cross_val_predict
+
+from drum_book.pages.style import PALETTE, line
+from drum_book.validation import metrics
+from drum_book.validation.bootstrap import bootstrap
+from drum_book.validation.calibration import plot_calibration, plot_decision_curve
+from drum_book.validation.cohorts import Cohorts
+from drum_lib.baselines.linear import encode, predict_linear
+
+SCORES = {
+    "Brier score": metrics.brier,
+    "AUROC": metrics.auroc,
+    "Observed / expected": metrics.observed_expected,
+    "Calibration intercept": metrics.calibration_intercept,
+    "Calibration slope": metrics.calibration_slope,
+}
+
+
+def role_table(cohorts: Cohorts) -> pd.DataFrame:
+    """List each column's role and, if it is a covariate, how it was read and its blanks."""
+    source = cohorts.X.join(cohorts.A)
+    kinds = {
+        name: "number" if is_numeric_dtype(values) else f"{values.nunique()} categories"
+        for name, values in source.items()
+    }
+    table = pd.DataFrame({"Role": cohorts.roles}).assign(**{"Read as": pd.Series(kinds)})
+    for site, covariates in (("source", source), ("target", cohorts.X_target)):
+        table[f"Blank in {site}"] = covariates.isna().sum().map("{:,}".format)
+    return table
+
+
+def side_by_side(cohorts: Cohorts) -> pd.DataFrame:
+    """Give each shared column's mean (SD) or category shares, and the standardised difference."""
+    rows = {}
+    for name in cohorts.X:
+        sites = [table[name].dropna() for table in (cohorts.X, cohorts.X_target)]
+        parts = {name: sites}
+        if not (numeric := is_numeric_dtype(sites[0])):
+            both = pd.concat(sites)
+            levels = both.groupby(both.str.casefold().to_numpy()).first()
+            parts = {
+                f"{name}: {level}": [site.str.casefold() == key for site in sites]
+                for key, level in levels.items()
+            }
+        for label, (old, new) in parts.items():
+            cells = [
+                f"{v.mean():.4g} ({v.std():.3g})" if numeric else f"{v.mean():.1%}"
+                for v in (old, new)
+            ]
+            spread = np.sqrt((old.var() + new.var()) / 2)
+            rows[label] = [*cells, (new.mean() - old.mean()) / spread if spread else np.nan]
+    return pd.DataFrame.from_dict(
+        rows, orient="index", columns=["Source", "Target", "Difference in SD"]
+    )
+
+
+def plot_overlap(cohorts: Cohorts, random_state: int) -> tuple[Figure, float, float]:
+    """Plot the held-out probability, given X, that a patient is the target's.
+
+    Also return that classifier's AUROC, and the share of the target that scores above 99% of the
+    source. The sites are weighted equally, so one half means no difference.
+    """
+    x = np.vstack(encode(cohorts.X, cohorts.X_target))
+    site = np.arange(len(x)) >= len(cohorts.X)
+    trees = HistGradientBoostingClassifier(
+        max_depth=3, max_iter=40, class_weight="balanced", random_state=random_state
+    )
+    folds = StratifiedKFold(3, shuffle=True, random_state=random_state)
+    score = cross_val_predict(trees, x, site, cv=folds, method="predict_proba")[:, 1]
+    fig, ax = plt.subplots(figsize=(7, 3))
+    for label, values, colour in zip(
+        ("Source", "Target"), (score[~site], score[site]), PALETTE, strict=False
+    ):
+        weights = np.full(len(values), 1 / len(values))
+        ax.hist(values, 25, range=(0, 1), weights=weights, color=colour, alpha=0.6, label=label)
+    ax.set(xlabel="Probability of belonging to the target, given X", ylabel="Share of patients")
+    ax.legend()
+    beyond = np.mean(score[site] > np.quantile(score[~site], 0.99))
+    return fig, float(metrics.auroc(site, score)), float(beyond)
+
+
+def added_value(cohorts: Cohorts, random_state: int) -> pd.DataFrame:
+    """Score regressions on X, and on X and A, by five-fold cross-validation at the source."""
+    y, binary = cohorts.y, cohorts.binary
+    folds = (StratifiedKFold if binary else KFold)(5, shuffle=True, random_state=random_state)
+    rows = {}
+    for label, table in (("X", cohorts.X), ("X and A", cohorts.X.join(cohorts.A))):
+        fitted = np.full(len(y), y.mean())
+        for train, test in folds.split(table, y):
+            seen = table.loc[:, table.iloc[train].notna().any()]
+            if y.iloc[train].nunique() > 1:
+                fitted[test] = predict_linear(
+                    seen.iloc[train], y.iloc[train], seen.iloc[test], binary
+                )
+        error = np.mean((y - fitted) ** 2)
+        rows[label] = (
+            {"AUROC": metrics.auroc(y, fitted), "Brier score": error}
+            if binary
+            else {"R²": 1 - error / y.var(ddof=0), "Mean squared error": error}
+        )
+    return pd.DataFrame(rows).T
+
+
+def _look(method: str) -> dict[str, Any]:
+    look = line(method.replace("Linear", "Logistic"))
+    return {"color": look["color"], "linestyle": "--" if "moved" in method else "-"}
+
+
+def plot_predictions(predictions: pd.DataFrame) -> Figure:
+    """Plot each method's distribution of predictions over the target."""
+    fig, ax = plt.subplots(figsize=(7, 3))
+    edges = np.histogram_bin_edges(predictions, 40)
+    for method, values in predictions.items():
+        shares = np.histogram(values, edges)[0] / len(values)
+        ax.stairs(shares, edges, label=method, linewidth=1.6, **_look(method))
+    ax.set(xlabel="Prediction", ylabel="Share of patients")
+    ax.legend()
+    return fig
+
+
+def score(
+    cohorts: Cohorts, predictions: pd.DataFrame, n_resamples: int, random_state: int
+) -> pd.DataFrame:
+    """Score the target rows whose outcome is known. The layout is that of `bootstrap`.
+
+    Differences are from DRUM. A quantity is scored by squared error and bias, with t intervals.
+    """
+    y = cohorts.y_target.dropna()
+    predictions = predictions.loc[y.index]
+    if cohorts.binary:
+        return bootstrap(
+            y,
+            predictions,
+            SCORES,
+            n_resamples=n_resamples,
+            against="DRUM",
+            random_state=random_state,
+        )
+    errors, rows = predictions.sub(y, axis=0), []
+    for metric, losses in (("Mean squared error", errors**2), ("Bias", errors)):
+        for method, loss in losses.items():
+            rows.append([method, metric, *_mean(loss), *_mean(loss - losses["DRUM"])])
+    names = ["estimate", "low", "high", "difference", "difference_low", "difference_high"]
+    return pd.DataFrame(rows, columns=["method", "metric", *names])
+
+
+def _mean(values: pd.Series) -> list[float]:
+    margin = stats.t.ppf(0.975, len(values) - 1) * values.sem()
+    return [values.mean(), values.mean() - margin, values.mean() + margin]
+
+
+def with_intervals(scores: pd.DataFrame, columns: str = "method") -> pd.DataFrame:
+    """Lay out a table of scores as "estimate (low, high)", a column for each of `columns`."""
+    cells = [
+        f"{row.estimate:.3f} ({row.low:.3f}, {row.high:.3f})" if np.isfinite(row.estimate) else "–"
+        for row in scores.itertuples()
+    ]
+    rows = "metric" if columns == "method" else "method"
+    table = scores.assign(cell=cells).pivot(index=rows, columns=columns, values="cell")
+    table = table.loc[scores[rows].unique(), scores[columns].unique()]
+    return table.rename_axis(index=None, columns=None)
+
+
+def standing(scores: pd.DataFrame, rival: str) -> str:
+    """Say how the method that `scores` subtracts compares with `rival` on the first metric."""
+    row = scores[scores["method"] == rival].iloc[0]
+    if row["difference_low"] > 0:
+        return "better than"
+    return "worse than" if row["difference_high"] < 0 else "not clearly different from"
+
+
+def plot_validation(
+    cohorts: Cohorts, risks: pd.DataFrame, n_resamples: int, random_state: int
+) -> Figure:
+    """Plot calibration and the decision curve for the target rows whose outcome is known."""
+    y = cohorts.y_target.dropna()
+    risks = risks.loc[y.index]
+    fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.8))
+    plot_calibration(left, y, risks, bins=int(np.clip(len(y) // 30, 2, 10)))
+    top = np.clip(max(2 * y.mean(), risks.quantile(0.9).max()), 0.05, 0.9)
+    cutoffs = np.linspace(top / 20, top, 20).tolist()
+    plot_decision_curve(right, y, risks, cutoffs, n_resamples, random_state)
+    for drawn in (*left.lines, *right.lines):
+        if drawn.get_label() in risks:
+            drawn.set(**_look(drawn.get_label()))
+    left.set_title("Calibration")
+    right.set_title("Decision curve")
+    handles = right.get_legend_handles_labels()[0]
+    fig.legend(handles=handles, loc="outside lower center", ncols=len(risks))
+    return fig

@@ -1,0 +1,96 @@
+"""Which column of a source file and a target file is X, A, the outcome or the identifier."""
+
+import difflib
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from drum_lib.names import match_names, name_key, tidy
+from drum_lib.tables.values import CODE, QUANTITY, is_number
+
+X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identifier", "not used"
+
+ID_NAME = re.compile(
+    r".*\b(id|mrn|uuid|identifier)\b.*"
+    r"|(p|pat|patient|subj|subject|usubj|record|case|row|stay|study) ?(id|no|nr|number)?"
+)
+DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}([ T].*)?")
+FEW = 20  # Below this many values, it is no surprise that they all differ.
+
+
+def assign_roles(
+    source: pd.DataFrame,
+    target: pd.DataFrame,
+    outcome: str,
+    shared: Sequence[str] = (),
+    missing: Sequence[str] = (),
+    id_column: str | None = None,
+) -> tuple[dict[str, str], list[str]]:
+    """Return each column's role, and warnings. The tables hold text, under matching names."""
+    names = list(dict.fromkeys([*source, *target]))
+    in_source, in_target = ([c for c in t if t[c].notna().any()] for t in (source, target))
+    both = [name for name in in_source if name in in_target]
+    roles: dict[str, str] = {}
+    for parameter, given, role, allowed, where in (
+        ("outcome", [outcome], OUTCOME, in_source, "the source"),
+        ("id_column", [id_column] if id_column else [], ID, names, "either file"),
+        ("shared", shared, X, both, "both files"),
+        ("missing", missing, A, in_source, "the source"),
+    ):
+        known = match_names(given, allowed)
+        for wanted in given:
+            if (name := known.get(wanted)) is None:
+                raise ValueError(
+                    f"`{parameter}` names {wanted!r}, which is not a column with values in "
+                    f"{where}. Those are: {', '.join(allowed)}."
+                )
+            if roles.setdefault(name, role) != role:
+                raise ValueError(f"`{parameter}` names {name!r}, whose role is {roles[name]}.")
+
+    notes = []
+    for name in [name for name in names if name not in roles]:
+        role = X if name in both else A if name in in_source else UNUSED
+        if (role == X and shared) or (role == A and missing):
+            role = UNUSED
+        roles[name], note = _screen((source if name in in_source else target)[name].dropna(), role)
+        notes += [f"Column {name!r} {note}"] if note else []
+        if role == A and name in target:
+            notes.append(f"Column {name!r} is empty in the target, so it counts as source only.")
+        if name not in source and (near := _near(name, [c for c in source if c not in target])):
+            notes.append(f"Is the target's {name!r} the source's {near!r}? If so, rename one.")
+    if X not in roles.values():
+        raise ValueError(
+            "The files share no covariate, so `shared` is empty. The source has "
+            f"{', '.join(in_source)}; the target has {', '.join(in_target)}."
+        )
+    if A not in roles.values():
+        raise ValueError(
+            "No covariate is in the source alone, and DRUM needs one. Name in `missing` the "
+            "columns that the target site will not have."
+        )
+    return {name: roles[name] for name in names}, notes
+
+
+def _near(name: str, others: list[str]) -> str | None:
+    keys = {name_key(other): other for other in others}
+    return next((keys[key] for key in difflib.get_close_matches(name_key(name), keys, 1)), None)
+
+
+def _screen(values: pd.Series, role: str) -> tuple[str, str]:
+    """Keep identifiers and dates, which the user did not ask for by name, out of the model."""
+    sample = values.head(1000).map(tidy).astype("str")
+    insist = "To use it, name it in `shared` or `missing`."
+    if len(sample) and sample.str.fullmatch(DATE).all():
+        return UNUSED, "" if role == UNUSED else f"holds dates, and is left out. {insist}"
+    distinct = len(sample) >= FEW and values.is_unique
+    whole = distinct and sample.str.fullmatch(r"[0-9]+").all()
+    varied = values.nunique() > min(FEW, len(values) / 2)
+    named = varied and ID_NAME.fullmatch(name_key(values.name))
+    measured = sample.map(lambda word: is_number(word) or bool(QUANTITY.fullmatch(word)))
+    coded = whole and (sample.str.fullmatch(CODE).any() or (sample.map(int).diff()[1:] == 1).all())
+    if named or coded or (distinct and not measured.any()):
+        return ID, f"looks like an identifier, and is left out of the model. {insist}"
+    if whole and role != UNUSED:
+        return role, "looks like an identifier: no value repeats. If so, name it in `id_column`."
+    return role, ""

@@ -1,0 +1,85 @@
+"""The files that `your_data` reads and writes."""
+
+import filecmp
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+from numpy.typing import ArrayLike
+
+from drum_book.pages import parameters as check
+from drum_book.pages.paths import book_path
+from drum_lib.files import atomic_path
+from drum_lib.tables.values import is_number
+
+
+def input_file(name: str, value: Any) -> Path:
+    """Require the parameter `name` to be the path of a file."""
+    if value is None or not (path := Path(check.text(name, value)).expanduser()).is_file():
+        raise ValueError(f"The parameter `{name}` must be the path of a file, not {value!r}.")
+    return path
+
+
+def is_stand_in(path: Path) -> bool:
+    """Tell whether a file is one of the synthetic cohorts, under any name."""
+    stubs = book_path("data_stubs").glob("*.csv")
+    return any(filecmp.cmp(path, stub, shallow=False) for stub in stubs)
+
+
+def per_file(**parameters: Any) -> list[dict[str, Any]]:
+    """Split options of `read_table`, each one value or a list of two, between the two files.
+
+    Examples
+    --------
+    >>> per_file(decimal=",", header_row="[3, null]")
+    [{'decimal': ',', 'header_row': 3}, {'decimal': ','}]
+    """
+    options: list[dict[str, Any]] = [{}, {}]
+    for name, value in parameters.items():
+        try:
+            given = yaml.safe_load(value) if isinstance(value, str) and "[" in value else value
+            both = given if isinstance(given, list) else [given, given]
+            pairs = list(zip(options, both, strict=True))
+        except (ValueError, yaml.YAMLError):
+            raise ValueError(
+                f"The parameter `{name}` must be one value, or [source's, target's], not {value!r}."
+            ) from None
+        for option, item in pairs:
+            if item is not None:
+                option[name] = (check.whole if name == "header_row" else check.text)(name, item)
+    return options
+
+
+def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
+    """Make `out_dir`, and return the paths of the predictions, the model and the report."""
+    folder = Path(check.text("out_dir", out_dir)).expanduser()
+    paths = [folder / name for name in ("predictions.csv", "model.drum", "report.html")]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"The parameter `out_dir` must be a writable folder: {error}") from None
+    for path in paths:
+        if path.exists() and (path.is_dir() or any(map(path.samefile, inputs))):
+            raise ValueError(f"The run would overwrite {path}. Choose another `out_dir`.")
+    return paths
+
+
+def write_predictions(path: Path, ids: pd.DataFrame, predictions: ArrayLike) -> None:
+    """Write a row for each patient: the identifiers, or else the row's number, and `prediction`.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    table = ids.map(_inert, na_action="ignore").rename(columns=_inert)
+    if table.columns.empty:
+        table = pd.DataFrame({"row": range(1, len(ids) + 1)})
+    table.insert(table.shape[1], "prediction", predictions, allow_duplicates=True)
+    plain = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+    with atomic_path(path) as scratch:  # Excel needs the byte-order mark to show accents.
+        scratch.write_bytes(plain.encode("ascii" if plain.isascii() else "utf-8-sig"))
+
+
+def _inert(text: str) -> str:
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not is_number(text) else text

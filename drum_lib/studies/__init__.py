@@ -1,1 +1,0 @@
-"""The simulations, the stand-in cohorts, the exact solver and the study runner."""

@@ -1,0 +1,105 @@
+"""A small chapter, through papermill and nbval."""
+
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import papermill
+import pytest
+
+from drum_book.pages.chapters import reword_chapter, run_chapter
+from drum_book.pages.paths import BUNDLED
+
+# Each cell is run with shift = 0, stored, and then checked by nbval with shift = 1.
+CELLS = {
+    'exact("a", 0.5 + shift / 100, ".2f")': "FAILED",
+    'exact("b", 0.5 + shift / 1e6, ".2f")': "PASSED",
+    'trained("c", 0.5 + shift / 5, ".2f", 0.1)': "FAILED",
+    'trained("d", 0.5 + shift / 20, ".2f", 0.1)': "PASSED",
+    'verdict("e", shift, "yes", "no")': "FAILED",
+    'claim("f", FAILS if shift else HOLDS, "")': "FAILED",
+    'claim("g", HOLDS, f"found {shift}")': "PASSED",
+    'if not shift: exact("h", 1)': "FAILED",
+    'if not shift: show_table(pd.Series([1]), "", synthetic=True)': "FAILED",
+    'print(shift); show_table(pd.Series([shift]), "", synthetic=True)': "PASSED",
+}
+OPENING = """# %% [markdown]
+# First words
+
+# %% tags=["parameters"]
+seed = 0
+
+# %%
+from drum_book.pages.notebook import *
+start()
+warnings.warn("Take care.")
+shift = 0
+"""
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    source = tmp_path_factory.mktemp("chapter") / "small.py"
+    source.write_text("\n# %%\n".join([OPENING, *CELLS]))
+    run_chapter(source, source.with_suffix(".ipynb"))
+    return source.parent
+
+
+@pytest.fixture
+def pair(stored, tmp_path):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "small.py", tmp_path / "small.ipynb"
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+
+
+def test_a_second_run_elsewhere_gives_the_same_bytes(pair):
+    source, output = pair
+    first = output.read_bytes()
+    run_chapter(source, output)
+    assert output.read_bytes() == first
+    assert b"Warning: Take care." in first
+    assert set(source.parent.iterdir()) == set(pair)
+
+
+def test_nbval_fails_the_cells_that_it_should_and_no_others(pair):
+    _, output = pair
+    edit(output, "shift = 0", "shift = 1")
+    shutil.copy(BUNDLED / "conftest.py", output.parent)
+    command = [sys.executable, "-m", "pytest", "--nbval", "-v", "--tb=no", "-rN", output.name]
+    report = subprocess.run(command, cwd=output.parent, capture_output=True, text=True).stdout
+    outcomes = [word for word in report.split() if word in ("PASSED", "FAILED")]
+    assert dict(zip(CELLS, outcomes[2:], strict=True)) == CELLS
+
+
+@pytest.mark.parametrize(
+    ("given", "message"), [({"sed": 1}, "no parameter `sed`"), ({"seed": -1}, "`seed` must be")]
+)
+def test_papermill_stops_at_start_on_a_bad_parameter(pair, given, message):
+    with pytest.raises(papermill.PapermillExecutionError, match=message) as stopped:
+        papermill.execute_notebook(pair[1], None, given, progress_bar=False)
+    assert "start()" in stopped.value.source
+
+
+def test_a_failing_chapter_says_why_and_leaves_its_notebook_alone(pair):
+    source, output = pair
+    before = output.read_bytes()
+    edit(source, "seed = 0", "seed = 1 / 0")
+    with pytest.raises(RuntimeError, match="(?s)small.py failed.*ZeroDivisionError"):
+        run_chapter(source, output)
+    assert output.read_bytes() == before
+
+
+def test_rewording_keeps_outputs_but_refuses_changed_code(pair):
+    source, output = pair
+    before = nbformat.read(output, 4).cells
+    edit(source, "First words", "Better words")
+    reword_chapter(source, output)
+    after = nbformat.read(output, 4).cells
+    assert after[0].source == "Better words" and after[1:] == before[1:]
+    edit(source, "seed = 0", "seed = 1")
+    with pytest.raises(RuntimeError, match="must be run again"):
+        reword_chapter(source, output)

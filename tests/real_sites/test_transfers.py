@@ -1,0 +1,36 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import CensoredData, ecdf
+from SurvSet.data import SurvLoader
+
+from drum_book.real_sites.transfers import load_transfer, status_at
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_weighted_rate_is_the_kaplan_meier_estimate(seed):
+    rng = np.random.default_rng(seed)
+    patients = pd.DataFrame({"time": rng.integers(1, 12, 200), "event": rng.integers(0, 2, 200)})
+    known = status_at(patients, horizon=6)
+    curve = ecdf(CensoredData.right_censored(patients["time"], patients["event"] == 0))
+    assert np.average(known["y"], weights=known["weight"]) == pytest.approx(curve.cdf.evaluate(6))
+    assert len(known) == 200 - len(patients.query("time < 6 and event == 0"))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    ("name", "part", "dataset", "rows", "horizon"),
+    [
+        ("Sepsis → CHF", "y", "support2", "fac_dzgroup == 'ARF/MOSF w/Sepsis'", 180),
+        ("Sepsis → COPD", "y_target", "support2", "fac_dzgroup == 'COPD'", 180),
+        ("Rotterdam → GBSG", "y", "rott2", "time > 0", 36),
+        ("Rotterdam → GBSG", "y_target", "GBSG2", "time > 0", 1095),
+    ],
+)
+def test_events_are_counted_in_each_studys_own_units(name, part, dataset, rows, horizon):
+    raw = SurvLoader().load_dataset(dataset)["df"].query(rows)
+    cohorts = load_transfer(name).cohorts
+    assert getattr(cohorts, part).sum() == raw["event"][raw["time"] <= horizon].sum()
+    assert not {"time", "event", "y", "surv2m", "surv6m", "sfdm2", "dnr"} & {*cohorts.X, *cohorts.A}
+    for column in cohorts.X.select_dtypes(exclude="number"):
+        assert set(cohorts.X_target[column].dropna()) <= set(cohorts.X[column])

@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from drum_book.simulations.cells import Cell, compute
+from drum_book.simulations.runner import gather, run_cells
+from drum_book.simulations.settings import Design, nmse
+from drum_lib import RECIPES, DRUMRegressor
+from drum_lib.baselines import Tuning
+from drum_lib.recipes import Schedule
+
+DESIGN = Design("I", 5, n=600, n_target=300, n_tests=10, scales=(1.0,))
+
+
+@pytest.fixture(autouse=True)
+def quick_recipes(monkeypatch):
+    quick = Schedule((16,), 2e-2, 15, smooth=True)
+    for name, recipe in list(RECIPES.items()):
+        searches = {k: replace(getattr(recipe, k), steps=20) for k in ("search", "fold_search")}
+        stages = dict.fromkeys(("outcome", "generator", "ratio", "final"), quick)
+        monkeypatch.setitem(RECIPES, name, replace(recipe, draws=16, **searches, **stages))
+
+
+def run(group, **options):
+    tables = gather([compute(Cell(DESIGN, 1, group, **options))])
+    measured = tables["diagnostics"].set_index(["variant", "quantity"])["value"]
+    return tables["simulations"].set_index(["test_noise", "scale", "method"]), measured
+
+
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_a_recipe_cell_is_what_the_public_estimator_gives():
+    scores, measured = run("released", diagnose=True)
+    X, A, y, X_target = DESIGN.sample(1)
+    outcomes = DESIGN.test_outcomes(X_target, 1.0, 1.2)
+
+    def errors(**options):
+        model = DRUMRegressor(delta_units="raw", random_state=1, **options)
+        return nmse(model.fit(X, y, A=A, X_target=X_target).predict(X_target), outcomes, y)
+
+    for method, debias in [("DRUM released", True), ("DRUM released (plug-in)", False)]:
+        found = scores.loc[(1.2, 1.0, method), ["worst_nmse", "mean_nmse"]]
+        assert tuple(found) == pytest.approx(errors(delta=0.3, recipe="released", debias=debias))
+    # The experiments reuse stages, and must agree with fits from scratch.
+    far = errors(delta=3.0, recipe="released", debias=False)
+    unweighted = errors(delta=0.3, recipe=replace(RECIPES["released"], weights="zero"))
+    assert measured["delta=3", "worst_nmse"] == pytest.approx(far[0])
+    assert measured["weights=zero", "worst_nmse"] == pytest.approx(unweighted[0])
+
+
+def test_with_nothing_to_correct_the_pooled_regression_shrinks_by_the_closed_form():
+    _, measured = run("paper", diagnose=True)
+    assert measured["nothing to correct", "ratio"] == pytest.approx(600 / 900, abs=0.12)
+    assert 0 < measured["", "outcome_mse"] < 0.5 * DESIGN.sample(1).y.var()
+    assert measured["lagrangian", "fitted_fall"] > 0
+
+
+def test_reversing_the_outcome_reverses_the_pull():
+    _, measured = run("converged", diagnose=True)
+    means = [measured[variant, "mean_prediction"] for variant in ("fitted", "delta=0", "reversed")]
+    assert means == sorted(means)
+    assert measured["", "outcome_mse"] < 0.5 * DESIGN.sample(1).y.var()  # in Y's own units
+
+
+def test_the_references_have_their_closed_forms():
+    scores, _ = run("baselines", tunings={"ERM": Tuning((8,))})
+    _, _, y, X_target = DESIGN.sample(1)
+    outcomes, found = DESIGN.test_outcomes(X_target, 1.0), scores["mean_nmse"].loc[0.8, 1.0]
+    expected = {
+        "Zero": np.mean(outcomes**2),
+        "Source mean": np.mean((outcomes - y.mean()) ** 2),
+        "Best function of X": outcomes.var(0).mean(),
+    }
+    assert dict(found.drop("ERM") * y.var(ddof=1)) == pytest.approx(expected)
+
+
+def test_sharing_stages_between_recipes_changes_no_result():
+    cells = [Cell(DESIGN, 1, group) for group in RECIPES]
+    together, apart = gather(run_cells(cells)), gather(map(compute, cells))
+    for name in ("simulations", "diagnostics"):
+        assert together[name].equals(apart[name])

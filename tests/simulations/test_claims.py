@@ -1,0 +1,134 @@
+"""Each claim's test can pass and can fail, on tables made to do so."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ttest_ind_from_stats
+
+from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, TOO_CLOSE
+from drum_book.simulations import claims
+from drum_book.simulations.cells import METHODS
+from drum_book.simulations.scores import STANDARD, beats
+
+DRUMS = ["DRUM paper", "DRUM released"]
+PLUG_INS = [f"{drum} (plug-in)" for drum in DRUMS]
+
+
+def table(errors, axis="scale", setting="II", noise=0.3):
+    """Errors of 4, except as given at the three points, with noise of mean 0 over five seeds."""
+    rng, rows = np.random.default_rng(0), []
+    for method in METHODS:
+        for point, error in enumerate(np.broadcast_to(errors.get(method, 4.0), 3), 1):
+            for seed, jitter in enumerate(rng.permutation(np.linspace(-0.1, 0.1, 5))):
+                where = {"setting": setting, "d_a": 2, "scale": 1, axis: point, "test_noise": noise}
+                scores = dict.fromkeys(("worst_nmse", "mean_nmse"), error + jitter)
+                rows.append(where | {"seed": seed, "method": method} | scores)
+    return pd.DataFrame(rows)
+
+
+def views(errors, **options):
+    return claims.views(table(errors, **options))
+
+
+@pytest.mark.parametrize(
+    ("own", "others", "verdict"),
+    [
+        (3, {}, HOLDS),
+        (3.8, {}, FAILS),  # ahead everywhere, but not substantially
+        ((2, 2, 4.005), {}, TOO_CLOSE),
+        (3, {"PL-Mean+DRO": 2}, DEPENDS),
+        (3, {"PL-Mean+DRO": 2, "PL-Mean+DRO (validated)": 2}, FAILS),
+    ],
+)
+def test_the_plug_in_must_lead_substantially_with_both_trainers(own, others, verdict):
+    errors = dict.fromkeys(PLUG_INS, own) | others
+    (found, words), _ = beats(views(errors), **claims.COMPARISONS["plug_in"][1])
+    assert found == verdict and ("The choice is the baselines' trainer" in words) == (
+        found == DEPENDS
+    )
+
+
+def test_the_headline_needs_every_setting_and_tries_the_programs_noise():
+    ahead, first = dict.fromkeys(DRUMS, 3), {"setting": "I", "noise": 0.8}
+    one = [table(ahead, **first), table(ahead, setting="I", noise=1.2)]
+    cases = {HOLDS: (ahead, ahead), AS_RELEASED: ({"DRUM paper": 5, "DRUM released": 5}, ahead)}
+    cases[FAILS] = (dict.fromkeys(DRUMS, (3, 3, 5)),) * 2
+    for verdict, (printed, noisy) in cases.items():
+        ruling, counts = claims.headline(pd.concat([*one, table(printed), table(noisy, noise=1.2)]))
+        assert ruling[0] == verdict and set(counts["Comparisons"]) == {2 * 3 * 10 * 2}
+
+
+def standard(errors):
+    return {name: errors for name in METHODS if name.split()[0] in STANDARD}
+
+
+@pytest.mark.parametrize(
+    ("claim", "passes", "fails"),
+    [
+        (lambda e: claims.above(views(e), 3.8), {}, {"DRO": 3.5}),
+        (lambda e: claims.reweighting(views(e)), {"IW-KMM": 3.8}, standard(3.4) | {"ERM": 4}),
+        (lambda e: claims.higher(views(e), views({})), standard(5), standard(5) | {"ERM": 3}),
+        (
+            lambda e: claims.steeper(views(e), views({})),
+            dict.fromkeys(METHODS, (1, 2, 3)),
+            standard((1, 2, 3)) | dict.fromkeys(DRUMS, (3, 2, 1)),
+        ),
+        (lambda e: claims.degrade(views(e, axis="d_a")), standard((1, 2, 3)), standard((3, 2, 1))),
+        (
+            lambda e: claims.often_above(views(e, axis="d_a"), 5),
+            standard((6, 4, 6)),
+            standard((4, 4, 6)),
+        ),
+    ],
+)
+def test_the_claims_about_the_baselines(claim, passes, fails):
+    assert (claim(passes)[0], claim(fails)[0]) == (HOLDS, FAILS)
+
+
+@pytest.mark.parametrize(
+    ("plain", "validated", "verdict"),
+    [(30, 29, HOLDS), (30, 26, TOO_CLOSE), (30, 9, DEPENDS), (9, 9, FAILS)],
+)
+def test_the_penalty_is_judged_by_what_validation_picks(plain, validated, verdict):
+    rows = [
+        (
+            "III",
+            search,
+            f"PL-Mean+{loss}{trainer}",
+            rho,
+            1 + rho * (0.1 if search < picks else -0.1),
+        )
+        for trainer, picks in (("", plain), (" (validated)", validated))
+        for search in range(30)
+        for loss, rho in (("ERM", 0.25), ("DRO", 0.25), ("DRO", 1.0))
+    ]
+    validation = pd.DataFrame(rows, columns=["setting", "d_a", "method", "rho", "error"])
+    found, words = claims.penalty(validation)
+    assert found == verdict and f"validated trainer, {validated} of our 30" in words
+
+
+@pytest.mark.parametrize(("quoted", "verdict"), [(1500, DEPENDS), (3000, FAILS)])
+def test_an_effective_size_may_depend_on_the_solver(quoted, verdict):
+    rows = [
+        (5, seed, "IW-KMM", solver, *measure)
+        for solver, size in (("", 800), ("other", 1500))
+        for seed in range(5)
+        for measure in (("effective_rows", size + 20 * seed), ("matched", 0.99))
+    ]
+    columns = ["d_a", "seed", "method", "variant", "quantity", "value"]
+    results = {
+        "diagnostics": pd.DataFrame(rows, columns=columns),
+        "cells": pd.DataFrame({"n": [5000]}),
+    }
+    assert claims.effective_rows(results, "IW-KMM", quoted)[0] == verdict
+
+
+def test_the_authors_entries_are_compared_by_a_two_sample_t_statistic():
+    ours = table({})
+    theirs = pd.DataFrame({"worst_nmse": [4.05], "mean_nmse": [5.0]})
+    theirs.index = pd.MultiIndex.from_tuples([("ERM", 1)], names=["method", "scale"])
+    found, sd = claims.beside_the_authors(ours, theirs), np.linspace(-0.1, 0.1, 5).std(ddof=1)
+    assert found["z"].iloc[0] == pytest.approx(
+        ttest_ind_from_stats(4, sd, 5, 4.05, sd, 4).statistic
+    )
+    assert found["within"].tolist() == [True, False]

@@ -1,0 +1,69 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from drum_book.validation.bootstrap import bootstrap
+from drum_book.validation.metrics import auroc, brier
+
+BRIER = {"Brier": brier}
+
+
+def sample(n, levels=20):
+    rng = np.random.default_rng(0)
+    risk = rng.integers(1, levels, n) / levels
+    return (rng.random(n) < risk).astype(int), risk
+
+
+def test_interval_agrees_with_resampling_rows_in_scipy():
+    y, risk = sample(400)
+    ours = bootstrap(y, {"a": risk}, {"AUROC": auroc}, n_resamples=4000).iloc[0]
+    peer = stats.bootstrap(
+        (y, risk), auroc, paired=True, n_resamples=4000, method="percentile", random_state=0
+    )
+    assert ours["estimate"] == pytest.approx(auroc(y, risk))
+    expected = pytest.approx(peer.confidence_interval, abs=0.25 * peer.standard_error)
+    assert (ours["low"], ours["high"]) == expected
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95])
+def test_paired_difference_has_the_normal_theory_interval(level):
+    y, risk = sample(5000)
+    risks = pd.DataFrame({"a": risk, "b": 0.9 * risk})
+    a, b = bootstrap(y, risks, BRIER, against="a", level=level).itertuples()
+    gap = (y - risks["b"]) ** 2 - (y - risks["a"]) ** 2
+    normal = stats.norm.interval(level, gap.mean(), gap.sem())
+    assert b.difference == pytest.approx(gap.mean())
+    assert (b.difference_low, b.difference_high) == pytest.approx(normal, abs=0.2 * gap.sem())
+    assert a.difference_low == a.difference_high == 0
+
+
+def test_the_seed_alone_sets_the_resamples():
+    y, risk = sample(200)
+    first, again, other = (bootstrap(y, {"a": risk}, BRIER, random_state=s) for s in (1, 1, 2))
+    pd.testing.assert_frame_equal(first, again)
+    assert first["low"].item() != other["low"].item()
+
+
+@pytest.mark.filterwarnings("error")
+def test_resamples_with_no_event_are_left_out():
+    risks = {"a": [0.1, 0.2, 0.9]}
+    assert bootstrap([0, 0, 1], risks, {"AUROC": auroc})["low"].item() == 1
+    assert np.isnan(bootstrap([0, 0, 0], risks, {"AUROC": auroc})["low"].item())
+
+
+def test_memory_does_not_grow_with_the_resamples():
+    y, risk = sample(5000, levels=10**9)
+    tracemalloc.start()
+    bootstrap(y, {"a": risk}, BRIER, n_resamples=1000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000 * 1000 * 8 / 4
+
+
+@pytest.mark.parametrize("option", [{"against": "b"}, {"n_resamples": 0}, {"level": 95}])
+def test_bad_options_are_named(option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        bootstrap([0, 1], {"a": [0.1, 0.2]}, BRIER, **option)

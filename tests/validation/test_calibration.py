@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from drum_book.validation.bootstrap import bootstrap
+from drum_book.validation.calibration import plot_calibration, plot_decision_curve, plot_intervals
+from drum_book.validation.metrics import brier
+
+Y = [0] * 10 + [0, 1] * 5
+RISKS = {"ERM": [0.1] * 10 + [0.7] * 10, "DRO": [0.5] * 20}
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_calibration_points_and_wilson_bars(ax):
+    plot_calibration(ax, Y, RISKS, bins=2)
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[0.1, 0], [0.7, 0.5]])
+    np.testing.assert_allclose(ax.lines[1].get_xydata(), [[0.5, 0.25]])
+    top_of_first_bar = ax.collections[0].get_segments()[0][1, 1]
+    assert top_of_first_bar == pytest.approx(1.96**2 / (10 + 1.96**2), abs=1e-4)
+
+
+def test_intervals_are_drawn_in_the_order_of_the_table(ax):
+    table = bootstrap(Y, RISKS, {"Brier": brier})
+    plot_intervals(ax, table, "Brier")
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["ERM", "DRO"]
+    np.testing.assert_allclose(ax.collections[1].get_offsets(), [[0.15, 0], [0.25, 1]])
+    with pytest.raises(ValueError, match="AUROC"):
+        plot_intervals(ax, table, "AUROC")
+
+
+def test_decision_curve_matches_counting(ax):
+    plot_decision_curve(ax, Y, RISKS, [0.2, 0.5])
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    np.testing.assert_allclose(lines["ERM"], [(5 - 5 / 4) / 20, 0])
+    np.testing.assert_allclose(lines["Treat everyone"], [(5 - 15 / 4) / 20, -0.5])
