@@ -44,7 +44,7 @@ floors: $(UV) ## run the library's tests with the oldest versions that pyproject
 	$(UV) pip install -q -p _build/floors --resolution lowest-direct -e .
 	$(UV) pip freeze -q -p _build/floors --exclude-editable > _build/floors/pins
 	$(UV) pip install -q -p _build/floors -c _build/floors/pins \
-		cvxpy engression hypothesis matplotlib nbval pytest-xdist
+		cvxpy engression hypothesis matplotlib nbval polars pyarrow pyreadstat pytest-xdist
 	_build/floors/bin/pytest -n $(JOBS) drum_lib tests/test_*.py tests/baselines tests/tables
 
 $(UV):
@@ -58,5 +58,5 @@ $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
 	"The book needs Python 3.11 or newer. Name one, as in: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -r requirements.lock -e '.[book,dask,test]'
+	$(BIN)/pip install -q -r requirements.lock -e '.[book,dask,formats,test]'
 	touch $@

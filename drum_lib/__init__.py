@@ -5,6 +5,7 @@ import sys
 from drum_lib._aliases import _Aliases
 from drum_lib.estimators import DRUMClassifier, DRUMRegressor, DRUMWarning, load
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
+from drum_lib.screening import DataWarning
 from drum_lib.source import Source
 from drum_lib.tables import read_table
 
@@ -15,6 +16,7 @@ __all__ = [
     "DRUMClassifier",
     "DRUMRegressor",
     "DRUMWarning",
+    "DataWarning",
     "Recipe",
     "Schedule",
     "Search",

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import NDArray
 
-from drum_lib.encoding import as_frame, blanks, numbers, plain
+from drum_lib.frames import as_frame, blanks, numbers, plain
 from drum_lib.names import key
 from drum_lib.recipes import RECIPES, Recipe
+from drum_lib.screening import _warn
 
 LEAST_SOURCE_ROWS = 15  # five in each fold
 LEAST_TARGET_ROWS = 3  # one in each fold
@@ -121,6 +123,30 @@ def _source(X: Any, y: Any, A: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFra
     return _enough_rows(X, "X", LEAST_SOURCE_ROWS), y, A
 
 
+def _same_order(X: Any, **others: Any) -> None:
+    """Warn of a pandas argument whose index holds X's labels in another order."""
+    for name, other in others.items():
+        ours, theirs = (getattr(table, "index", None) for table in (X, other))
+        if not (isinstance(ours, pd.Index) and isinstance(theirs, pd.Index)):
+            continue
+        if not ours.equals(theirs) and set(ours) == set(theirs):
+            _warn(
+                f"The index of {name} is a reordering of X's, but rows are matched by position. "
+                f"To match them by index, pass {name}.loc[X.index]."
+            )
+
+
+def _patients(groups: Any, rows: int) -> NDArray[np.intp]:
+    """Number each row's patient from 0. A blank is a patient of its own."""
+    if groups is None:
+        return np.arange(rows)
+    frame = as_frame(groups, "groups")
+    if frame.shape != (rows, 1):
+        raise ValueError(f"groups must be one column of {rows} rows, but has shape {frame.shape}.")
+    labels = frame.iloc[:, 0]
+    return pd.factorize(np.where(blanks(labels), -1 - np.arange(rows), pd.factorize(labels)[0]))[0]
+
+
 def _enough_rows(table: Any, name: str, least: int) -> pd.DataFrame:
     frame = as_frame(table, name)
     if len(frame) < least:
@@ -138,7 +164,8 @@ def classes(y: pd.Series, event: Any) -> tuple[list[Any], Any]:
     if len(found) != 2:
         count = "only one class" if len(found) == 1 else f"{len(found)} classes"
         raise ValueError(
-            f"{outcome_name(y)} has {count}, such as {list(found.values())[:5]}. It needs two."
+            f"{outcome_name(y)} has {count}, such as {list(found.values())[:5]}. It needs two. "
+            "Name any code for unknown in the option `blank`, and leave those rows out."
         )
     numeric = not any(isinstance(label, str) for label in found.values())
     labels = sorted(found.values()) if numeric else [str(found[k]) for k in sorted(found)]

@@ -123,6 +123,8 @@ def fit_residual_correction(
     )
     change = link(offset + unfold(net(data.x[folds])[..., 0], folds), data.binary) - mean
     agreement = (omega * change * residual).double()
+    if run.groups is not None:  # a patient is one piece of evidence, however many rows
+        agreement = agreement.new_zeros(n).index_add_(0, run.groups.to(run.device), agreement)
     t = (agreement.sum() / agreement.norm().clamp(min=1e-30)).item()
     evidence = 1 - (2 / t) ** 2 if t > 2 else 0.0
     return Correction(net, False, data.binary, overlap * evidence, overlap)

@@ -11,15 +11,18 @@ import pandas as pd
 import torch
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from drum_lib import checks
 from drum_lib.coding import Coding
-from drum_lib.encoding import TableEncoder, numbers
+from drum_lib.encoding import TableEncoder
+from drum_lib.frames import numbers
 from drum_lib.model import Model, _on_device
 from drum_lib.names import key
 from drum_lib.recipes import Recipe
 from drum_lib.run import History, Run, one_thread
+from drum_lib.screening import _likely_event, _rows, _tame, _warn, _warn_of_codes
 from drum_lib.source import DRUMWarning, Source  # noqa: F401 (released from here)
 from drum_lib.storage import read_model, write_model
 
@@ -104,13 +107,21 @@ class BaseDRUM(BaseEstimator):
         self.progress = progress
 
     def fit(
-        self, X: Any, y: Any, *, A: Any, X_target: Any, target_mean: float | None = None
+        self,
+        X: Any,
+        y: Any,
+        *,
+        A: Any,
+        X_target: Any,
+        target_mean: float | None = None,
+        groups: Any = None,
     ) -> Self:
         """Fit on the source's (X, A, y), for a target that records only X.
 
         Tables may hold numbers, text, categories and blanks. A blank becomes the source's median or
-        commonest category. A column of A is categorical if it is text, has pandas' category dtype,
-        or has just two values. Rows are matched by position, and named columns by name.
+        commonest category. A column is categorical if it is text or has a category dtype, and one
+        of A also if it has just two values. Rows are matched by position, and named columns by
+        name. A `DataWarning` points out what looks wrong.
 
         Parameters
         ----------
@@ -122,17 +133,21 @@ class BaseDRUM(BaseEstimator):
         target_mean : float, optional
             The target's known mean outcome or event rate. The direction and the smallest radius
             that reproduce it then take the place of `reference` and `delta`.
+        groups : array or Series of shape (n,), optional
+            Each source row's patient, where some have several. A patient's rows stay in one fold.
         """
         # Nothing is trained until the target has been checked, and nothing is kept if a fit fails.
-        self.__dict__ = self._source(X, y, A).solve(X_target, target_mean=target_mean).__dict__
+        self.__dict__ = (
+            self._source(X, y, A, groups).solve(X_target, target_mean=target_mean).__dict__
+        )
         return self
 
-    def fit_source(self, X: Any, y: Any, *, A: Any) -> Source:
+    def fit_source(self, X: Any, y: Any, *, A: Any, groups: Any = None) -> Source:
         """Fit what no target and no radius changes. This estimator is left as it is.
 
         The result's `solve(X_target)` gives what `fit` would, for as many targets as you have.
         """
-        source = self._source(X, y, A)
+        source = self._source(X, y, A, groups)
         source.stages()
         return source
 
@@ -140,6 +155,10 @@ class BaseDRUM(BaseEstimator):
     def predict_mean(self, X: Any) -> NDArray[np.float64]:
         """Return m(x) for each row: the mean outcome, or the probability of the event."""
         coding = self.coding_
+        if (empty := self.x_encoder_.empty_rows(X, "X")).any():
+            _warn(
+                f"X has {empty.sum():,} rows with no values. Each gets a typical row's prediction."
+            )
         return coding.outward(self.model_.predict(coding.x(X)))
 
     @one_thread()
@@ -187,8 +206,8 @@ class BaseDRUM(BaseEstimator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file, which `drum_lib.load` reads.
 
-        The file holds weights and each column's summary (mean, SD, median, range or categories),
-        but no rows and no code. It is replaced atomically.
+        The file holds weights and each column's summary, but no rows, no code, and no category or
+        extreme value of fewer than five patients. It is replaced atomically.
         """
         check_is_fitted(self)
         write_model(self, path)
@@ -234,13 +253,23 @@ class BaseDRUM(BaseEstimator):
     def history_(self) -> dict[str, pd.DataFrame]:
         return {name: pd.DataFrame(columns) for name, columns in self._history.items()}
 
-    def _source(self, X: Any, y: Any, A: Any) -> Source:
+    def _source(self, X: Any, y: Any, A: Any, groups: Any) -> Source:
         estimator = copy.copy(self)
+        checks._same_order(X, y=y, A=A, groups=groups)
         X, y, A = checks._source(X, y, A)
-        return Source(estimator, X, estimator._outcome(y), A, self._binary)
+        patients = checks._patients(groups, len(X))
+        return Source(estimator, X, estimator._outcome(y), A, patients, self._binary)
 
     def _outcome(self, y: pd.Series) -> NDArray[np.float64]:
-        return numbers(y, checks.outcome_name(y))
+        outcome = numbers(y, name := checks.outcome_name(y))
+        if (wild := ~_tame(outcome) & ~_warn_of_codes(outcome, name)).any():
+            _warn(f"{name} has a wild value at {_rows(y, wild)}. Mend it, or it will sway the fit.")
+        return outcome
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
 
 
 class DRUMRegressor(RegressorMixin, BaseDRUM):
@@ -279,6 +308,7 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
+        The labels as given, in the order of `np.unique`. The event may be either.
     event_ : label
 
     Examples
@@ -321,7 +351,8 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Return each class's probability, shape (n, 2), in the order of `classes_`."""
         risk = self.predict_mean(X)
-        return np.column_stack([risk if c == self.event_ else 1 - risk for c in self.classes_])
+        is_event = [key(label) == key(self.event_) for label in self.classes_]
+        return np.column_stack([risk if event else 1 - risk for event in is_event])
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Return the more probable class for each row."""
@@ -330,8 +361,16 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
 
     def _outcome(self, y: pd.Series) -> NDArray[np.float64]:
         classes, self.event_ = checks.classes(y, self.event)
-        self.classes_ = np.array(classes)
-        return (y.astype(object).map(key) == key(self.event_)).to_numpy(dtype=np.float64)
+        if self.event is None and _likely_event(y.name, classes) != self.event_:
+            _warn(f"The event is taken to be {self.event_!r}. For {classes[0]!r}, set `event`.")
+        is_event = (y.astype(object).map(key) == key(self.event_)).to_numpy(dtype=bool)
+        self.classes_ = np.unique([y[is_event].iloc[0], y[~is_event].iloc[0]])
+        return is_event.astype(np.float64)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
 
 
 def load(path: str | os.PathLike[str]) -> DRUMRegressor | DRUMClassifier:

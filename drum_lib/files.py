@@ -1,23 +1,35 @@
 """Writing files so that a failure never leaves half of one."""
 
 import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, and move it onto `path` if the block succeeds."""
+    """Yield a scratch path beside `path`, and move it onto `path` if the block succeeds.
+
+    A file that is replaced keeps its permissions and, where allowed, its owner and group.
+    """
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     scratch = path.with_name(f".{uuid.uuid4().hex}.part{path.suffix}")
+    old = path.stat() if path.is_file() else None
     try:
+        if old:  # private from the start, in case the old file was
+            scratch.touch(0o600)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if old:
+            for owner in (-1, old.st_uid):
+                with suppress(OSError, AttributeError):  # Windows has no chown
+                    os.chown(scratch, owner, old.st_gid)
+            scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

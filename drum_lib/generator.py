@@ -8,10 +8,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from drum_lib.encoding import LEAST_PATIENTS
 from drum_lib.energy import EUCLIDEAN, Space, energy_score, score_slope
 from drum_lib.network import Network
-from drum_lib.outcome import TRAINING_SHARE
+from drum_lib.outcome import TRAINING_SHARE, _extremes
 from drum_lib.recipes import Recipe
 from drum_lib.run import Run
 from drum_lib.training import WATCHED_ROWS, take, train
@@ -105,7 +104,7 @@ def fit_generator(
     net = Network.new(
         x.shape[1] + latent, a.shape[1], schedule, run, batch_norm=not schedule.smooth
     )
-    bounds = _ends(numbers) if recipe.bounded else None
+    bounds = _extremes(numbers, run) if recipe.bounded else None
     generator = Generator(net, latent, space, bounds)
     if schedule.smooth:
         _start_linear(generator, x[rows[0]], a[rows[0]], run)
@@ -145,12 +144,3 @@ def _start_linear(generator: Generator, x: Tensor, a: Tensor, run: Run) -> None:
     net.skip[0, width:, count:] *= generator.latent**-0.5
     intercept = numbers.mean(0) - x.mean(0) @ slopes.float()
     net.layers[-1][1][0, 0] = torch.cat([intercept, (a[:, count:].mean(0) + 1 / len(x)).log()])
-
-
-def _ends(numbers: Tensor) -> Tensor:
-    """Return the means of each column's few least and few greatest values, of shape (2, d).
-
-    They go into the model file, where the range itself would give away one patient's values.
-    """
-    few = min(LEAST_PATIENTS, len(numbers))
-    return torch.stack([numbers.topk(few, 0, top).values.mean(0) for top in (False, True)])

@@ -17,7 +17,7 @@ from drum_lib.correction import (
 from drum_lib.density_ratio import effective_sample_size, fit_density_ratio
 from drum_lib.energy import EUCLIDEAN, Space
 from drum_lib.generator import Generator, fit_generator
-from drum_lib.outcome import Outcome, OutcomeFunction, Sample, fit_outcome
+from drum_lib.outcome import Outcome, OutcomeFunction, Sample, _extremes, fit_outcome
 from drum_lib.recipes import Recipe
 from drum_lib.run import Run
 from drum_lib.worst_case import find_worst_case, measure_gap, plug_in
@@ -107,8 +107,8 @@ class Model:
     ) -> tuple["Model", float]:
         """Find the smallest radius at which the mean prediction on the target is `mean`.
 
-        Return that model and its reference: the source's least outcome to move down, its greatest
-        to move up. If no radius gets there, the model is the nearest one found.
+        Return that model and its reference: the low end of the source's outcomes to move down, and
+        the high end to move up. If no radius gets there, the model is the nearest one found.
         """
         tolerance = 0.003 * data.y.std().item()
         tried: list[tuple[float, Model, Run]] = []
@@ -123,7 +123,10 @@ class Model:
             return 0.0 if abs(error) <= tolerance else error
 
         start = miss(0.0)
-        reference = (data.y.min() if start > 0 else data.y.max()).item()
+        lowest, highest = (
+            (0.0, 1.0) if data.binary else _extremes(data.y[:, None], run)[:, 0].tolist()
+        )
+        reference = lowest if start > 0 else highest
         # The mean moves about in proportion to √δ. No law is further away than A's range is wide.
         widest = self.source.space.distance(data.a.amin(0), data.a.amax(0)).item()
         last = math.sqrt(widest + 2 * len(self.source.space.levels))

@@ -15,6 +15,8 @@ INVISIBLE = dict.fromkeys((0, 0x200B, 0xFEFF))
 def tidy(cell: object) -> str:
     """Return a cell as text with plain characters and single inner spaces."""
     text = unicodedata.normalize("NFC", str(cell)).translate(INVISIBLE).translate(PLAIN)
+    if "_x000" in text:  # a workbook's escape for a line break or a tab
+        text = re.sub("_x000[9ADad]_", " ", text)
     return " ".join(text.split())
 
 

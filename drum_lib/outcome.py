@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from drum_lib.columns import LEAST_PATIENTS, _ends
 from drum_lib.network import Network
 from drum_lib.recipes import Recipe
 from drum_lib.run import Run
@@ -57,3 +59,13 @@ def fit_outcome(data: Sample, recipe: Recipe, run: Run, by_fold: bool = False) -
     run = run.stage("fold outcomes" if by_fold else "outcome")
     net = regress(inputs, data.y, rows, held_out, recipe.outcome, run, data.binary)
     return Outcome(net, data.binary)
+
+
+def _extremes(source: Tensor, run: Run) -> Tensor:
+    """Return the two ends of each of the `source`'s columns, (n, d), with shape (2, d).
+
+    They go into the model file, so each is a mean over a few patients, and not one patient's value.
+    """
+    patients = np.arange(len(source)) if run.groups is None else run.groups.numpy()
+    ends = [_ends(column, patients, LEAST_PATIENTS) for column in source.T.double().cpu().numpy()]
+    return source.new_tensor(ends).view(-1, 2).T.contiguous()

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from sklearn.base import clone
 
 from drum_lib import checks
-from drum_lib.encoding import numbers
 from drum_lib.energy import excess_score
 from drum_lib.estimators import BaseDRUM, DRUMClassifier
+from drum_lib.frames import numbers
 from drum_lib.names import key, match_names
 from drum_lib.outcome import Sample
 from drum_lib.run import Run, one_thread
@@ -24,7 +24,14 @@ DELTAS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)
 
 
 def delta_path(
-    model: Estimator, X: Any, y: Any, *, A: Any, X_target: Any, deltas: Iterable[float] = DELTAS
+    model: Estimator,
+    X: Any,
+    y: Any,
+    *,
+    A: Any,
+    X_target: Any,
+    deltas: Iterable[float] = DELTAS,
+    groups: Any = None,
 ) -> list[Estimator]:
     """Fit `model` at each radius, sharing stages 1 and 2a.
 
@@ -46,7 +53,7 @@ def delta_path(
     radii = [checks.radius(delta, "Each of deltas") for delta in deltas]
     if not radii:
         raise ValueError("deltas is empty: give at least one radius.")
-    source = clone(model).fit_source(X, y, A=A)
+    source = clone(model).fit_source(X, y, A=A, groups=groups)
     return [source.solve(X_target, delta=delta) for delta in radii]
 
 

@@ -1,5 +1,6 @@
 """What the stages of one fit share: random numbers, a device and a history."""
 
+import math
 import threading
 import zlib
 from collections.abc import Iterator
@@ -19,6 +20,9 @@ class Run:
 
     Each stage takes a stream of its own with `stage`, so that skipping or repeating one stage
     leaves the others as they were. Numbers are drawn on the CPU, whatever the device.
+
+    `groups`, of shape (n,), numbers each source row's patient from 0. A patient's rows are then
+    kept together in `folds` and `split`.
     """
 
     seed: int = 0
@@ -26,6 +30,7 @@ class Run:
     progress: bool = False
     name: str = ""
     history: dict[str, History] = field(default_factory=dict)
+    groups: Tensor | None = None
 
     def __post_init__(self) -> None:
         state = np.random.SeedSequence([self.seed, zlib.crc32(self.name.encode())])
@@ -62,8 +67,13 @@ class Run:
     def folds(self, size: int) -> Tensor:
         """Deal row numbers into three folds, shape (3, m). Every stage gets the same folds.
 
-        Up to two rows appear twice in their own fold, to make the folds equally long.
+        A few rows appear twice in their own fold, to make the folds equally long.
         """
+        if (ranks := self.stage("folds")._patient_ranks(size)) is not None:
+            folds = [(ranks % 3 == k).nonzero()[:, 0] for k in range(3)]
+            folds = [rows[self.stage("padding").permutation(len(rows))] for rows in folds]
+            places = torch.arange(max(map(len, folds)), device=self.device)
+            return torch.stack([rows[places % len(rows)] for rows in folds])
         order = self.stage("folds").permutation(size)
         padding = order[size - 3 : size - 3 + -size % 3]
         return torch.cat([order, padding]).view(-1, 3).T
@@ -73,9 +83,17 @@ class Run:
 
         A smaller share is always part of a larger one.
         """
-        order = self.stage("split").permutation(size)[None]
-        cut = round(share * size)
+        order, cut = self.stage("split").permutation(size)[None], round(share * size)
+        if (ranks := self.stage("split")._patient_ranks(size)) is not None:
+            order = ranks.argsort(stable=True)[None]
+            cut = int((ranks < math.floor(share * (int(ranks.max()) + 1))).sum())
         return order[:, :cut], order[:, cut:]
+
+    def _patient_ranks(self, size: int) -> Tensor | None:
+        """Shuffle the patients, and give each row its patient's place, if the rows have any."""
+        if self.groups is None or len(self.groups) != size:
+            return None
+        return self.permutation(int(self.groups.max()) + 1)[self.groups]
 
 
 _lock = threading.Lock()

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 from numpy.typing import NDArray
 
 from drum_lib import checks
 from drum_lib.coding import Coding
 from drum_lib.encoding import TableEncoder
 from drum_lib.energy import Space
+from drum_lib.frames import as_frame
 from drum_lib.model import Model
 from drum_lib.outcome import Outcome, Sample, fit_outcome
 from drum_lib.recipes import Recipe
 from drum_lib.run import History, Run, one_thread
+from drum_lib.screening import _warn
 
 
 class DRUMWarning(UserWarning):
@@ -41,20 +44,29 @@ class Source:
 
     @one_thread()
     def __init__(
-        self, estimator: Any, X: pd.DataFrame, y: NDArray[np.float64], A: pd.DataFrame, binary: bool
+        self,
+        estimator: Any,
+        X: pd.DataFrame,
+        y: NDArray[np.float64],
+        A: pd.DataFrame,
+        patients: NDArray[np.intp],
+        binary: bool,
     ) -> None:
         """Encode checked tables. Each solution will be a copy of `estimator`, which is changed."""
         recipe = self.recipe = checks.parameters(estimator.get_params(), None)
         raw, scaled = estimator.delta_units == "raw", recipe.standardize and not binary
         coding = self.coding = Coding(
-            TableEncoder.fit(X, "X", recipe.standardize),
-            TableEncoder.fit(A, "A", recipe.standardize or not raw, two_is_categorical=True),
+            TableEncoder.fit(X, "X", recipe.standardize, patients=patients),
+            TableEncoder.fit(A, "A", recipe.standardize or not raw, True, patients),
             centre=float(y.mean()) if scaled else 0.0,
             spread=float(y.std() or 1) if scaled else 1.0,
             device=str(estimator.device),
         )
-        x = coding.x(X)
-        self._rows = Sample(x, coding.a(A), coding.tensor(coding.inward(y)), x[:0], binary)
+        if (count := patients.max() + 1) < checks.LEAST_SOURCE_ROWS:
+            raise ValueError(f"groups has too few patients for three folds: {count}.")
+        self._groups = torch.from_numpy(patients) if count < len(X) else None
+        x, a = coding.x(X), coding.a(A)
+        self._rows = Sample(x, a, coding.tensor(coding.inward(y)), x[:0], binary)
         levels = tuple(len(column.levels) for column in coding.a_encoder.categorical)
         units = [column.sd for column in coding.a_encoder.numeric] + [1] * sum(levels)
         self._space = Space(levels, coding.tensor(units) if raw and recipe.standardize else None)
@@ -119,9 +131,13 @@ class Source:
             raise ValueError(f"solve can change delta, reference and debias, but not {fixed[0]}.")
         fitted = copy.copy(self._estimator).set_params(**params)
         checks.parameters(fitted.get_params(), target_mean)
-        X_target = checks._enough_rows(
-            X_target, "X_target", checks.LEAST_TARGET_ROWS if fitted.debias else 1
-        )
+        X_target = as_frame(X_target, "X_target")
+        if (empty := fitted.x_encoder_.empty_rows(X_target, "X_target")).any():
+            _warn(
+                f"X_target has {empty.sum():,} rows with no values, which take no part in the fit."
+            )
+        least = checks.LEAST_TARGET_ROWS if fitted.debias else 1
+        X_target = checks._enough_rows(X_target[~empty], "X_target", least)
         if target_mean is not None and not self._y.min() < target_mean < self._y.max():
             raise ValueError(
                 f"No radius reaches target_mean={target_mean:g}: it must lie strictly between "
@@ -164,7 +180,13 @@ class Source:
 
     def _run(self, history: dict[str, History]) -> Run:
         estimator = self._estimator
-        return Run(estimator.seed_, self.coding.device, estimator.progress, history=history)
+        return Run(
+            estimator.seed_,
+            self.coding.device,
+            estimator.progress,
+            history=history,
+            groups=self._groups,
+        )
 
 
 def _warn_of_shortfalls(model: Model, rows: int) -> None:

@@ -4,6 +4,8 @@ The header's metadata has four entries: "format" (always "drum"), "version", "mo
 "sha256" (of the JSON, then of each tensor's bytes in order of name). The JSON mirrors the
 dataclasses in `KINDS`, field by field. A change to their fields or to the layout of a network's
 weights therefore needs a new version, and a migration in `read_model`.
+
+Version 2 added `reach` and `rare` to a column. Their defaults read it as version 1 did.
 """
 
 import hashlib
@@ -30,7 +32,7 @@ from drum_lib.network import Network
 from drum_lib.outcome import Outcome
 from drum_lib.recipes import Recipe, Schedule, Search
 
-VERSION = 1
+VERSION = 2
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)
 KINDS = {k.__name__: k for k in (*_STAGES, Recipe, Schedule, Search, TableEncoder, Column)}
 
@@ -56,7 +58,12 @@ def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
     params = estimator.get_params() | {"device": "cpu"}
     if not isinstance(params["random_state"], Integral | None):
         params["random_state"] = estimator._seed
-    fitted = {name: value for name, value in vars(estimator).items() if name not in params}
+    # scikit-learn keeps its routing requests and callbacks on the estimator. A file omits them.
+    fitted = {
+        name: value
+        for name, value in vars(estimator).items()
+        if name not in params and not name.startswith(("_metadata_request", "_skl", "_parent"))
+    }
     kind = "DRUMClassifier" if estimator._binary else "DRUMRegressor"
     text = json.dumps({"estimator": kind, "params": pack(params), "fitted": pack(fitted)})
     header = {"format": "drum", "version": str(VERSION), "model": text}

@@ -7,17 +7,21 @@
 # to the pair and reports on the result:
 #
 # ```bash
-# papermill notebooks/your_data.ipynb report.ipynb \
-#     -p source a.csv -p target b.csv -p outcome died -p out_dir out
+# drum-report a.csv b.csv --outcome died --out-dir out
 # ```
+#
+# Each of its parameters is a flag, and `--help` lists them. papermill runs it too, but turns a
+# value that looks like a number into one, unless you pass it with `-r` in place of `-p`.
 #
 # | In `out_dir` | Holds |
 # |---|---|
 # | `predictions.csv` | every target row, in order: its identifier (or row number) and its `prediction` |
-# | `model.drum` | the fitted model, for `drum_lib.load`; it holds no patient rows |
+# | `model.drum` | the fitted model, for `drum_lib.load` |
 # | `report.html` | the results below, as one page that opens in a browser |
 #
-# If you know the target's overall event rate, add `-p target_mean 0.12`. Without it, DRUM assumes
+# The model and the report are made to be sent to another site: see {ref}`what they hold <tables-privacy>`.
+#
+# If you know the target's overall event rate, add `--target-mean 0.12`. Without it, DRUM assumes
 # that the target's risks are *lower* than the source's law of the missing covariates implies.
 # [Reading files](../book/tables.md) lists the files accepted. With no files given, the notebook
 # runs on the synthetic stand-in cohorts.
@@ -25,14 +29,14 @@
 # This workflow is our extension of the paper. Validate a model at your site before any clinical use.
 
 # %% tags=["parameters"]
-source = None  # the source's CSV, TSV or xlsx file; None is the stand-in
+source = None  # the source's file; None is the stand-in
 target = None  # the target's file; None is the stand-in
 outcome = None  # the outcome's column: two labels, or a quantity
 out_dir = None  # for the results; None is "out", or nothing for the stand-in
 shared = None  # X, as a list or "a,b"; None is the columns in both files
 missing = None  # A; None is the columns in the source alone
 id_column = None  # the column that identifies a patient
-event = None  # the label to predict; None is the last in order: 1 or "yes"
+event = None  # the label to predict; None is 1, "yes", or the one that the column is named for
 delta = None  # the radius; None is the estimator's default
 reference = None  # where the worst case points: a number or "mean"; None is 0
 target_mean = None  # the target's known rate; replaces delta and reference
@@ -42,6 +46,7 @@ decimal = None  # "." or ",", if a file leaves it open
 sheet = None  # the sheet to read, or [source's, target's]
 header_row = None  # the row of column names, or [source's, target's]
 text = None  # columns to read as categories although they hold numbers
+blank = None  # codes for unknown, such as UNK,999 or, for one column, hr=-1
 n_resamples = 1000  # bootstrap resamples behind each interval
 seed = 0  # seeds the fits and the bootstrap
 
@@ -56,6 +61,7 @@ from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained
 from drum_book.pages.paths import book_path
 from drum_book.validation import cohort_report, user_files
+from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
 from drum_book.validation.cohorts import read_cohorts
 from drum_book.validation.document import Document
 from drum_book.validation.radius_figures import plot_path, plot_shifts
@@ -84,6 +90,7 @@ n_resamples = check.whole("n_resamples", n_resamples, 10, 100_000)
 options = user_files.per_file(
     encoding=encoding, decimal=decimal, sheet=sheet, header_row=header_row
 )
+meanings = {"text": check.listed("text", text, empty=True), "blank": user_files.blank_codes(blank)}
 
 cohorts = read_cohorts(
     source,
@@ -92,12 +99,11 @@ cohorts = read_cohorts(
     check.listed("shared", shared, empty=True),
     check.listed("missing", missing, empty=True),
     None if id_column is None else check.text("id_column", id_column),
-    [option | {"text": check.listed("text", text, empty=True)} for option in options],
-)
-checks.tables(**cohorts.training, debias=True)
+    [option | meanings for option in options],
+).numbered()
+checks.tables(cohorts.X, cohorts.y, cohorts.A, cohorts.X_target, debias=True)
 if cohorts.binary:
-    event = checks.classes(cohorts.y, None if event is None else check.text("event", event))[1]
-    settings["event"] = event
+    event = settings["event"] = user_files.choose_event(cohorts.y, event)
 elif event is not None:
     raise ValueError("The parameter `event` needs an outcome with two values.")
 coded = cohorts.coded(event)
@@ -120,16 +126,18 @@ report = Document(f"DRUM from {source.name} to {target.name}")
 # be among them: list the ones you want in `shared` and `missing`.
 
 # %% tags=["hide-input"]
-with report.section("The columns"):
+with report.opening():
     predicted = f"the risk that {cohorts.y.name} is {event}" if cohorts.binary else cohorts.y.name
     say(
-        f"{'Synthetic data. ' if synthetic else ''}The source, {source.name}, has "
-        f"{len(cohorts.X):,} patients. The target, {target.name}, has {len(cohorts.X_target):,}. "
-        f"The model predicts {predicted}, which averages {coded.y.mean():.3g} at the source."
+        f"{'Synthetic data. ' if synthetic else ''}The model predicts {predicted}, which averages "
+        f"{coded.y.mean():.3g} at the source. The source, {source.name}, has "
+        f"{cohort_report.head_count(len(cohorts.X), cohorts.patients)}. The target, {target.name}, "
+        f"has {cohort_report.head_count(len(cohorts.X_target), cohorts.target_patients)}."
     )
+with report.section("The columns"):
     show_table(
         cohort_report.role_table(cohorts),
-        "The role of each column. A blank covariate takes the source's median or commonest category.",
+        "The role of each column. A blank covariate takes the source's median or commonest category, except in a checkbox.",
         synthetic=synthetic,
     )
     for message in cohorts.warnings:
@@ -141,7 +149,7 @@ with report.section("The columns"):
 # DRUM can follow a change in $X$, but only where the source has patients like the target's.
 
 # %% tags=["hide-input"]
-with report.section("The cohorts side by side"):
+with report.section("The cohorts side by side", checked=True):
     figure, separation, beyond = cohort_report.plot_overlap(cohorts, seed)
     show_table(
         cohort_report.side_by_side(cohorts),
@@ -167,7 +175,7 @@ with report.section("The cohorts side by side"):
 # against, and DRUM cannot explain a difference between the sites.
 
 # %% tags=["hide-input"]
-with report.section("How much does A add?"):
+with report.section("How much does A add?", checked=True):
     rival = "Logistic" if cohorts.binary else "Linear"
     added = cohort_report.added_value(coded, seed)
     caption = f"{rival} regression at the source, by five-fold cross-validation."
@@ -188,11 +196,12 @@ with report.section("How much does A add?"):
 X, y, A, X_target = cohorts.X, cohorts.y, cohorts.A, cohorts.X_target
 model = (DRUMClassifier if cohorts.binary else DRUMRegressor)(**settings)
 with report.section("The fit"):
-    model.fit(X, y, A=A, X_target=X_target, target_mean=target_mean)
-    predictions = pd.DataFrame({"DRUM": model.predict_mean(X_target)})
+    model.fit(X, y, A=A, X_target=X_target, target_mean=target_mean, groups=cohorts.patients)
+with report.section(checked=True):
+    predictions = pd.DataFrame({"DRUM": model.predict_mean(X_target)}, X_target.index)
 
 # %% tags=["hide-input"]
-with report.section():
+with report.section(checked=True):
     means = {rival: None} | (
         {} if target_mean is None else {f"{rival}, intercept moved": target_mean}
     )
@@ -234,7 +243,7 @@ with report.section():
 # path, find out the target's event rate: see [Choosing the radius](choosing_delta.ipynb).
 
 # %% tags=["hide-input"]
-with report.section("How much does the radius matter?"):
+with report.section("How much does the radius matter?", checked=True):
     warnings.filterwarnings("ignore", "Weak overlap")  # expected at the far end of a path
     same_way = clone(model).set_params(reference=model.reference_)
     path = delta_path(same_way, **cohorts.training, deltas=deltas)
@@ -259,30 +268,43 @@ with report.section("Scores on the target"):
         say("Nothing is scored, because the target's outcomes are absent or all the same.")
     else:
         scores = cohort_report.score(coded, predictions, n_resamples, seed)
+        patients = cohort_report.scored_patients(coded)
+        fewest = rarer_outcome(observed, patients) if coded.binary else len(observed)
+        too_few = coded.binary and fewest < FEW_EVENTS
         say(
-            f"The outcome is known for {len(observed):,} target patients, and averages {observed.mean():.3g}."
+            f"The outcome is known for {cohort_report.head_count(len(observed), patients)} of the target, and averages {observed.mean():.3g}."
         )
         ideals = " A lower Brier score and a higher AUROC are better. Ideally observed / expected is 1, the intercept 0 and the slope 1."
         show_table(
             cohort_report.with_intervals(scores),
-            f"Scores with 95% intervals, which hold the fitted models fixed.{ideals * coded.binary}",
+            (
+                "Scores."
+                if too_few
+                else "Scores with 95% intervals, which hold the fitted models fixed."
+            )
+            + ideals * coded.binary,
             synthetic=synthetic,
             tolerance=0.05,
         )
-        for name in means:
+        for name in () if too_few else means:
             error = "Brier score" if coded.binary else "squared error"
             other = f"{rival.lower()} regression{' with its intercept moved' * (name != rival)}"
             say(
                 f"On a paired comparison, DRUM's {error} is {cohort_report.standing(scores, name)} that of {other}."
             )
-        if coded.binary:
+        if too_few:
+            say(
+                f"No intervals are given, and the methods are not compared: only {fewest} of the target's patients had the rarer outcome. "
+                f"With fewer than {FEW_EVENTS}, a 95% interval misses the truth far more often than it claims."
+            )
+        elif coded.binary:
             show_figure(
                 cohort_report.plot_validation(coded, predictions, n_resamples, seed),
                 "Left: a calibrated model follows the diagonal. Right: the highest curve is the most useful at that cut-off. Bars and bands are 95% intervals.",
                 "Calibration curves and decision curves of DRUM and logistic regression.",
                 synthetic=synthetic,
             )
-            if (fewest := observed.value_counts().min()) < 100:
+            if fewest < 100:
                 say(
                     f"The rarer outcome occurs in only {fewest} patients, so these scores are imprecise."
                 )

@@ -2,10 +2,12 @@
 
 import codecs
 import csv
+import gzip
 import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -26,6 +28,8 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
     """Return the file's rows and its separator, which is empty for a workbook."""
     _check(bytes=path.stat().st_size)
     data = path.read_bytes()
+    if data.startswith(b"\x1f\x8b"):
+        data = _unzip(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or password-protected workbook. Save it as xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
@@ -38,6 +42,15 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
     if UNDECODED.search(text):
         raise ValueError(_ask_for_encoding(rows))
     return rows, separator
+
+
+def _unzip(data: bytes) -> bytes:
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LIMITS["bytes"] + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"this gzip file is damaged ({error}).") from None
+    _check(bytes=len(data))
+    return data
 
 
 def _check(**sizes: int) -> None:
@@ -116,7 +129,9 @@ def _read_workbook(data: bytes, sheet: str | None) -> list[list[Cell]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             _check(bytes=sum(part.file_size for part in archive.infolist()))
             warnings.simplefilter("ignore")  # openpyxl warns of styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(
+                _transitional(archive, data), read_only=True, data_only=True
+            )
             sheets = {
                 page.title: _collect(_sheet_rows(page))
                 for page in book.worksheets
@@ -132,6 +147,20 @@ def _read_workbook(data: bytes, sheet: str | None) -> list[list[Cell]]:
         raise ValueError(f"name one of the sheets {book.sheetnames} with the option `sheet`.")
     width = max(map(len, tables[0]), default=0)
     return [row and row + [""] * (width - len(row)) for row in tables[0]]
+
+
+def _transitional(archive: zipfile.ZipFile, data: bytes) -> io.BytesIO:
+    """Give a Strict Open XML workbook the usual namespaces, which are all that openpyxl knows."""
+    strict, usual = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
+    if "_rels/.rels" not in archive.namelist() or strict not in archive.read("_rels/.rels"):
+        return io.BytesIO(data)
+    with zipfile.ZipFile(renamed := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(
+                name,
+                re.sub(re.escape(strict) + rb"(\w+)/", usual + rb"\1/2006/", archive.read(name)),
+            )
+    return renamed
 
 
 def _sheet_rows(page: Any) -> Iterator[list[Cell]]:

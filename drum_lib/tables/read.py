@@ -2,13 +2,16 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from drum_lib.names import key, match_names, tidy
 from drum_lib.tables.cells import Cell, read_cells
+from drum_lib.tables.stored import _read_stored
 from drum_lib.tables.values import is_number, type_columns
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
@@ -22,8 +25,10 @@ def read_table(
     sheet: str | None = None,
     header_row: int | None = None,
     text: Sequence[str] | bool = False,
+    blank: Any = (),
+    repeats: bool = False,
 ) -> pd.DataFrame:
-    r"""Read a CSV, TSV or xlsx file as people save it.
+    r"""Read a CSV, TSV, xlsx, Stata, SPSS, SAS or Parquet file as people save it.
 
     The separator, the decimal mark and the header are found in the file. Empty cells, ``NA``,
     ``?`` and ``.`` are blanks. Codes such as ``007`` stay text. The options settle what a file
@@ -32,7 +37,7 @@ def read_table(
     Parameters
     ----------
     path : str or path-like
-        The file. Its content decides the format, not its extension.
+        The file. Its content decides the format, not its extension. Text may be gzipped.
     encoding : str, optional
         The code page of a file that is not Unicode, such as ``"cp1252"``.
     decimal : {".", ","}, optional
@@ -43,6 +48,11 @@ def read_table(
         The row of column names, counted from 1 as a spreadsheet does.
     text : list of str or bool, default=False
         Columns to keep as typed, or True for all.
+    blank : list or dict of lists, optional
+        Codes for unknown, such as ``["UNK", 999]``, or by column, as in ``{"hr": [-1, 999]}``.
+        The key None stands for every column.
+    repeats : bool, default=False
+        Allow a repeated column name. Its later columns become ``name (2)`` and so on.
 
     Returns
     -------
@@ -72,9 +82,13 @@ def read_table(
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not a code page such as 'cp1252'.") from None
     try:
-        rows, separator = read_cells(Path(path), encoding, sheet)
-        cells = _find_table(rows, header_row)
-        return type_columns(cells, _text_columns(list(cells), text), decimal, separator)
+        if (stored := _read_stored(Path(path), encoding)) is not None:
+            (cells, coded), separator = stored, ","
+        else:
+            rows, separator = read_cells(Path(path), encoding, sheet)
+            cells, coded = _find_table(rows, header_row, repeats), []
+        as_text, codes = _text_columns(list(cells), text) + coded, _blank_codes(list(cells), blank)
+        return type_columns(cells, as_text, decimal, separator, codes)
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
 
@@ -89,11 +103,26 @@ def _text_columns(names: list[str], text: Sequence[str] | bool) -> list[str]:
     return list(known.values())
 
 
+def _blank_codes(names: list[str], blank: Any) -> dict[str, list[Any]]:
+    given = blank if isinstance(blank, Mapping) else {None: blank}
+    lists = {
+        name: [c] if np.isscalar(c) else list(c if c is not None else ())
+        for name, c in given.items()
+    }
+    everywhere, known = lists.pop(None, []), match_names(lists, names)
+    if unknown := [name for name in lists if name not in known]:
+        raise ValueError(f"blank names {unknown}, but the columns are {names}.")
+    return {
+        column: everywhere + [c for name in known if known[name] == column for c in lists[name]]
+        for column in names
+    }
+
+
 def _filled(row: list[Cell]) -> list[str]:
     return [word for word in map(tidy, row) if word]
 
 
-def _find_table(cells: list[list[Cell]], header_row: int | None) -> pd.DataFrame:
+def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) -> pd.DataFrame:
     """Return the cells under the header, indexed by their row numbers in the file."""
     rows = {i: row for i, row in enumerate(cells, 1) if any(map(tidy, row))}
     if not rows:
@@ -108,6 +137,12 @@ def _find_table(cells: list[list[Cell]], header_row: int | None) -> pd.DataFrame
         raise ValueError(f"there are no rows under the column names in row {header_row}.")
     if not names[0] and any(tidy(row[0]) for row in rows.values()):
         names[0] = "row_id"  # R and pandas write row labels under no name.
+    if repeats:
+        turns = pd.Series(names).groupby(list(map(key, names))).cumcount() + 1
+        names = [
+            f"{name} ({turn})" if name and turn > 1 else name
+            for name, turn in zip(names, turns, strict=True)
+        ]
     _check_names(names, header_row)
     _check_rows(rows, names, header_row)
     columns = {name: [row[j] for row in rows.values()] for j, name in enumerate(names) if name}

@@ -1,13 +1,19 @@
 """From cells to typed columns: blanks, numbers with either decimal mark, and categories."""
 
 import re
+import string
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from drum_lib.names import INVISIBLE, PLAIN, name_key, tidy  # noqa: F401 (released from here)
+from drum_lib.screening import _warn
 
-BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "?", "."}
+BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!", "?", ".", "._"}
+BLANKS |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's and SAS's kinds of missing
+_UNKNOWN = {"unk", "unknown", "missing", "nd", "not done", "not known", "not recorded"}
+_LIMIT = re.compile(r"^([<>]=?|[≤≥]) ?")
 NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)"
@@ -18,7 +24,7 @@ NUMBER = {
 }
 CODE = re.compile(r"0\d+|\d{16,}")  # A number would lose the zeros, or the last digits.
 QUANTITY = re.compile(r"[<>≤≥=~$€£¥ ]*[+-]?\d[\d.,]* ?[^\d\s]{0,8}")
-SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+)")
+SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|#+)")
 
 
 def is_number(text: str) -> bool:
@@ -27,18 +33,27 @@ def is_number(text: str) -> bool:
 
 
 def type_columns(
-    cells: pd.DataFrame, text: list[str], decimal: str | None, separator: str
+    cells: pd.DataFrame,
+    text: list[str],
+    decimal: str | None,
+    separator: str,
+    blank: Mapping[str, Iterable[object]] | None = None,
 ) -> pd.DataFrame:
     """Make each column numbers or text. The index of `cells` holds the file's row numbers."""
-    columns, numeric = {}, {}
+    cells, columns, numeric = cells.copy(), {}, {}
     for name, column in cells.items():
         first = column.drop_duplicates()  # Each spelling is examined once, at its first row.
         words = first.map(tidy)
         words = words[~words.str.casefold().isin(BLANKS)]
+        if codes := set(map(_as_code, (blank or {}).get(name, ()))):
+            words = words[~words.map(_as_code).isin(codes)]
         if name in text:
             kept = {cell: str(cell).strip() for cell in first[words.index]}
             columns[name] = column.map(kept).astype("str").where(column.isin(kept))
-        elif _holds_numbers(column, words):
+            continue
+        words = _without_notes(column, words)
+        if _holds_numbers(column, words):
+            cells[name] = column.where(column.isin(first[words.index].tolist()), "")
             numeric[name] = words[[isinstance(cell, str) for cell in first[words.index]]]
         else:
             columns[name] = _categories(column.map(words.set_axis(first[words.index])))
@@ -46,6 +61,29 @@ def type_columns(
     for name, words in numeric.items():
         columns[name] = _numbers(cells[name], words, mark)
     return pd.DataFrame(columns)[cells.columns].reset_index(drop=True)
+
+
+def _as_code(value: object) -> object:
+    """Spell a code so that 999, 999.0 and 999,00 agree, and so do UNK and unk."""
+    word = tidy(value).casefold()
+    return float(word.replace(",", ".")) if re.fullmatch(r"[+-]?\d+([.,]\d*)?", word) else word
+
+
+def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
+    """Among numbers, read a limit such as <0.1 as its number, and a word for unknown as a blank."""
+    limit, unknown = _matching(words, re.compile(r"[<>≤≥].*")), words.str.casefold().isin(_UNKNOWN)
+    if not (limit | unknown).any() or (limit | unknown).all():
+        return words
+    bare = words[~unknown].map(lambda word: _LIMIT.sub("", word))
+    if not all(map(is_number, bare)):
+        return words  # such as the categories <20, 20-50 and >50
+    for marked, kind in (
+        (limit, "limits (<, >), read as their number"),
+        (unknown, "words for unknown, read as blanks"),
+    ):
+        if count := column.isin(column[words.index[marked]].tolist()).sum():
+            _warn(f"Column {column.name!r} has {kind}: {count:,} of {len(column):,} cells.")
+    return bare
 
 
 def _first(words: pd.Series) -> str:
@@ -69,8 +107,9 @@ def _holds_numbers(column: pd.Series, words: pd.Series) -> bool:
     quantities = _matching(words, QUANTITY).sum()
     if counts[number].sum() >= counts.sum() / 2 or quantities > max(10, len(words) / 2):
         raise ValueError(
-            f"{_first(words[~number])}, which is not a plain number. Remove units and notes, or "
-            "name the column in the option `text` if it holds categories or identifiers."
+            f"{_first(words[~number])}, which is not a plain number. If it stands for unknown, "
+            "name it in the option `blank`. Otherwise remove units and notes, or name the column "
+            "in the option `text` if it holds categories or identifiers."
         )
     return False
 

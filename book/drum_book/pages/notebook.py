@@ -21,6 +21,8 @@ import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 from PIL import Image
 
 from drum_book.pages.parameters import refuse_unknown, whole
@@ -162,9 +164,34 @@ def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None
     if synthetic:
         stamp = fig.text(1, 1, "Synthetic data", ha="right", va="bottom", size=9, color="#666666")
         stamp.set_fontstyle("italic")
+    (_show_bitmap if _has_every_glyph(fig) else _show_drawing)(fig, alt)
+    plt.close(fig)
+    _show(f"<p>{_label(caption, synthetic)}</p>", caption, "caption")
+
+
+def _has_every_glyph(fig: Figure) -> bool:
+    known = get_font(findfont(FontProperties())).get_charmap()
+    words = "".join(text.get_text() for text in fig.findobj(Text))
+    return all(ord(letter) in known or letter.isspace() for letter in words)
+
+
+def _show_drawing(fig: Figure, alt: str) -> None:
+    """Show a figure as SVG whose text the browser draws, in whatever font has the letters."""
+    with plt.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        fig.savefig(
+            drawn := io.StringIO(), format="svg", bbox_inches="tight", metadata={"Date": None}
+        )
+    opening = (
+        f'<svg role="img" aria-label="{html.escape(alt)}" style="max-width:100%;overflow:visible"'
+    )
+    markup = opening + drawn.getvalue().partition("<svg")[2]
+    display({"text/html": markup, "text/plain": alt}, raw=True, metadata={})
+
+
+def _show_bitmap(fig: Figure, alt: str) -> None:
     drawn, packed = io.BytesIO(), io.BytesIO()
     fig.savefig(drawn, format="png", dpi=_DPI, bbox_inches="tight", facecolor="white")
-    plt.close(fig)
     # A palette makes the file a third of the size.
     image = Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
     image.save(packed, format="png", optimize=True)
@@ -173,4 +200,3 @@ def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None
         raw=True,
         metadata={"image/png": {"alt": alt, "width": round(image.width * 105 / _DPI)}},
     )
-    _show(f"<p>{_label(caption, synthetic)}</p>", caption, "caption")

@@ -64,6 +64,7 @@ def plot_decision_curve(
     cutoffs: Sequence[float],
     n_resamples: int = 2000,
     random_state: int = 0,
+    groups: ArrayLike | None = None,
 ) -> None:
     """Draw net benefit against the cut-off with 95% bands, beside treating everyone or no one.
 
@@ -73,7 +74,9 @@ def plot_decision_curve(
     >>> plot_decision_curve(Figure().subplots(), [0, 0, 1], {"ERM": [0.1, 0.2, 0.6]}, [0.1, 0.3])
     """
     metrics = {cutoff: partial(net_benefit, cutoff=cutoff) for cutoff in cutoffs}
-    table = bootstrap(y, risks, metrics, n_resamples=n_resamples, random_state=random_state)
+    table = bootstrap(
+        y, risks, metrics, n_resamples=n_resamples, random_state=random_state, groups=groups
+    )
     for method in risks:
         rows = table[table["method"] == method]
         ax.plot(cutoffs, rows["estimate"], color=color(method), label=method)

@@ -6,17 +6,19 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 from scipy import stats
 from sklearn.ensemble import HistGradientBoostingClassifier
-from sklearn.model_selection import KFold, StratifiedKFold, cross_val_predict
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_val_predict
 
 from drum_book.pages.style import PALETTE, line
 from drum_book.validation import metrics
-from drum_book.validation.bootstrap import bootstrap
+from drum_book.validation.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
 from drum_book.validation.calibration import plot_calibration, plot_decision_curve
 from drum_book.validation.cohorts import Cohorts
 from drum_lib.baselines.linear import encode, predict_linear
+from drum_lib.screening import _tame
 
 SCORES = {
     "Brier score": metrics.brier,
@@ -31,7 +33,11 @@ def role_table(cohorts: Cohorts) -> pd.DataFrame:
     """List each column's role and, if it is a covariate, how it was read and its blanks."""
     source = cohorts.X.join(cohorts.A)
     kinds = {
-        name: "number" if is_numeric_dtype(values) else f"{values.nunique()} categories"
+        name: "checkbox"
+        if values.nunique() == 1 and values.hasnans
+        else "number"
+        if is_numeric_dtype(values)
+        else f"{values.nunique()} categories"
         for name, values in source.items()
     }
     table = pd.DataFrame({"Role": cohorts.roles}).assign(**{"Read as": pd.Series(kinds)})
@@ -45,8 +51,12 @@ def side_by_side(cohorts: Cohorts) -> pd.DataFrame:
     rows = {}
     for name in cohorts.X:
         sites = [table[name].dropna() for table in (cohorts.X, cohorts.X_target)]
-        parts = {name: sites}
-        if not (numeric := is_numeric_dtype(sites[0])):
+        if numeric := is_numeric_dtype(sites[0]):
+            parts = {name: [site[_tame(site.to_numpy(dtype=float))] for site in sites]}
+        else:
+            sites = [table[name].astype(object) for table in (cohorts.X, cohorts.X_target)]
+            checkbox = sites[0].nunique() == 1
+            sites = [site.fillna("blank") if checkbox else site.dropna() for site in sites]
             both = pd.concat(sites)
             levels = both.groupby(both.str.casefold().to_numpy()).first()
             parts = {
@@ -77,7 +87,22 @@ def plot_overlap(cohorts: Cohorts, random_state: int) -> tuple[Figure, float, fl
         max_depth=3, max_iter=40, class_weight="balanced", random_state=random_state
     )
     folds = StratifiedKFold(3, shuffle=True, random_state=random_state)
-    score = cross_val_predict(trees, x, site, cv=folds, method="predict_proba")[:, 1]
+    patients = None
+    if cohorts.patients is not None or cohorts.target_patients is not None:
+        old, new = (
+            np.arange(len(table)) if who is None else who
+            for table, who in (
+                (cohorts.X, cohorts.patients),
+                (cohorts.X_target, cohorts.target_patients),
+            )
+        )
+        folds, patients = (
+            GroupKFold(3, shuffle=True, random_state=random_state),
+            np.r_[old, -1 - new],
+        )
+    score = cross_val_predict(trees, x, site, groups=patients, cv=folds, method="predict_proba")[
+        :, 1
+    ]
     fig, ax = plt.subplots(figsize=(7, 3))
     for label, values, colour in zip(
         ("Source", "Target"), (score[~site], score[site]), PALETTE, strict=False
@@ -94,10 +119,12 @@ def added_value(cohorts: Cohorts, random_state: int) -> pd.DataFrame:
     """Score regressions on X, and on X and A, by five-fold cross-validation at the source."""
     y, binary = cohorts.y, cohorts.binary
     folds = (StratifiedKFold if binary else KFold)(5, shuffle=True, random_state=random_state)
+    if cohorts.patients is not None:
+        folds = GroupKFold(5, shuffle=True, random_state=random_state)
     rows = {}
     for label, table in (("X", cohorts.X), ("X and A", cohorts.X.join(cohorts.A))):
         fitted = np.full(len(y), y.mean())
-        for train, test in folds.split(table, y):
+        for train, test in folds.split(table, y, cohorts.patients):
             seen = table.loc[:, table.iloc[train].notna().any()]
             if y.iloc[train].nunique() > 1:
                 fitted[test] = predict_linear(
@@ -135,35 +162,74 @@ def score(
     """Score the target rows whose outcome is known. The layout is that of `bootstrap`.
 
     Differences are from DRUM. A quantity is scored by squared error and bias, with t intervals.
+    Patients count, not rows. With under `FEW_EVENTS` of the rarer outcome there are no intervals.
     """
     y = cohorts.y_target.dropna()
     predictions = predictions.loc[y.index]
+    patients = scored_patients(cohorts)
     if cohorts.binary:
-        return bootstrap(
+        # Percentile intervals are too narrow with few events, by about as much as z is below t.
+        events = rarer_outcome(y, patients)
+        reach = stats.t.ppf(0.975, max(events - 1, 1)) * np.sqrt(events / max(events - 1, 1))
+        level = 1 - 2 * stats.norm.sf(np.clip(reach, 1.96, 3))
+        table = bootstrap(
             y,
             predictions,
             SCORES,
             n_resamples=n_resamples,
+            level=level,
             against="DRUM",
             random_state=random_state,
+            groups=patients,
         )
+        if events < FEW_EVENTS:
+            table[table.filter(regex="low|high").columns] = np.nan
+        return table
     errors, rows = predictions.sub(y, axis=0), []
     for metric, losses in (("Mean squared error", errors**2), ("Bias", errors)):
         for method, loss in losses.items():
-            rows.append([method, metric, *_mean(loss), *_mean(loss - losses["DRUM"])])
+            rows.append(
+                [method, metric, *_mean(loss, patients), *_mean(loss - losses["DRUM"], patients)]
+            )
     names = ["estimate", "low", "high", "difference", "difference_low", "difference_high"]
     return pd.DataFrame(rows, columns=["method", "metric", *names])
 
 
-def _mean(values: pd.Series) -> list[float]:
-    margin = stats.t.ppf(0.975, len(values) - 1) * values.sem()
+def scored_patients(cohorts: Cohorts) -> NDArray[np.intp] | None:
+    """Return the patient of each target row whose outcome is known, if some have several rows."""
+    patients = cohorts.target_patients
+    return None if patients is None else patients[cohorts.y_target.notna()]
+
+
+def _mean(values: pd.Series, patients: NDArray[np.intp] | None) -> list[float]:
+    """Return the mean and its 95% t interval, with each patient's rows as one observation."""
+    totals = (
+        (values - values.mean())
+        .groupby(np.arange(len(values)) if patients is None else patients)
+        .sum()
+    )
+    margin = stats.t.ppf(0.975, len(totals) - 1) * totals.sem() * len(totals) / len(values)
     return [values.mean(), values.mean() - margin, values.mean() + margin]
+
+
+def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
+    """Say how many patients there are, and how many rows if that differs."""
+    return (
+        f"{rows:,} patients"
+        if patients is None
+        else f"{len(set(patients)):,} patients in {rows:,} rows"
+    )
 
 
 def with_intervals(scores: pd.DataFrame, columns: str = "method") -> pd.DataFrame:
     """Lay out a table of scores as "estimate (low, high)", a column for each of `columns`."""
     cells = [
-        f"{row.estimate:.3f} ({row.low:.3f}, {row.high:.3f})" if np.isfinite(row.estimate) else "–"
+        (f"{row.estimate:.3f}" if np.isfinite(row.estimate) else "–")
+        + (
+            f" ({row.low:.3f}, {row.high:.3f})"
+            if np.isfinite([row.estimate, row.low]).all()
+            else ""
+        )
         for row in scores.itertuples()
     ]
     rows = "metric" if columns == "method" else "method"
@@ -190,7 +256,9 @@ def plot_validation(
     plot_calibration(left, y, risks, bins=int(np.clip(len(y) // 30, 2, 10)))
     top = np.clip(max(2 * y.mean(), risks.quantile(0.9).max()), 0.05, 0.9)
     cutoffs = np.linspace(top / 20, top, 20).tolist()
-    plot_decision_curve(right, y, risks, cutoffs, n_resamples, random_state)
+    plot_decision_curve(
+        right, y, risks, cutoffs, n_resamples, random_state, scored_patients(cohorts)
+    )
     for drawn in (*left.lines, *right.lines):
         if drawn.get_label() in risks:
             drawn.set(**_look(drawn.get_label()))

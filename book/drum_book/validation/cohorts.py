@@ -1,21 +1,33 @@
 """A source and a target, read from two files and split by role."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
-from drum_book.validation.roles import ID, OUTCOME, A, X, assign_roles
-from drum_lib.names import match_names, name_key
-from drum_lib.tables.read import read_table
+from drum_book.validation.roles import ID, OUTCOME, A, X, _patient_column, assign_roles
+from drum_lib import checks
+from drum_lib.columns import LEAST_PATIENTS, RARE, _pool
+from drum_lib.names import key, match_names, name_key
+from drum_lib.screening import DataWarning
+from drum_lib.tables.read import _blank_codes, read_table
+from drum_lib.tables.values import is_number
 
 
 @dataclass(frozen=True)
 class Cohorts:
-    """The data of one transfer. `y_target` is for scoring only, and blank where it is unknown."""
+    """The data of one transfer. `y_target` is for scoring only, and blank where it is unknown.
+
+    `ids` has a row for each row of the target's file, also those too empty to be in `X_target`.
+    `patients` and `target_patients` number each row's patient, if some have several rows. `rows`
+    holds the source's and the target's places in their files, counted from 1 under the header.
+    """
 
     X: pd.DataFrame
     y: pd.Series
@@ -25,6 +37,9 @@ class Cohorts:
     ids: pd.DataFrame = field(default_factory=pd.DataFrame)
     roles: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    patients: NDArray[np.intp] | None = None
+    target_patients: NDArray[np.intp] | None = None
+    rows: tuple[pd.Index, ...] = ()
 
     @property
     def binary(self) -> bool:
@@ -34,7 +49,15 @@ class Cohorts:
     @property
     def training(self) -> dict[str, Any]:
         """The arguments of an estimator's ``fit``, which leave out the target's outcomes."""
-        return {"X": self.X, "y": self.y, "A": self.A, "X_target": self.X_target}
+        tables = {"X": self.X, "y": self.y, "A": self.A, "X_target": self.X_target}
+        return tables if self.patients is None else tables | {"groups": self.patients}
+
+    def numbered(self) -> "Cohorts":
+        """Return the cohorts indexed by `rows`, so that a warning can say where to look."""
+        old, new = self.rows
+        X, y, A = (table.set_axis(old) for table in (self.X, self.y, self.A))
+        X_target, y_target = (table.set_axis(new) for table in (self.X_target, self.y_target))
+        return replace(self, X=X, y=y, A=A, X_target=X_target, y_target=y_target)
 
     def coded(self, event: object) -> "Cohorts":
         """Return the cohorts with outcomes of 1 for `event` and 0 otherwise. None keeps them."""
@@ -55,6 +78,8 @@ def read_cohorts(
 ) -> Cohorts:
     """Read two files. Columns in both are X, and those in the source alone are A.
 
+    Categories that fewer than five patients have are pooled here, so that no report shows them.
+
     Parameters
     ----------
     source, target : str or path-like
@@ -64,7 +89,7 @@ def read_cohorts(
     shared, missing : list of str
         If given, exactly the columns of X, and of A.
     id_column : str, optional
-        A column to keep as typed, and out of the model.
+        A column to keep as typed, and out of the model. Rows that share its value are one patient.
     options : pair of dict
         Options of `read_table` for the source and for the target.
 
@@ -77,24 +102,99 @@ def read_cohorts(
     """
     files = list(zip((source, target), options, strict=True))
     # Roles come from the cells as typed, so a column that is not used cannot stop the reading.
-    typed = [read_table(path, **{**option, "text": True}) for path, option in files]
+    typed = [
+        read_table(path, **{**option, "text": True, "blank": ()}, repeats=True)
+        for path, option in files
+    ]
     typed[1] = typed[1].rename(columns=match_names(typed[1], typed[0]))
     roles, notes = assign_roles(typed[0], typed[1], outcome, shared, missing, id_column)
     names = sorted(sorted(roles), key=name_key)  # A file's order must not change the model.
     x, a, (y,), ids = ([n for n in names if roles[n] == role] for role in (X, A, OUTCOME, ID))
 
-    asked = [name for option in options for name in option.get("text", ())]
-    spelling = match_names(asked, roles)
-    if unknown := [name for name in asked if name not in spelling]:
-        raise ValueError(f"The option `text` names {unknown}, which neither file has.")
-    as_text = set(spelling.values())
-    old, new = (
-        read_table(
-            path, **{**option, "text": [n for n in table if n in as_text or n not in used]}
-        ).set_axis(table.columns, axis=1)
-        for (path, option), table, used in zip(files, typed, ([*x, *a, y], [*x, y]), strict=True)
+    as_text = _named("text", [name for option in options for name in option.get("text", ())], roles)
+    tables = []
+    for (path, option), table, used in zip(files, typed, ([*x, *a, y], [*x, y]), strict=True):
+        text = [name for name in table if name in as_text.values() or name not in used]
+        blank = _blank_by_column(option.get("blank", ()), roles, [n for n in used if n in table])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            read = read_table(path, **{**option, "text": text, "blank": blank}, repeats=True)
+        notes += [
+            f"{os.path.basename(path)}: {w.message}" for w in caught if w.category is DataWarning
+        ]
+        tables.append(
+            read.set_axis(table.columns, axis=1).set_axis(
+                pd.RangeIndex(1, len(read) + 1, name="data row")
+            )
+        )
+    old, new = tables
+    _check_kinds(old[x], new[x], typed)
+    for name in [n for n in (*x, *a) if n not in as_text.values() and not is_numeric_dtype(old[n])]:
+        if old[name].dropna().str.isdigit().all():
+            notes.append(f"Column {name!r} has codes such as 007, which are taken as categories.")
+
+    ids = list(match_names([id_column], roles).values()) if id_column else ids
+    labels = new[[name for name in ids if name in new]].reset_index(drop=True)
+    if unknown := old[y].isna().sum():
+        notes.append(f"Source rows with no outcome are left out: {unknown:,} of {len(old):,}.")
+    if (empty := _empty_rows(old[x], new.drop(columns=labels.columns))).any():
+        notes.append(
+            f"Target rows with no covariate take no part, and get no prediction: "
+            f"{empty.sum():,} of {len(new):,}."
+        )
+    labels.attrs["predicted"] = (~empty).tolist()  # for `write_predictions`
+    old, new = old.dropna(subset=y), new[~empty]
+    if is_numeric_dtype(old[y]) and (old[y] % 1 == 0).all():  # blanks had turned 1 into 1.0
+        old[y] = old[y].astype("int64")
+    if new.empty:
+        raise ValueError("No row of the target has a value of any shared covariate.")
+    rows = old.index, new.index
+    old, new = old.reset_index(drop=True), new.reset_index(drop=True)
+
+    patient = ids[0] if id_column else _patient_column(old, ids)
+    patients = [checks._patients(table.get(patient), len(table)) for table in (old, new)]
+    for name in [name for name in (*x, *a) if not is_numeric_dtype(old[name])]:
+        _hide_rare(name, [old, new] if name in x else [old], patients)
+    y_target = _target_outcome(old[y], new.reindex(columns=[y])[y])
+    if 2 < (levels := old[y].nunique()) <= 5:
+        notes.append(
+            f"The outcome {y!r} takes {levels} values, and is treated as a quantity. If one of "
+            "them stands for unknown, name it in the option `blank`."
+        )
+    repeated = [who if who.max() + 1 < len(who) else None for who in patients]
+    return Cohorts(
+        old[x],
+        old[y],
+        old[a],
+        new[x],
+        y_target,
+        labels,
+        roles,
+        notes,
+        repeated[0],
+        repeated[1],
+        rows,
     )
-    for name in x:
+
+
+def _named(option: str, names: Sequence[str], roles: Mapping[str, str]) -> dict[str, str]:
+    found = match_names(names, roles)
+    if unknown := [name for name in names if name not in found]:
+        raise ValueError(f"The option `{option}` names {unknown}, which neither file has.")
+    return found
+
+
+def _blank_by_column(
+    blank: Any, roles: Mapping[str, str], used: Sequence[str]
+) -> dict[str, list[Any]]:
+    """Give one file's codes for unknown. They spare identifiers: 999 may be a patient."""
+    named = [name for name in blank if name is not None] if isinstance(blank, Mapping) else []
+    _named("blank", named, roles)
+    return {name: codes for name, codes in _blank_codes(list(roles), blank).items() if name in used}
+
+
+def _check_kinds(old: pd.DataFrame, new: pd.DataFrame, typed: Sequence[pd.DataFrame]) -> None:
+    for name in old:
         if is_numeric_dtype(old[name]) != is_numeric_dtype(new[name]):
             raise ValueError(
                 f"Column {name!r} holds numbers in one file and text in the other: "
@@ -102,20 +202,29 @@ def read_cohorts(
                 f"{typed[1][name].dropna().iloc[0]!r} in the target. Code it the same way in "
                 "both, or name it in the option `text` if it holds categories."
             )
-    for name in [n for n in (*x, *a) if n not in as_text and not is_numeric_dtype(old[n])]:
-        if old[name].dropna().str.isdigit().all():
-            notes.append(f"Column {name!r} has codes such as 007, which are taken as categories.")
-    if blank := old[y].isna().sum():
-        notes.append(f"Source rows with no outcome are left out: {blank:,} of {len(old):,}.")
-    old = old.dropna(subset=y).reset_index(drop=True)
-    ids = list(match_names([id_column], roles).values()) if id_column else ids
-    labels = new[[name for name in ids if name in new]]
-    if len(labels.columns) and (repeats := labels.duplicated().sum()):
-        notes.append(f"Target rows that repeat an earlier identifier: {repeats:,}.")
-    if 2 < (levels := old[y].nunique()) <= 5:
-        notes.append(f"The outcome {y!r} takes {levels} values, and is treated as a quantity.")
-    y_target = _target_outcome(old[y], new.reindex(columns=[y])[y])
-    return Cohorts(old[x], old[y], old[a], new[x], y_target, labels, roles, notes)
+
+
+def _empty_rows(shared: pd.DataFrame, target: pd.DataFrame) -> pd.Series:
+    """Mark the target's rows that say nothing. With one covariate, or only checkboxes, a blank
+    can be a patient's answer, so the row's other cells must be blank too."""
+    telling = shared.shape[1] > 1 and (shared.nunique() > 1).any()
+    return (target[shared.columns] if telling else target).isna().all(axis=1)
+
+
+def _hide_rare(
+    name: str, tables: Sequence[pd.DataFrame], patients: Sequence[NDArray[np.intp]]
+) -> None:
+    """Rename in place the categories of too few patients. The target keeps the source's."""
+    kept: set[str] = set()
+    for table, who in zip(tables, patients, strict=False):
+        known = table[name].notna()
+        keys = table[name][known].map(key)
+        kept |= set(_pool(keys, who[known], LEAST_PATIENTS))
+        column = table[name].where(
+            ~known | keys.isin(kept).reindex(table.index, fill_value=True), RARE
+        )
+        # As categories, numbers such as a ward's cannot be taken for a quantity later.
+        table[name] = column.astype("category") if keys.map(is_number).any() else column
 
 
 def _target_outcome(source: pd.Series, target: pd.Series) -> pd.Series:
@@ -124,8 +233,16 @@ def _target_outcome(source: pd.Series, target: pd.Series) -> pd.Series:
     if len(levels) < 2 or (len(levels) > 2 and not is_numeric_dtype(source)):
         raise ValueError(
             f"The `outcome` {source.name!r} must take two values or be a quantity, but the "
-            f"source has {len(levels)}: {levels[:6]}."
+            f"source has {len(levels)}: {levels[:6]}. Name any code for unknown in the "
+            "option `blank`."
         )
+    if len(levels) > 2 and len(codes := sorted(levels, key=abs)[2:]) <= 3:
+        answers = set(levels) - set(codes)
+        if answers in ({0, 1}, {1, 2}) and min(map(abs, codes)) >= 7 or set(levels) == {-1, 0, 1}:
+            raise ValueError(
+                f"The `outcome` {source.name!r} takes the values {sorted(levels)}. If some stand "
+                "for unknown, name them in the option `blank`, and those rows are left out."
+            )
     if len(levels) > 2:
         matched = pd.to_numeric(target, errors="coerce")
     else:
@@ -133,7 +250,8 @@ def _target_outcome(source: pd.Series, target: pd.Series) -> pd.Series:
     if len(strange := target[target.notna() & matched.isna()]):
         raise ValueError(
             f"The `outcome` {source.name!r} is {strange.tolist()[0]!r} in the target's data row "
-            f"{strange.index[0] + 1}, but the source has values such as {levels[:2]}."
+            f"{strange.index[0] + 1}, but the source has values such as {levels[:2]}. "
+            "If it stands for unknown, name it in the option `blank`."
         )
     return matched
 

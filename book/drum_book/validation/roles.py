@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from drum_lib.names import match_names, name_key, tidy
+from drum_lib.names import key, match_names, name_key, tidy
 from drum_lib.tables.values import CODE, QUANTITY, is_number
 
 X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identifier", "not used"
@@ -14,8 +14,13 @@ X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identif
 ID_NAME = re.compile(
     r".*\b(id|mrn|uuid|identifier)\b.*"
     r"|(p|pat|patient|subj|subject|usubj|record|case|row|stay|study) ?(id|no|nr|number)?"
+    r"|\w*(patient|subject|person|stay|encounter|admission|visit|record|unique)\w*id"
 )
-DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}([ T].*)?")
+_PATIENT = re.compile(r".*(pat|subj|person|participant|mrn|record|pid).*|id|study id")
+DATE = re.compile(
+    r"(\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\2\d{1,4}"
+    r"|\d\d?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\d{2,4})([ T:].*)?"
+)
 FEW = 20  # Below this many values, it is no surprise that they all differ.
 
 
@@ -49,6 +54,15 @@ def assign_roles(
                 raise ValueError(f"`{parameter}` names {name!r}, whose role is {roles[name]}.")
 
     notes = []
+    for name, copies in _repeated(source, target).items():
+        if asked := [copy for copy in copies if copy in roles]:
+            raise ValueError(
+                f"{asked[0]!r} is needed, but several columns have that name. Rename one."
+            )
+        roles |= dict.fromkeys(copies, UNUSED)
+        notes += [f"Several columns are named {name!r}, and none is used."] * (
+            not (shared and missing)
+        )
     for name in [name for name in names if name not in roles]:
         role = X if name in both else A if name in in_source else UNUSED
         if (role == X and shared) or (role == A and missing):
@@ -72,6 +86,22 @@ def assign_roles(
     return {name: roles[name] for name in names}, notes
 
 
+def _repeated(*tables: pd.DataFrame) -> dict[str, list[str]]:
+    """Find the names that `read_table` has numbered, each with all its columns."""
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    firsts = match_names([name[:-4] for name in names if name.endswith(" (2)")], names).values()
+    return {
+        first: [n for n in names if key(re.sub(r" \(\d+\)$", "", n)) == key(first)]
+        for first in firsts
+    }
+
+
+def _patient_column(source: pd.DataFrame, ids: Sequence[str]) -> str | None:
+    """Of the identifiers that are named like a patient's, pick the one that repeats most."""
+    named = [name for name in ids if name in source and _PATIENT.fullmatch(name_key(name))]
+    return min(named, key=lambda name: source[name].nunique(), default=None)
+
+
 def _near(name: str, others: list[str]) -> str | None:
     keys = {name_key(other): other for other in others}
     return next((keys[key] for key in difflib.get_close_matches(name_key(name), keys, 1)), None)
@@ -81,14 +111,16 @@ def _screen(values: pd.Series, role: str) -> tuple[str, str]:
     """Keep identifiers and dates, which the user did not ask for by name, out of the model."""
     sample = values.head(1000).map(tidy).astype("str")
     insist = "To use it, name it in `shared` or `missing`."
-    if len(sample) and sample.str.fullmatch(DATE).all():
+    if len(sample) and sample.map(DATE.fullmatch).notna().all():
         return UNUSED, "" if role == UNUSED else f"holds dates, and is left out. {insist}"
     distinct = len(sample) >= FEW and values.is_unique
     whole = distinct and sample.str.fullmatch(r"[0-9]+").all()
     varied = values.nunique() > min(FEW, len(values) / 2)
     named = varied and ID_NAME.fullmatch(name_key(values.name))
     measured = sample.map(lambda word: is_number(word) or bool(QUANTITY.fullmatch(word)))
-    coded = whole and (sample.str.fullmatch(CODE).any() or (sample.map(int).diff()[1:] == 1).all())
+    coded = whole and (
+        sample.map(CODE.fullmatch).notna().any() or (sample.map(int).diff()[1:] == 1).all()
+    )
     if named or coded or (distinct and not measured.any()):
         return ID, f"looks like an identifier, and is left out of the model. {insist}"
     if whole and role != UNUSED:

@@ -5,13 +5,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 from numpy.typing import ArrayLike
 
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
+from drum_lib import checks
 from drum_lib.files import atomic_path
+from drum_lib.screening import _likely_event
 from drum_lib.tables.values import is_number
 
 
@@ -52,6 +55,44 @@ def per_file(**parameters: Any) -> list[dict[str, Any]]:
     return options
 
 
+def blank_codes(value: Any) -> dict[str | None, list[Any]]:
+    """Read the parameter `blank`: codes for every column, and items such as hr=999 for one.
+
+    Examples
+    --------
+    >>> blank_codes("UNK,hr=-1,hr=999")
+    {None: ['UNK'], 'hr': ['-1', '999']}
+    >>> blank_codes("{hr: [-1, 999]}")
+    {'hr': ['-1', '999']}
+    """
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        try:
+            value = yaml.load(value, yaml.BaseLoader)  # everything as text, so N is not False
+        except yaml.YAMLError:
+            raise ValueError(
+                f"The parameter `blank` must be like {{hr: [-1, 999]}}, not {value!r}."
+            ) from None
+    if isinstance(value, dict):
+        return {name: check.listed("blank", codes) for name, codes in value.items()}
+    found: dict[str | None, list[Any]] = {}
+    for item in check.listed("blank", value, empty=True):
+        name, _, code = item.rpartition("=")
+        found.setdefault(name or None, []).append(code)
+    return found
+
+
+def choose_event(y: pd.Series, event: Any) -> Any:
+    """Return the label to predict: `event`, or else the one that the names point to."""
+    labels, given = checks.classes(y, None if event is None else check.text("event", event))
+    chosen = given if event is not None else _likely_event(y.name, labels)
+    if chosen is None:
+        raise ValueError(
+            f"The outcome {y.name!r} is {labels[0]!r} or {labels[1]!r}. Say whose risk to predict "
+            "with the parameter `event`."
+        )
+    return chosen
+
+
 def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
     """Make `out_dir`, and return the paths of the predictions, the model and the report."""
     folder = Path(check.text("out_dir", out_dir)).expanduser()
@@ -70,12 +111,15 @@ def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
 def write_predictions(path: Path, ids: pd.DataFrame, predictions: ArrayLike) -> None:
     """Write a row for each patient: the identifiers, or else the row's number, and `prediction`.
 
+    The rows that `read_cohorts` found empty have no entry in `predictions`, and get an empty cell.
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
     table = ids.map(_inert, na_action="ignore").rename(columns=_inert)
     if table.columns.empty:
         table = pd.DataFrame({"row": range(1, len(ids) + 1)})
-    table.insert(table.shape[1], "prediction", predictions, allow_duplicates=True)
+    column = np.full(len(ids), np.nan)
+    column[ids.attrs.get("predicted", slice(None))] = predictions
+    table.insert(table.shape[1], "prediction", column, allow_duplicates=True)
     plain = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
     with atomic_path(path) as scratch:  # Excel needs the byte-order mark to show accents.
         scratch.write_bytes(plain.encode("ascii" if plain.isascii() else "utf-8-sig"))
