@@ -27,5 +27,6 @@ parts:
       - file: book/api
       - file: book/rerunning
       - file: book/performance
+      - file: book/upgrading
       - file: book/contributing
       - file: book/references

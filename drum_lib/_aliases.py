@@ -9,6 +9,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 _MOVED = {
+    "baselines.linear": "validation.linear",
     "paths": "pages.paths",
     "report.book": "pages.command",
     "report.bootstrap": "validation.bootstrap",

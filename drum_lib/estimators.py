@@ -258,6 +258,8 @@ class BaseDRUM(BaseEstimator):
         checks._same_order(X, y=y, A=A, groups=groups)
         X, y, A = checks._source(X, y, A)
         patients = checks._patients(groups, len(X))
+        if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
+            raise ValueError(f"groups has too few patients for three folds: {patients.max() + 1}.")
         return Source(estimator, X, estimator._outcome(y), A, patients, self._binary)
 
     def _outcome(self, y: pd.Series) -> NDArray[np.float64]:

@@ -62,9 +62,7 @@ class Source:
             spread=float(y.std() or 1) if scaled else 1.0,
             device=str(estimator.device),
         )
-        if (count := patients.max() + 1) < checks.LEAST_SOURCE_ROWS:
-            raise ValueError(f"groups has too few patients for three folds: {count}.")
-        self._groups = torch.from_numpy(patients) if count < len(X) else None
+        self._groups = torch.from_numpy(patients) if patients.max() + 1 < len(X) else None
         x, a = coding.x(X), coding.a(A)
         self._rows = Sample(x, a, coding.tensor(coding.inward(y)), x[:0], binary)
         levels = tuple(len(column.levels) for column in coding.a_encoder.categorical)

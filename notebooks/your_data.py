@@ -64,9 +64,9 @@ from drum_book.validation import cohort_report, user_files
 from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
 from drum_book.validation.cohorts import read_cohorts
 from drum_book.validation.document import Document
+from drum_book.validation.linear import predict_linear
 from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier, DRUMRegressor, checks
-from drum_lib.baselines.linear import predict_linear
 from drum_lib.radius import delta_path, describe_delta, mean_range
 
 start()

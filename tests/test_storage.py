@@ -55,7 +55,9 @@ def test_the_file_holds_no_rows(quick, cohorts, tmp_path):
         shapes.append({k: v.shape for k, v in safetensors.torch.load_file(tmp_path / "m").items()})
     assert shapes[0] == shapes[1]
     content = (tmp_path / "m").read_bytes()
-    assert sum(repr(age).encode() in content for age in cohorts["X"].age) <= 3  # range and median
+    assert (
+        sum(repr(age).encode() in content for age in cohorts["X"].age) <= 3
+    )  # the ends and the median
 
 
 @pytest.mark.parametrize("name", ["converged", "released"])
@@ -74,7 +76,7 @@ def test_version_1_files_still_open(name):
         (lambda b: b"\x80\x04K\x01.", "not a DRUM model"),
         (lambda b: b[:-1] + bytes([b[-1] ^ 1]), "checksum"),
         (lambda b: b.replace(b"age", b"agf"), "checksum"),
-        (lambda b: b.replace(b'"version":"1"', b'"version":"2"'), "version 2, from a newer"),
+        (lambda b: b.replace(b'"version":"1"', b'"version":"9"'), "version 9, from a newer"),
         (lambda b: safetensors.torch.save({}), "no format version"),
     ],
 )
@@ -93,3 +95,19 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         model.save(saved)
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such permissions")
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o444])
+def test_replacing_a_file_keeps_its_permissions(saved, mode):
+    saved.chmod(mode)
+    load(saved).save(saved)
+    assert saved.stat().st_mode & 0o777 == mode
+
+
+def test_a_version_2_file_still_opens():
+    """It has a checkbox, a pool of rare categories and a reach. Never regenerate it."""
+    expected = pd.read_csv(FIXTURES / "predictions_v2.csv")
+    with pytest.warns(UserWarning):
+        found = load(FIXTURES / "converged_v2.drum").predict_mean(expected.drop(columns="risk"))
+    np.testing.assert_allclose(found, expected["risk"], 1e-4)

@@ -67,7 +67,9 @@ def test_an_old_path_is_the_new_module_and_the_library_alone_imports_no_book():
 
 
 def test_the_project_itself_uses_no_old_path_and_the_library_none_of_the_book():
-    old = re.compile(r"drum_lib(\.| import |/)(report|studies|paths|tables\.(cohorts|roles))\b")
+    old = re.compile(
+        r"drum_lib(\.| import |/)(report|studies|paths|baselines\.linear|tables\.(cohorts|roles))\b"
+    )
     folders = [ROOT / name for name in ("drum_lib", "book", "notebooks", "tests", "data_stubs")]
     files = [
         path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".md")

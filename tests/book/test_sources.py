@@ -101,3 +101,9 @@ def test_nbval_collects_each_chapter_once(written, tmp_path):
     assert (
         "Module" not in found.stdout and ((tmp_path if written else ROOT) / "conftest.py").exists()
     )
+
+
+def test_the_pipeline_example_runs_and_picks_no_radius():
+    (example,) = listed(r"(?s)```python\n(.*?)```", "book/api.md")
+    exec(example, names := {})
+    assert names["search"].best_params_ == {"drumregressor__delta": 0}

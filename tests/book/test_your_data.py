@@ -96,3 +96,68 @@ def test_a_bad_parameter_stops_the_run_before_any_work(tmp_path, wards, wrong, m
     assert message in errors[0]
     assert max(cell.get("execution_count") or 0 for cell in notebook.cells) == 3
     assert not (tmp_path / "out").exists()
+
+
+def drum_report(folder, *arguments):
+    command = [sys.executable, "-m", "drum_book.validation.command", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.fixture
+def registry(tmp_path):
+    """Two visits a patient, with codes, a remark, a wild value, an empty row and few events."""
+    rng = np.random.default_rng(0)
+    hr, lactate = rng.normal(size=(2, 200))
+    died = hr + lactate + rng.logistic(size=200) > 1.5
+    table = pd.DataFrame(
+        {
+            "patient_id": range(200),
+            "hr": np.where(np.arange(200) % 10, (85 + 15 * hr).round(), -1),
+            "age": [7654321, *rng.integers(40, 90, 199)],
+            "died": np.where(died, "Died", "Survived"),
+            "乳酸値": ["<0.1", *(4 + lactate[1:]).round(1)],
+            "note": ["the mayor", *rng.choice(["day", "night"], 199)],
+        }
+    )
+    pd.concat([table, table]).to_csv(tmp_path / "a.csv.gz", index=False)
+    target = table.iloc[1:41, :4].reindex([0, *range(1, 41)]).assign(patient_id=range(41))
+    target.to_parquet(tmp_path / "b.parquet")
+    return tmp_path
+
+
+def test_the_command_on_a_registry_export(registry):
+    flags = [
+        "--outcome",
+        "died",
+        "--blank",
+        "-1",
+        "--out-dir",
+        "2026_12_20",
+        "--deltas",
+        "0",
+        "--n-resamples",
+        "20",
+    ]
+    done = drum_report(registry, "a.csv.gz", "b.parquet", *flags)
+    assert done.returncode == 0 and "100%" in done.stderr, done.stderr
+    report = (registry / "2026_12_20/report.html").read_text("utf-8")
+    opening, warned, rest = report.replace("&#x27;", "'").split("<h2>", 2)
+    assert "risk that died is Died" in opening and "200 patients in 400 rows" in opening
+    for once in (
+        "as a blank, at data row 1, 201",
+        "2 of 400 cells",
+        "no covariate",
+    ):
+        assert warned.count(once) == 1 and once not in rest
+    assert "has -1 in" not in warned and "Glyph" not in warned
+    assert "No intervals are given" in rest and ">乳酸値</text>" in rest
+    model = (registry / "2026_12_20/model.drum").read_bytes()
+    assert not any(secret in report or secret.encode() in model for secret in ("mayor", "7654321"))
+    risk = pd.read_csv(registry / "2026_12_20/predictions.csv")["prediction"]
+    assert risk.isna().tolist() == [True] + [False] * 40 and risk.mean() < 0.5
+
+
+def test_the_command_ends_on_bad_input_with_one_message(registry):
+    done = drum_report(registry, "a.csv.gz", "b.parquet", "--outcome", "dead")
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith("drum-report: `outcome` names 'dead'")

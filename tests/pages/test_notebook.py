@@ -95,3 +95,13 @@ def test_a_figure_keeps_its_colours_and_gets_alt_text_and_a_stamp(outputs, synth
     assert not plt.fignum_exists(fig.number)
     with pytest.raises(ValueError, match="alt text"):
         notebook.show_figure(fig, "A bar.", " ", synthetic=synthetic)
+
+
+@pytest.mark.filterwarnings("error")
+def test_letters_that_the_font_lacks_are_left_for_the_browser_to_draw(outputs):
+    fig, ax = plt.subplots()
+    ax.barh(["乳酸値 <b>", "나이"], [1, 2])
+    notebook.show_figure(fig, "Bars.", 'Two "bars".', synthetic=False)
+    drawing = soup(outputs[0]).svg
+    assert {"乳酸値 <b>", "나이"} <= {text.text for text in drawing.select("text")}
+    assert drawing["aria-label"] == 'Two "bars".' and not drawing.b

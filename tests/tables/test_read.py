@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from drum_lib import DataWarning
 from drum_lib.tables import cells, read_table
 
 CLEAN = (
@@ -66,7 +67,10 @@ SAVED_AS = {
     "letter case": CLEAN.replace("Zürich", "ZÜRICH", 1),
     "separate accents": unicodedata.normalize("NFD", CLEAN),
     "full-width digits": CLEAN.replace("61", "６１"),
-    **{f"blank {word}": CLEAN.replace(",\n", f",{word}\n") for word in ("NA", "n/a", "?", ".")},
+    **{
+        f"blank {word}": CLEAN.replace(",\n", f",{word}\n")
+        for word in ("NA", "n/a", "?", ".", "#NULL!", ".a", ".Z")
+    },
 }
 
 
@@ -96,6 +100,11 @@ def test_a_code_page_is_asked_for_and_not_guessed(read):
         ("a;b\n1,234;2\n", {"decimal": "."}, [1234, 2]),
         ("2019,2020\n1,2\n", {"header_row": 1}, [1, 2]),
         ("a,b\n1.10,4+\n", {"text": ["A", "b"]}, ["1.10", "4+"]),
+        ("race___1,race____1\n1,2\n", {"text": ["race___1"]}, ["1", 2]),
+        ("a,a,b\n1,2,3\n", {"repeats": True, "text": ["a (2)"]}, [1, "2", 3]),
+        ("a,b\n<=20,1\n20-50,1\n>50,1\n", {}, ["<=20", 1]),
+        ("a,b\n<65,1\n>=65,1\n", {}, ["<65", 1]),
+        ("a,b\nunknown,1\nmale,1\n", {}, ["unknown", 1]),
         ('"",b,c\n1,None,-\n', {}, [1, "None", "-"]),
     ],
 )
@@ -109,7 +118,7 @@ def test_values(read, content, options, values):
         ("a;b\n1;1,234\n", {}, "row 2, column 'b' holds '1,234'.*`decimal`"),
         ("a;b\n1.5;2\n3;2,5\n", {}, "row 2, column 'a' .* but row 3, column 'b'"),
         ("a;b\n1,5;2\n", {"decimal": "."}, "row 2, column 'a' .*does not fit"),
-        ("t\n\na,b\n1,2\n3,4\n5,<0.1\n", {}, "row 6, column 'b' holds '<0.1'"),
+        ("t\n\na,b\n1,2\n3,4\n5,U\n", {}, "row 6, column 'b' holds 'U'.*`blank`"),
         ("a,b\n" + "".join(f"1,{i} kg\n" for i in range(20)), {}, "row 2, column 'b' holds '0 kg'"),
         ("a,b\n1,inf\n3,4\n", {}, "row 2, column 'b' holds 'inf'"),
         ("a,b\n1,#DIV/0!\n", {}, "row 2, column 'b'.*spreadsheet error"),
@@ -126,11 +135,30 @@ def test_values(read, content, options, values):
         (b"PK\x03\x04....", {}, "not a readable xlsx"),
         (CLEAN, {"header_row": 99}, "header_row=99"),
         (CLEAN, {"text": ["agee"]}, "agee"),
+        (CLEAN, {"blank": {"agee": [1]}}, "blank names.*agee"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_the_place(read, content, options, message):
     with pytest.raises(ValueError, match=f"^table.csv: .*{message}"):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("blank", "id_kept"), [([999, -1, "u"], False), ({"HR": ["999", -1.0], "Dead": "U"}, True)]
+)
+def test_codes_for_unknown_are_blank_however_they_are_spelt(read, blank, id_kept):
+    text = "id;hr;dead\n999;999,0;Y\n2;\u22121;U\n3;61,5;N\n"
+    rows = [["id", "hr", "dead"], [999, 999.0, "Y"], [2, -1, "U"], [3, 61.5, "N"]]
+    expected = read(f"id,hr,dead\n{'999' * id_kept},,Y\n2,,\n3,61.5,N\n")
+    for content in (text, saved(workbook(data=rows))):
+        pd.testing.assert_frame_equal(read(content, blank=blank), expected)
+
+
+def test_limits_are_their_numbers_and_are_counted(read):
+    with pytest.warns(DataWarning) as caught:
+        table = read("age;crp\n> 89;<0,1\n61;UNK\n≥90;2,5\n")
+    np.testing.assert_array_equal(table, [[89, 0.1], [61, np.nan], [90, 2.5]])
+    assert "'age' has limits (<, >), read as their number: 2 of 3" in str(caught[0].message)
 
 
 def test_a_workbook_with_notes_a_title_and_padded_numbers(read):

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from drum_book.validation.bootstrap import bootstrap
-from drum_book.validation.metrics import auroc, brier
+from drum_book.validation.metrics import auroc, brier, ece
 
 BRIER = {"Brier": brier}
 
@@ -50,7 +50,7 @@ def test_the_seed_alone_sets_the_resamples():
 @pytest.mark.filterwarnings("error")
 def test_resamples_with_no_event_are_left_out():
     risks = {"a": [0.1, 0.2, 0.9]}
-    assert bootstrap([0, 0, 1], risks, {"AUROC": auroc})["low"].item() == 1
+    assert bootstrap([0, 0, 1], risks, {"AUROC": lambda *rows: auroc(*rows)})["low"].item() == 1
     assert np.isnan(bootstrap([0, 0, 0], risks, {"AUROC": auroc})["low"].item())
 
 
@@ -67,3 +67,36 @@ def test_memory_does_not_grow_with_the_resamples():
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         bootstrap([0, 1], {"a": [0.1, 0.2]}, BRIER, **option)
+
+
+def test_resampling_patients_undoes_repeated_rows():
+    rng = np.random.default_rng(1)
+    risk = rng.random(200)
+    y, patient = rng.random(200) < risk, np.arange(200).repeat(9)
+    once = bootstrap(y, {"m": risk}, {"Brier": brier})
+    repeated = bootstrap(y[patient], {"m": risk[patient]}, {"Brier": brier}, groups=patient)
+    pd.testing.assert_frame_equal(repeated, once)
+
+
+def test_few_events_give_an_auroc_no_interval():
+    risk = np.linspace(0, 1, 300)
+    for events, given in [(1, False), (19, False), (20, True)]:
+        table = bootstrap(
+            np.arange(300) % 13 * (np.arange(300) < 13 * events) == 1,
+            {"m": risk},
+            {"AUROC": auroc},
+        )
+        assert (
+            table[["low", "high"]].notna().all(axis=None) == given
+            and table["estimate"].notna().all()
+        )
+
+
+def test_the_ece_interval_holds_its_estimate_and_a_true_zero():
+    rng, covered = np.random.default_rng(2), 0
+    for _ in range(40):
+        risk = rng.random(500)
+        row = bootstrap(rng.random(500) < risk, {"m": risk}, {"ECE": ece}, n_resamples=200).iloc[0]
+        assert row["low"] <= row["estimate"] <= row["high"]
+        covered += row["low"] == 0
+    assert covered >= 35

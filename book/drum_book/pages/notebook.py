@@ -171,7 +171,8 @@ def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None
 
 def _has_every_glyph(fig: Figure) -> bool:
     known = get_font(findfont(FontProperties())).get_charmap()
-    words = "".join(text.get_text() for text in fig.findobj(Text))
+    ticks = [label for ax in fig.axes for label in (*ax.get_xticklabels(), *ax.get_yticklabels())]
+    words = "".join(text.get_text() for text in (*ticks, *fig.findobj(Text)))
     return all(ord(letter) in known or letter.isspace() for letter in words)
 
 

@@ -10,9 +10,9 @@ from sklearn.base import clone
 from SurvSet.data import SurvLoader
 
 from drum_book.validation.cohorts import Cohorts
+from drum_book.validation.linear import encode, predict_linear
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import BASELINES, VALIDATED, Tuning, fit_baselines
-from drum_lib.baselines.linear import encode, predict_linear
 
 TRANSFERS = ("Sepsis → CHF", "Sepsis → COPD", "Rotterdam → GBSG")
 RIVALS = (*BASELINES, *VALIDATED[1:])  # all but ERM with both trainers

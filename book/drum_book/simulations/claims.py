@@ -89,7 +89,7 @@ def reweighting(setting: Views) -> Ruling:
             weighted, erm = errors[["IW-KMM", "IW-Classify"]], errors["ERM"]
             found = min(found, _positive(weighted.sub((1 - SUBSTANTIAL) * erm, axis=0)))
             changes += list(weighted.mean() / erm.mean() - 1)
-        return found, f"weighting changes ERM's errors by {_span(changes, '+.0%')}"
+        return found, f"weighting changes ERM's errors by {_span(changes, '+z.0%')}"
 
     return _ruling(test, setting)
 
@@ -172,7 +172,7 @@ def penalty(validation: pd.DataFrame) -> Ruling:
         change = np.mean(best["error"][is_dro].to_numpy() / best["error"][~is_dro].to_numpy() - 1)
         words.append(
             f"With the {trainer} trainer, {smallest} of our {searches} searches pick 0.25, and the "
-            f"penalty changes the validation error by {change:+.0%} on average."
+            f"penalty changes the validation error by {change:+z.0%} on average."
         )
     verdict = rule(answers)
     return verdict, " ".join(["The choice is the trainer."] * (verdict == DEPENDS) + words)

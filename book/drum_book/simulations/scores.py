@@ -146,7 +146,7 @@ def beats(
         rival = "the plug-in" if "plug-in" in best else best
         return found, (
             f"it is ahead in {(compared['lead'] > 0).sum()} of {len(compared)} comparisons "
-            f"(error {change:+.0%} against {rival})"
+            f"(error {change:+z.0%} against {rival})"
         )
 
     rows = {}

@@ -17,7 +17,7 @@ from drum_book.validation import metrics
 from drum_book.validation.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
 from drum_book.validation.calibration import plot_calibration, plot_decision_curve
 from drum_book.validation.cohorts import Cohorts
-from drum_lib.baselines.linear import encode, predict_linear
+from drum_book.validation.linear import encode, predict_linear
 from drum_lib.screening import _tame
 
 SCORES = {
