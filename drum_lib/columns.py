@@ -73,7 +73,7 @@ class Column:
                 "If it is an identifier or free text, leave it out."
             )
         if count == 1 and not known.all():
-            _warn(f"{where} has one value or none, like a checkbox: a blank is its other category.")
+            _warn(f"{where} has one value and blanks, like a checkbox: a blank is a category.")
             known = np.ones_like(known)
         spelling = {key(cell): plain(cell) for cell in cells.value_counts().index[::-1]}
         pooled = _pool(keys[known], patients[known], least)

@@ -54,9 +54,9 @@ def _codes(x: _Array) -> list[float]:
     found: list[float] = []
     for ends, piles in ((values, counts), (values[::-1], counts[::-1])):
         for size in (3, 2, 1):  # as in 997, 998 and 999
-            pile, rest = ends[:size], np.repeat(ends[size:], piles[size:])
-            if len(ends) < size + 2 or piles[:size].max() < 3 or len(rest) < 10:
+            if len(ends) < size + 2 or piles[:size].max() < 3 or piles[size:].sum() < 10:
                 continue
+            pile, rest = ends[:size], np.repeat(ends[size:], piles[size:])
             gap, step = abs(ends[size] - pile[-1]), np.median(abs(np.diff(ends[size:])))
             if all(_CODE.fullmatch(f"{value:g}") for value in pile):
                 sole_negative = pile.max() < 0 <= rest.min() and (gap > step or len(ends) > 10)

@@ -65,6 +65,7 @@ from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
 from drum_book.validation.cohorts import read_cohorts
 from drum_book.validation.document import Document
 from drum_book.validation.linear import predict_linear
+from drum_book.validation.outcomes import choose_event
 from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier, DRUMRegressor, checks
 from drum_lib.radius import delta_path, describe_delta, mean_range
@@ -103,7 +104,7 @@ cohorts = read_cohorts(
 ).numbered()
 checks.tables(cohorts.X, cohorts.y, cohorts.A, cohorts.X_target, debias=True)
 if cohorts.binary:
-    event = settings["event"] = user_files.choose_event(cohorts.y, event)
+    event = settings["event"] = choose_event(cohorts.y, event)
 elif event is not None:
     raise ValueError("The parameter `event` needs an outcome with two values.")
 coded = cohorts.coded(event)

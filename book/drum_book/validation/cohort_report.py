@@ -8,25 +8,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
-from scipy import stats
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_val_predict
 
 from drum_book.pages.style import PALETTE, line
 from drum_book.validation import metrics
-from drum_book.validation.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
 from drum_book.validation.calibration import plot_calibration, plot_decision_curve
 from drum_book.validation.cohorts import Cohorts
 from drum_book.validation.linear import encode, predict_linear
+from drum_book.validation.scores import SCORES, score, scored_patients, standing, with_intervals  # noqa: F401
 from drum_lib.screening import _tame
-
-SCORES = {
-    "Brier score": metrics.brier,
-    "AUROC": metrics.auroc,
-    "Observed / expected": metrics.observed_expected,
-    "Calibration intercept": metrics.calibration_intercept,
-    "Calibration slope": metrics.calibration_slope,
-}
 
 
 def role_table(cohorts: Cohorts) -> pd.DataFrame:
@@ -100,19 +91,19 @@ def plot_overlap(cohorts: Cohorts, random_state: int) -> tuple[Figure, float, fl
             GroupKFold(3, shuffle=True, random_state=random_state),
             np.r_[old, -1 - new],
         )
-    score = cross_val_predict(trees, x, site, groups=patients, cv=folds, method="predict_proba")[
+    chance = cross_val_predict(trees, x, site, groups=patients, cv=folds, method="predict_proba")[
         :, 1
     ]
     fig, ax = plt.subplots(figsize=(7, 3))
     for label, values, colour in zip(
-        ("Source", "Target"), (score[~site], score[site]), PALETTE, strict=False
+        ("Source", "Target"), (chance[~site], chance[site]), PALETTE, strict=False
     ):
         weights = np.full(len(values), 1 / len(values))
         ax.hist(values, 25, range=(0, 1), weights=weights, color=colour, alpha=0.6, label=label)
     ax.set(xlabel="Probability of belonging to the target, given X", ylabel="Share of patients")
     ax.legend()
-    beyond = np.mean(score[site] > np.quantile(score[~site], 0.99))
-    return fig, float(metrics.auroc(site, score)), float(beyond)
+    beyond = np.mean(chance[site] > np.quantile(chance[~site], 0.99))
+    return fig, float(metrics.auroc(site, chance)), float(beyond)
 
 
 def added_value(cohorts: Cohorts, random_state: int) -> pd.DataFrame:
@@ -156,62 +147,6 @@ def plot_predictions(predictions: pd.DataFrame) -> Figure:
     return fig
 
 
-def score(
-    cohorts: Cohorts, predictions: pd.DataFrame, n_resamples: int, random_state: int
-) -> pd.DataFrame:
-    """Score the target rows whose outcome is known. The layout is that of `bootstrap`.
-
-    Differences are from DRUM. A quantity is scored by squared error and bias, with t intervals.
-    Patients count, not rows. With under `FEW_EVENTS` of the rarer outcome there are no intervals.
-    """
-    y = cohorts.y_target.dropna()
-    predictions = predictions.loc[y.index]
-    patients = scored_patients(cohorts)
-    if cohorts.binary:
-        # Percentile intervals are too narrow with few events, by about as much as z is below t.
-        events = rarer_outcome(y, patients)
-        reach = stats.t.ppf(0.975, max(events - 1, 1)) * np.sqrt(events / max(events - 1, 1))
-        level = 1 - 2 * stats.norm.sf(np.clip(reach, 1.96, 3))
-        table = bootstrap(
-            y,
-            predictions,
-            SCORES,
-            n_resamples=n_resamples,
-            level=level,
-            against="DRUM",
-            random_state=random_state,
-            groups=patients,
-        )
-        if events < FEW_EVENTS:
-            table[table.filter(regex="low|high").columns] = np.nan
-        return table
-    errors, rows = predictions.sub(y, axis=0), []
-    for metric, losses in (("Mean squared error", errors**2), ("Bias", errors)):
-        for method, loss in losses.items():
-            rows.append(
-                [method, metric, *_mean(loss, patients), *_mean(loss - losses["DRUM"], patients)]
-            )
-    names = ["estimate", "low", "high", "difference", "difference_low", "difference_high"]
-    return pd.DataFrame(rows, columns=["method", "metric", *names])
-
-
-def scored_patients(cohorts: Cohorts) -> NDArray[np.intp] | None:
-    """Return the patient of each target row whose outcome is known, if some have several rows."""
-    patients = cohorts.target_patients
-    return None if patients is None else patients[cohorts.y_target.notna()]
-
-
-def _mean(values: pd.Series, patients: NDArray[np.intp] | None) -> list[float]:
-    """Return the mean and its 95% t interval, with each patient's rows as one observation."""
-    totals = (
-        (values - values.mean())
-        .groupby(np.arange(len(values)) if patients is None else patients)
-        .sum()
-    )
-    margin = stats.t.ppf(0.975, len(totals) - 1) * totals.sem() * len(totals) / len(values)
-    return [values.mean(), values.mean() - margin, values.mean() + margin]
-
-
 def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
     """Say how many patients there are, and how many rows if that differs."""
     return (
@@ -219,31 +154,6 @@ def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
         if patients is None
         else f"{len(set(patients)):,} patients in {rows:,} rows"
     )
-
-
-def with_intervals(scores: pd.DataFrame, columns: str = "method") -> pd.DataFrame:
-    """Lay out a table of scores as "estimate (low, high)", a column for each of `columns`."""
-    cells = [
-        (f"{row.estimate:.3f}" if np.isfinite(row.estimate) else "–")
-        + (
-            f" ({row.low:.3f}, {row.high:.3f})"
-            if np.isfinite([row.estimate, row.low]).all()
-            else ""
-        )
-        for row in scores.itertuples()
-    ]
-    rows = "metric" if columns == "method" else "method"
-    table = scores.assign(cell=cells).pivot(index=rows, columns=columns, values="cell")
-    table = table.loc[scores[rows].unique(), scores[columns].unique()]
-    return table.rename_axis(index=None, columns=None)
-
-
-def standing(scores: pd.DataFrame, rival: str) -> str:
-    """Say how the method that `scores` subtracts compares with `rival` on the first metric."""
-    row = scores[scores["method"] == rival].iloc[0]
-    if row["difference_low"] > 0:
-        return "better than"
-    return "worse than" if row["difference_high"] < 0 else "not clearly different from"
 
 
 def plot_validation(

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
+from drum_book.validation.outcomes import _target_outcome
 from drum_book.validation.roles import ID, OUTCOME, A, X, _patient_column, assign_roles
 from drum_lib import checks
 from drum_lib.columns import LEAST_PATIENTS, RARE, _pool
@@ -116,17 +117,9 @@ def read_cohorts(
     for (path, option), table, used in zip(files, typed, ([*x, *a, y], [*x, y]), strict=True):
         text = [name for name in table if name in as_text.values() or name not in used]
         blank = _blank_by_column(option.get("blank", ()), roles, [n for n in used if n in table])
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            read = read_table(path, **{**option, "text": text, "blank": blank}, repeats=True)
-        notes += [
-            f"{os.path.basename(path)}: {w.message}" for w in caught if w.category is DataWarning
-        ]
-        tables.append(
-            read.set_axis(table.columns, axis=1).set_axis(
-                pd.RangeIndex(1, len(read) + 1, name="data row")
-            )
-        )
+        read, remarks = _read_noting(path, {**option, "text": text, "blank": blank})
+        tables.append(read.set_axis(table.columns, axis=1))
+        notes += remarks
     old, new = tables
     _check_kinds(old[x], new[x], typed)
     for name in [n for n in (*x, *a) if n not in as_text.values() and not is_numeric_dtype(old[n])]:
@@ -161,20 +154,19 @@ def read_cohorts(
             f"The outcome {y!r} takes {levels} values, and is treated as a quantity. If one of "
             "them stands for unknown, name it in the option `blank`."
         )
-    repeated = [who if who.max() + 1 < len(who) else None for who in patients]
-    return Cohorts(
-        old[x],
-        old[y],
-        old[a],
-        new[x],
-        y_target,
-        labels,
-        roles,
-        notes,
-        repeated[0],
-        repeated[1],
-        rows,
-    )
+    old_patients, new_patients = (who if who.max() + 1 < len(who) else None for who in patients)
+    data = old[x], old[y], old[a], new[x], y_target
+    return Cohorts(*data, labels, roles, notes, old_patients, new_patients, rows)
+
+
+def _read_noting(
+    path: str | os.PathLike[str], options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read a file with its rows numbered from 1, and return the reader's warnings as text."""
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        table = read_table(path, **options, repeats=True)
+    notes = [f"{os.path.basename(path)}: {w.message}" for w in caught if w.category is DataWarning]
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="data row")), notes
 
 
 def _named(option: str, names: Sequence[str], roles: Mapping[str, str]) -> dict[str, str]:
@@ -225,36 +217,3 @@ def _hide_rare(
         )
         # As categories, numbers such as a ward's cannot be taken for a quantity later.
         table[name] = column.astype("category") if keys.map(is_number).any() else column
-
-
-def _target_outcome(source: pd.Series, target: pd.Series) -> pd.Series:
-    """Check the outcome, and give the target's values the source's spelling."""
-    levels = source.unique().tolist()
-    if len(levels) < 2 or (len(levels) > 2 and not is_numeric_dtype(source)):
-        raise ValueError(
-            f"The `outcome` {source.name!r} must take two values or be a quantity, but the "
-            f"source has {len(levels)}: {levels[:6]}. Name any code for unknown in the "
-            "option `blank`."
-        )
-    if len(levels) > 2 and len(codes := sorted(levels, key=abs)[2:]) <= 3:
-        answers = set(levels) - set(codes)
-        if answers in ({0, 1}, {1, 2}) and min(map(abs, codes)) >= 7 or set(levels) == {-1, 0, 1}:
-            raise ValueError(
-                f"The `outcome` {source.name!r} takes the values {sorted(levels)}. If some stand "
-                "for unknown, name them in the option `blank`, and those rows are left out."
-            )
-    if len(levels) > 2:
-        matched = pd.to_numeric(target, errors="coerce")
-    else:
-        matched = target.map(_label).map({_label(level): level for level in levels})
-    if len(strange := target[target.notna() & matched.isna()]):
-        raise ValueError(
-            f"The `outcome` {source.name!r} is {strange.tolist()[0]!r} in the target's data row "
-            f"{strange.index[0] + 1}, but the source has values such as {levels[:2]}. "
-            "If it stands for unknown, name it in the option `blank`."
-        )
-    return matched
-
-
-def _label(value: object) -> object:
-    return value.casefold() if isinstance(value, str) else value

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
-from drum_lib import checks
 from drum_lib.files import atomic_path
-from drum_lib.screening import _likely_event
 from drum_lib.tables.values import is_number
 
 
@@ -79,18 +77,6 @@ def blank_codes(value: Any) -> dict[str | None, list[Any]]:
         name, _, code = item.rpartition("=")
         found.setdefault(name or None, []).append(code)
     return found
-
-
-def choose_event(y: pd.Series, event: Any) -> Any:
-    """Return the label to predict: `event`, or else the one that the names point to."""
-    labels, given = checks.classes(y, None if event is None else check.text("event", event))
-    chosen = given if event is not None else _likely_event(y.name, labels)
-    if chosen is None:
-        raise ValueError(
-            f"The outcome {y.name!r} is {labels[0]!r} or {labels[1]!r}. Say whose risk to predict "
-            "with the parameter `event`."
-        )
-    return chosen
 
 
 def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:

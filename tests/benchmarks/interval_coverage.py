@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from drum_book.validation import bootstrap, cohort_report, metrics
+from drum_book.validation import bootstrap, metrics, scores
 from drum_book.validation.cohorts import Cohorts
 
 REPEATS, RESAMPLES = 400, 500
@@ -23,12 +23,12 @@ def patients(rows, rng):
 
 def coverage(events, rng):
     y, risks = patients(1_000_000, rng)
-    truth = {name: score(y, risks["DRUM"]) for name, score in cohort_report.SCORES.items()}
+    truth = {name: score(y, risks["DRUM"]) for name, score in scores.SCORES.items()}
     truth |= {"ECE": 0.0, "ECE, risks halved": risks["DRUM"].mean() / 2}
     rows, tables = round(events / y.mean()), []
     for seed in range(REPEATS):
         y, risks = patients(rows, rng)
-        tables.append(cohort_report.score(Cohorts(y, y, y, y, y), risks, RESAMPLES, seed))
+        tables.append(scores.score(Cohorts(y, y, y, y, y), risks, RESAMPLES, seed))
         resample = partial(bootstrap.bootstrap, y, n_resamples=RESAMPLES, random_state=seed)
         tables.append(resample(risks, {"ECE": metrics.ece}))
         tables.append(resample(risks / 2, {"ECE, risks halved": metrics.ece}))
@@ -38,7 +38,7 @@ def coverage(events, rng):
 
 
 if __name__ == "__main__":
-    bootstrap.FEW_EVENTS = cohort_report.FEW_EVENTS = 0  # to show what withholding them avoids
+    bootstrap.FEW_EVENTS = scores.FEW_EVENTS = 0  # to show what withholding them avoids
     rng = np.random.default_rng(0)
     table = pd.DataFrame({events: coverage(events, rng) for events in (5, 10, 20, 50)})
     print(table.map("{:.0%}".format).to_string())
