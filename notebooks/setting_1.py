@@ -178,8 +178,8 @@ exact("setting_1_gain_theirs", their_gain, ".0%")
 exact("setting_1_gain_ours", gain, ".0%")
 finding(
     "setting_1_released_table",
-    f"Of our {len(beside)} entries, {beside['within'].sum()} differ from theirs by less than a 95% "
-    f"interval; the furthest is {beside['z'].abs().max():.1f} standard errors away. The correction "
+    f"{beside['within'].sum()} of our {len(beside)} entries agree with theirs, within a 95% "
+    f"interval. The furthest is {beside['z'].abs().max():.1f} standard errors away. The correction "
     f"lowers the mean error by {gain:.1%} ± {gain_error:.1%} in our runs, and by {their_gain:.1%} "
     "in theirs.",
 )

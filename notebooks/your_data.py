@@ -296,7 +296,7 @@ with report.section("Scores on the target"):
         if too_few:
             say(
                 f"No intervals are given, and the methods are not compared: only {fewest} of the target's patients had the rarer outcome. "
-                f"With fewer than {FEW_EVENTS}, a 95% interval misses the truth far more often than it claims."
+                f"With fewer than {FEW_EVENTS}, a 95% interval can miss the truth more often than it claims."
             )
         elif coded.binary:
             show_figure(

@@ -14,6 +14,7 @@ from drum_book.validation import bootstrap, metrics, scores
 from drum_book.validation.cohorts import Cohorts
 
 REPEATS, RESAMPLES = 400, 500
+BOTH = pd.Series([0, 1])  # the source's outcomes, which make the scores those of a risk
 
 
 def patients(rows, rng):
@@ -28,7 +29,7 @@ def coverage(events, rng):
     rows, tables = round(events / y.mean()), []
     for seed in range(REPEATS):
         y, risks = patients(rows, rng)
-        tables.append(scores.score(Cohorts(y, y, y, y, y), risks, RESAMPLES, seed))
+        tables.append(scores.score(Cohorts(y, BOTH, y, y, y), risks, RESAMPLES, seed))
         resample = partial(bootstrap.bootstrap, y, n_resamples=RESAMPLES, random_state=seed)
         tables.append(resample(risks, {"ECE": metrics.ece}))
         tables.append(resample(risks / 2, {"ECE, risks halved": metrics.ece}))
@@ -40,5 +41,5 @@ def coverage(events, rng):
 if __name__ == "__main__":
     bootstrap.FEW_EVENTS = scores.FEW_EVENTS = 0  # to show what withholding them avoids
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({events: coverage(events, rng) for events in (5, 10, 20, 50)})
+    table = pd.DataFrame({events: coverage(events, rng) for events in (2, 5, 10, 20, 50)})
     print(table.map("{:.0%}".format).to_string())

@@ -120,7 +120,7 @@ def registry(tmp_path):
         }
     )
     pd.concat([table, table]).to_csv(tmp_path / "a.csv.gz", index=False)
-    target = table.iloc[1:41, :4].reindex([0, *range(1, 41)]).assign(patient_id=range(41))
+    target = table.iloc[1:21, :4].reindex(range(21)).assign(patient_id=range(21))
     target.to_parquet(tmp_path / "b.parquet")
     return tmp_path
 
@@ -154,7 +154,7 @@ def test_the_command_on_a_registry_export(registry):
     model = (registry / "2026_12_20/model.drum").read_bytes()
     assert not any(secret in report or secret.encode() in model for secret in ("mayor", "7654321"))
     risk = pd.read_csv(registry / "2026_12_20/predictions.csv")["prediction"]
-    assert risk.isna().tolist() == [True] + [False] * 40 and risk.mean() < 0.5
+    assert risk.isna().tolist() == [True] + [False] * 20 and risk.mean() < 0.5
 
 
 def test_the_command_ends_on_bad_input_with_one_message(registry):

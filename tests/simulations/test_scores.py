@@ -42,7 +42,7 @@ def test_leads_are_paired_t_intervals():
 def test_a_claim_must_be_true_at_every_point(paper, released, verdict, ahead):
     table = results({"DRUM paper": paper, "DRUM released": released, "ERM": 2})
     (found, words), counts = beats(dict.fromkeys(("paper", "released"), table), "DRUM {}", ["ERM"])
-    assert found == verdict and f"As printed, it is ahead in {ahead} of 4" in words
+    assert found == verdict and f", it is ahead in {ahead} of 4" in words.split(". ")[0]
     assert counts.loc["paper"].tolist() == [4, ahead, ahead, 4 - ahead]
 
 

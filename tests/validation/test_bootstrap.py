@@ -80,7 +80,7 @@ def test_resampling_patients_undoes_repeated_rows():
 
 def test_few_events_give_an_auroc_no_interval():
     risk = np.linspace(0, 1, 300)
-    for events, given in [(1, False), (19, False), (20, True)]:
+    for events, given in [(1, False), (9, False), (10, True)]:
         table = bootstrap(
             np.arange(300) % 13 * (np.arange(300) < 13 * events) == 1,
             {"m": risk},

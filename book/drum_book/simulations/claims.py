@@ -89,7 +89,7 @@ def reweighting(setting: Views) -> Ruling:
             weighted, erm = errors[["IW-KMM", "IW-Classify"]], errors["ERM"]
             found = min(found, _positive(weighted.sub((1 - SUBSTANTIAL) * erm, axis=0)))
             changes += list(weighted.mean() / erm.mean() - 1)
-        return found, f"weighting changes ERM's errors by {_span(changes, '+z.0%')}"
+        return found, f"weighting changes ERM's errors by {_span(changes, '+z.1%')}"
 
     return _ruling(test, setting)
 
@@ -149,7 +149,7 @@ def often_above(setting: Views, level: float) -> Ruling:
         errors = table.pivot_table("worst_nmse", "seed", ["method", "d_a"])[STANDARD]
         excess = _over_seeds(errors - level).sort_values("lead").groupby("method")
         counts = excess["lead"].agg(lambda leads: (leads > 0).sum())
-        words = f"each does at {counts.min()} or more of {table['d_a'].nunique()} widths"
+        words = f"the fewest widths for any of them is {counts.min()} of {table['d_a'].nunique()}"
         return answer(**excess.tail(2)), words
 
     return _ruling(test, setting)

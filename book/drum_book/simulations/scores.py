@@ -97,7 +97,7 @@ def _ruling(test: Callable[..., tuple[Answer, str]], views: Views, *others: View
     `test` takes the recipe, its rows, and the like rows of any `others`. It returns its answer, and
     its figures in words.
     """
-    answers, sentences = {}, []
+    answers, manners = {}, dict[str, list[str]]()
     for view in [view for view in views if view != "converged"]:
         recipe = view.split()[0]
         tables = [_trainers(table) for table in (views[view], *(other[recipe] for other in others))]
@@ -107,7 +107,8 @@ def _ruling(test: Callable[..., tuple[Answer, str]], views: Views, *others: View
         other = f"; with the validated trainer, {words[1]}" if len(set(words)) > 1 else ""
         # A second reading of the program is quoted only if it changes the answer.
         if view in MANNER or found != answers["released"]:
-            sentences.append(f"As {view.replace('paper', 'printed')}, {words[0]}{other}.")
+            manners.setdefault(words[0] + other, []).append(view.replace("paper", "printed"))
+    sentences = [f"As {' and as '.join(names)}, {figures}." for figures, names in manners.items()]
     verdict = rule(answers.pop("paper"), *answers.values())
     choice = ["The choice is the baselines' trainer."] * (verdict == DEPENDS)
     return verdict, " ".join([*choice, *sentences])
@@ -138,15 +139,20 @@ def beats(
     def test(view: str, table: pd.DataFrame) -> tuple[Answer, str]:
         name, others = names(view)
         compared, errors = leads(table, name, others, metrics), averages(table)[list(metrics)]
-        found = answer(**compared)
+        found, size = answer(**compared), Answer.YES
         for seeds in (_by_seed(table, metric) for metric in metrics if by):
-            found = min(found, _positive(((1 - by) * seeds[others]).sub(seeds[name], axis=0)))
+            size = min(size, _positive(((1 - by) * seeds[others]).sub(seeds[name], axis=0)))
+        short = {
+            Answer.YES: "",
+            Answer.CLOSE: f", within noise of the {by:.0%} that we ask",
+            Answer.NO: f", short of the {by:.0%} that we ask",
+        }
         change = (errors.loc[name] / errors.loc[others].min() - 1).max()
         best = errors.loc[others, metrics[0]].idxmin()
         rival = "the plug-in" if "plug-in" in best else best
-        return found, (
+        return min(found, size), (
             f"it is ahead in {(compared['lead'] > 0).sum()} of {len(compared)} comparisons "
-            f"(error {change:+z.0%} against {rival})"
+            f"(error {change:+z.0%} against {rival}{short[size]})"
         )
 
     rows = {}

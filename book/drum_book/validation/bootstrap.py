@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from drum_book.validation.metrics import Array, Score, as_rows, auprc, auroc, ece
 
 BLOCK = 2**17  # counts held at once: this bounds the memory, and keeps the work in the cache
-FEW_EVENTS = 20
+FEW_EVENTS = 10
 
 
 def _interval(values: Array, level: float) -> list[float]:
@@ -132,7 +132,9 @@ def bootstrap(
     )
     for row, key in enumerate(scores):
         if key in noise:
-            table.loc[row, "low"] = max(scores[key][0] - np.quantile(noise[key], level), 0)
+            table.loc[row, "low"] = max(
+                scores[key][0] - np.quantile(noise[key], (1 + level) / 2), 0
+            )
     if against is not None:
         table[["difference", "difference_low", "difference_high"]] = [
             _interval(v - scores[against, metric], level) for (_, metric), v in scores.items()
