@@ -46,7 +46,7 @@ decimal = None  # "." or ",", if a file leaves it open
 sheet = None  # the sheet to read, or [source's, target's]
 header_row = None  # the row of column names, or [source's, target's]
 text = None  # columns to read as categories although they hold numbers
-blank = None  # codes for unknown, such as UNK,999 or, for one column, hr=-1
+blank = None  # codes for unknown, such as UNK,999 or, by column, "{hr: [-1]}"
 n_resamples = 1000  # bootstrap resamples behind each interval
 seed = 0  # seeds the fits and the bootstrap
 

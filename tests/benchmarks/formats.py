@@ -33,4 +33,4 @@ if __name__ == "__main__":
             write(table, path := Path(folder, f"table.{ending}"))
             found[ending] = measure(read, path)
     found = pd.DataFrame(found, ["Seconds", "Peak MB"]).T
-    print(found.join(found / found.loc["csv"], rsuffix=", to CSV").round(1).to_string())
+    print(found.join((found / found.loc["csv"]).add_suffix(", to CSV")).round(1).to_string())

@@ -8,6 +8,7 @@ import tomllib
 
 import jupytext
 import nbformat
+import papermill
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -107,3 +108,10 @@ def test_the_pipeline_example_runs_and_picks_no_radius():
     (example,) = listed(r"(?s)```python\n(.*?)```", "book/api.md")
     exec(example, names := {})
     assert names["search"].best_params_ == {"drumregressor__delta": 0}
+
+
+@each_chapter
+def test_papermill_sees_every_parameter(name):
+    """It skips a line with a second "=", even in a comment, and drum-report would lose a flag."""
+    declared = [key for key, _, _ in parameters(ROOT / f"notebooks/{name}.py")]
+    assert list(papermill.inspect_notebook(str(ROOT / f"notebooks/{name}.ipynb"))) == declared

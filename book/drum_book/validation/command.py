@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 progress_bar={"desc": "drum-report", "unit": "step"},
                 request_save_on_cell_execute=False,
                 start_timeout=300,
-                extra_arguments=["--log-level=ERROR"],
+                extra_arguments=["--log-level=CRITICAL"],
             )
         except papermill.PapermillExecutionError as error:
             kind = "" if error.ename in ("ValueError", "FileNotFoundError") else f"{error.ename}: "
