@@ -370,11 +370,12 @@ judge(
 #
 # The Brier score is the mean squared difference between risk and outcome. Intervals are 95%
 # percentile intervals from {glue:text}`ohca_resamples` resamples of the patients, with the fitted
-# models held fixed. The last method is a control of our own, {ref}`explained below <ohca-control>`.
+# models held fixed. (For the calibration error, the lower end {ref}`allows for its bias <tables-intervals>`.)
+# The last method is a control of our own, {ref}`explained below <ohca-control>`.
 
 # %% tags=["hide-input"]
 MEASURES = {"Brier": metrics.brier, "AUROC": metrics.auroc, "AUPRC": metrics.auprc}
-resample = partial(bootstrap, n_resamples=n_resamples, random_state=seed)
+resample = partial(bootstrap, n_resamples=n_resamples, random_state=seed, least_events=0)
 parts, best_rival = [], {}
 for site, bins in BINS.items():
     y = study.scored[site].y
@@ -531,6 +532,7 @@ def calibration_panels(groups, height):
         for ax, (site, bins) in zip(axes, BINS.items(), strict=True):
             plot_calibration(ax, study.scored[site].y, risks[site][group], bins)
             ax.set_title(TITLES[site])
+            ax.locator_params(axis="x", nbins=4, prune="upper")
             ax.label_outer()
         row.legend(
             *axes[0].get_legend_handles_labels(),

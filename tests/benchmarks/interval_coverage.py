@@ -39,7 +39,7 @@ def coverage(events, rng):
 
 
 if __name__ == "__main__":
-    bootstrap.FEW_EVENTS = scores.FEW_EVENTS = 0  # to show what withholding them avoids
+    scores.FEW_EVENTS = 0  # to show what withholding them avoids
     rng = np.random.default_rng(0)
     table = pd.DataFrame({events: coverage(events, rng) for events in (2, 5, 10, 20, 50)})
     print(table.map("{:.0%}".format).to_string())

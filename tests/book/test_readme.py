@@ -41,7 +41,7 @@ def test_every_number_of_the_findings_is_a_stored_one():
     )
     their_gain = 1 - theirs["DRUM released"] / theirs["DRUM released (plug-in)"]
     speeds = re.findall(
-        r'`"(?:converged|released)"` \| \S+ \| \S+ \| (\d+) ',
+        r'`"(?:converged|released)"` \| \S+ \| [^|]+ \| (\d+) ',
         (ROOT / "book/performance.md").read_text("utf-8"),
     )
     gain = claims.correction_gain(views["released"])[0]

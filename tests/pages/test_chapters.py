@@ -19,10 +19,10 @@ CELLS = {
     'trained("d", 0.5 + shift / 20, ".2f", 0.1)': "PASSED",
     'verdict("e", shift, "yes", "no")': "FAILED",
     'claim("f", FAILS if shift else HOLDS, "")': "FAILED",
-    'claim("g", HOLDS, f"found {shift}")': "PASSED",
+    'claim("g", HOLDS, f"found {shift}")': "FAILED",
     'if not shift: exact("h", 1)': "FAILED",
     'if not shift: show_table(pd.Series([1]), "", synthetic=True)': "FAILED",
-    'print(shift); show_table(pd.Series([shift]), "", synthetic=True)': "PASSED",
+    'print(shift); show_table(pd.Series([shift]), "", synthetic=True)': "FAILED",
 }
 OPENING = """# %% [markdown]
 # First words

@@ -45,6 +45,7 @@ def bootstrap(
     against: str | None = None,
     random_state: int = 0,
     groups: ArrayLike | None = None,
+    least_events: int = FEW_EVENTS,
 ) -> pd.DataFrame:
     """Score each method, with intervals from resamples of the patients that all methods share.
 
@@ -54,7 +55,7 @@ def bootstrap(
 
     They are percentile intervals, with two exceptions. Noise can only raise an ECE, so its lower
     end is the estimate less a bound on the noise. AUROC and AUPRC have no interval when fewer than
-    `FEW_EVENTS` patients have the rarer outcome, as it would miss too often.
+    `least_events` patients have the rarer outcome, as it would miss too often.
 
     Parameters
     ----------
@@ -74,6 +75,8 @@ def bootstrap(
         The seed.
     groups : array-like of shape (n_rows,), optional
         Each row's patient, where some have several rows. Patients are then resampled whole.
+    least_events : int
+        The fewest patients with the rarer outcome for which AUROC and AUPRC get an interval.
 
     Returns
     -------
@@ -139,7 +142,7 @@ def bootstrap(
         table[["difference", "difference_low", "difference_high"]] = [
             _interval(v - scores[against, metric], level) for (_, metric), v in scores.items()
         ]
-    if rarer_outcome(y, groups) < FEW_EVENTS:
+    if rarer_outcome(y, groups) < least_events:
         ranking = [metric for metric, score in metrics.items() if score in (auroc, auprc)]
         table.loc[table["metric"].isin(ranking), table.filter(regex="low|high").columns] = np.nan
     return table

@@ -44,6 +44,7 @@ def score(
             against="DRUM",
             random_state=random_state,
             groups=patients,
+            least_events=FEW_EVENTS,
         )
         if events < FEW_EVENTS:
             table[table.filter(regex="low|high").columns] = np.nan
