@@ -64,7 +64,7 @@ def bootstrap(
     risks : mapping or DataFrame
         Each method's predicted risks, of shape (n_rows,).
     metrics : mapping
-        Named scores from :mod:`drum_book.validation.metrics`. Set options with `functools.partial`.
+        Named scores from the module `metrics`. Set options with `functools.partial`.
     n_resamples : int
         The number of resamples. One in which a score is undefined is left out of its interval.
     level : float

@@ -2,7 +2,7 @@
 
 Every score takes ``y`` (0 or 1), ``risk`` (between 0 and 1) and optional ``counts``, the number of
 times each row occurs. Counts of shape (n_resamples, n_rows) give one score for each resample,
-which is how :mod:`drum_book.validation.bootstrap` calls them. A score that the data do not define,
+which is how `bootstrap` calls them. A score that the data do not define,
 such as AUROC with no events, is NaN.
 """
 
