@@ -431,7 +431,7 @@ verdict("dual_form_uneven", (fall[:, 1] > fall[:, 0]).all(), "further", "no furt
 #
 # The exact worst case is not a plain shift. It cuts off the upper tail of $A$, and carries that mass
 # across the steep part of $f$. A smooth generator rounds off such an edge, so the predictions can
-# agree more closely than the densities do. A spike at the far left is mass held at the source's
+# agree more closely than the densities do. A spike at the far left is mass held near the source's
 # least value of $A$, for the reason in the next section.
 #
 # The radius is one budget for all $x$. Its cost is weighted by the source's frequencies, and its
