@@ -52,7 +52,7 @@ def read_table(
         Codes for unknown, such as ``["UNK", 999]``, or by column, as in ``{"hr": [-1, 999]}``.
         The key None stands for every column.
     repeats : bool, default=False
-        Allow a repeated column name. Its later columns become ``name (2)`` and so on.
+        Allow a repeated column name. Its later columns become ``name (repeat 2)`` and so on.
 
     Returns
     -------
@@ -140,7 +140,7 @@ def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) 
     if repeats:
         turns = pd.Series(names).groupby(list(map(key, names))).cumcount() + 1
         names = [
-            f"{name} ({turn})" if name and turn > 1 else name
+            f"{name} (repeat {turn})" if name and turn > 1 else name
             for name, turn in zip(names, turns, strict=True)
         ]
     _check_names(names, header_row)

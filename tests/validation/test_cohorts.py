@@ -142,6 +142,14 @@ def test_a_repeated_header_that_is_not_needed_is_left_out(read):
     assert list(cohorts.X) == ["age", "heart_rate"] and "Several columns" in cohorts.warnings[0]
 
 
+@pytest.mark.parametrize("shared", [[], ["age", "heart_rate", "heart_rate (2)"]])
+def test_a_column_that_the_user_numbered_is_no_repeat(read, shared):
+    tables = [t.assign(**{"heart_rate (2)": t["heart_rate"] + 0.5}) for t in (SOURCE, TARGET)]
+    cohorts = read(*tables, shared=shared)
+    assert list(cohorts.X) == ["age", "heart_rate", "heart_rate (2)"]
+    assert not any("Several columns" in warning for warning in cohorts.warnings)
+
+
 def test_numbers_named_as_text_stay_categories_however_many(read):
     source = pd.concat([SOURCE] * 10).assign(ward=np.arange(10 * N) % 50 + 0.5)
     cohorts = read(source, options=[{"text": ["ward"]}] * 2)

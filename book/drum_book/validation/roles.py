@@ -89,11 +89,9 @@ def assign_roles(
 def _repeated(*tables: pd.DataFrame) -> dict[str, list[str]]:
     """Find the names that `read_table` has numbered, each with all its columns."""
     names = list(dict.fromkeys(name for table in tables for name in table))
-    firsts = match_names([name[:-4] for name in names if name.endswith(" (2)")], names).values()
-    return {
-        first: [n for n in names if key(re.sub(r" \(\d+\)$", "", n)) == key(first)]
-        for first in firsts
-    }
+    typed = {name: re.sub(r" \(repeat \d+\)$", "", name) for name in names}
+    firsts = match_names([typed[name] for name in names if typed[name] != name], names).values()
+    return {first: [name for name in names if key(typed[name]) == key(first)] for first in firsts}
 
 
 def _patient_column(source: pd.DataFrame, ids: Sequence[str]) -> str | None:
