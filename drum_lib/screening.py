@@ -20,7 +20,7 @@ WILD = 10  # a wild value lies beyond the others by this many times their range
 _CODE = re.compile(r"-\d|-?(9+[6-9]|7{2,}|8{2,}|9+(\.9+)?)")
 _DEATH = {"dead", "death", "deceased", "died", "expired", "fatal", "mortality"}
 _SURVIVAL = {"alive", "living", "survival", "survived", "survivor"}
-_NO = re.compile(r"(no|not|non|without|nein|nee|nej)( .*)?|none|neg(ative)?|absent|never")
+_NO = re.compile(r"(no|not|non|never|without|nein|nee|nej)( .*)?|none|neg(ative)?|absent")
 _UNEVENTFUL = _SURVIVAL | {"censored", "control", "discharged", "healthy", "normal", "recovered"}
 
 
@@ -96,7 +96,11 @@ def _likely_event(name: Any, labels: Sequence[Any]) -> Any:
         return found.union(*(kind for kind in (_DEATH, _SURVIVAL) if kind & found))
 
     affirmed = [label for label in labels if not _NO.fullmatch(name_key(label))]
-    named = [label for label in labels if words(label) & words(name)]
+    # "Survival status" is the usual name of a column whose event is death.
+    naming = words(name) - _SURVIVAL if "status" in words(name) else words(name)
+    named = [label for label in labels if words(label) & naming]
+    if _NO.fullmatch(name_key(name)) and any(words(label) - {"no"} for label in named):
+        return None  # A name such as "not died" mentions the label that it does not mean.
     if len(affirmed) == 1 or len(named) == 1:
         return (affirmed if len(affirmed) == 1 else named)[0]
     first, last = (bool(words(label) & _UNEVENTFUL) for label in labels)
