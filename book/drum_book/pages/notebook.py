@@ -75,17 +75,45 @@ def verdict(key: str, condition: Any, if_true: str, if_false: str) -> None:
     _glue(key, if_true if condition else if_false, value=bool(condition))
 
 
-def claim(key: str, verdict: str, found: str, tolerance: float = 0.0) -> None:
-    """Glue a row of "What reproduces": one of `VERDICTS` as `key`, and `found` as `key_found`."""
+def claim(
+    key: str,
+    verdict: str,
+    found: str,
+    tolerance: float = 0.0,
+    *,
+    note: str = "",
+    table: pd.DataFrame | None = None,
+    fmt: str | Mapping[Any, str] = ".3f",
+) -> None:
+    """Glue a row of "What reproduces": one of `VERDICTS` as `key`, the rest as in `finding`."""
     if verdict not in VERDICTS:
         raise ValueError(f"The verdict of {key} must be one of {VERDICTS}, not {verdict!r}.")
     _glue(key, verdict, value=verdict)
-    finding(key, found, tolerance)
+    finding(key, found, tolerance, note=note, table=table, fmt=fmt)
 
 
-def finding(key: str, found: str, tolerance: float = 0.0) -> None:
-    """Glue the answer to a question of our own, which passes no verdict, as `key_found`."""
+def finding(
+    key: str,
+    found: str,
+    tolerance: float = 0.0,
+    *,
+    note: str = "",
+    table: pd.DataFrame | None = None,
+    fmt: str | Mapping[Any, str] = ".3f",
+) -> None:
+    """Glue the answer to a question, which passes no verdict, as `key_found`.
+
+    `found` is one short sentence. A longer `note` and a `table` of the comparisons, with its floats
+    in the format `fmt`, are glued as the HTML `key_details`, to be folded below it.
+    """
     _glue(f"{key}_found", found, text=found, tolerance=tolerance)
+    details = f"<p>{html.escape(note)}</p>" if note else ""
+    if table is not None:
+        details += _table(table, fmt)
+    if details:
+        record = {"key": f"{key}_details", "text": details, "tolerance": tolerance}
+        metadata = {"scrapbook": {"name": record["key"], "mime_prefix": _GLUE}, "drum": record}
+        display({f"{_GLUE}text/html": details}, raw=True, metadata=metadata)
 
 
 def _show(markup: str, plain: str, kind: str, tolerance: float = 0.0) -> None:
@@ -129,6 +157,13 @@ def show_table(
     tolerance : float
         How far nbval lets the numbers move.
     """
+    table = _table(frame, fmt)
+    label = _label(caption, synthetic)
+    folded = f"<details><summary>{label}</summary>{table}</details>"
+    _show(folded if fold else f"<p>{label}</p>{table}", caption, "table", tolerance)
+
+
+def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str]) -> str:
     frame = pd.DataFrame(frame)
 
     def cell(value: Any, column: Any) -> str:
@@ -141,10 +176,7 @@ def show_table(
     shown = pd.DataFrame(cells, frame.index, frame.columns)
     index = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
     table = shown.to_html(index=index, border=0, justify="left")
-    table = f'<div class="drum-scroll" style="overflow-x:auto" tabindex="0">{table}</div>'
-    label = _label(caption, synthetic)
-    folded = f"<details><summary>{label}</summary>{table}</details>"
-    _show(folded if fold else f"<p>{label}</p>{table}", caption, "table", tolerance)
+    return f'<div class="drum-scroll" style="overflow-x:auto" tabindex="0">{table}</div>'
 
 
 def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None:
