@@ -72,6 +72,13 @@ def describe_images(app: Sphinx, doctree: nodes.document) -> None:
             image["alt"] = alt
 
 
+def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    """Say what a folded cell holds, if it is tagged "solution"."""
+    for cell in doctree.findall(nodes.container):
+        if "tag_solution" in cell["classes"]:
+            cell["prompt_show"], cell["prompt_hide"] = "Show the solution", "Hide the solution"
+
+
 def drop_live_code(app: Sphinx, page: str, template: str, context: dict, doctree: object) -> None:
     """Leave out Thebe, which needs the network and which Jupyter Book declares twice."""
     scripts = context["script_files"]
@@ -83,5 +90,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("parameters", Parameters)
     app.connect("config-inited", find_bibliographies)
     app.connect("doctree-read", describe_images)
+    app.connect("doctree-read", fold_solutions)
     app.connect("html-page-context", drop_live_code, priority=900)
     return {"parallel_read_safe": True}

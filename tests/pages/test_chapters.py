@@ -20,6 +20,8 @@ CELLS = {
     'verdict("e", shift, "yes", "no")': "FAILED",
     'claim("f", FAILS if shift else HOLDS, "")': "FAILED",
     'claim("g", HOLDS, f"found {shift}")': "FAILED",
+    'finding("i", "", 0.1, table=pd.DataFrame([0.5 + shift / 5]))': "FAILED",
+    'finding("j", "", 0.1, note="A note.", table=pd.DataFrame([0.5 + shift / 20]))': "PASSED",
     'if not shift: exact("h", 1)': "FAILED",
     'if not shift: show_table(pd.Series([1]), "", synthetic=True)': "FAILED",
     'print(shift); show_table(pd.Series([shift]), "", synthetic=True)': "FAILED",

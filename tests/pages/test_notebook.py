@@ -54,6 +54,17 @@ def test_myst_reads_the_glued_text_as_formatted(outputs):
     assert cell.outputs == []
 
 
+def test_a_note_and_a_table_are_glued_as_details_and_stay_text(outputs):
+    table = pd.DataFrame({"gain": [0.123], "error": [0.5]}, pd.Index([MARKUP], name="rival"))
+    notebook.claim("k", notebook.HOLDS, "Found.", note=MARKUP, table=table, fmt={"gain": ".0%"})
+    notebook.finding("bare", "Found.")
+    glued = dict(extract_glue_data_cell(new_code_cell(outputs=outputs)))
+    assert set(glued) == {"k", "k_found", "k_details", "bare_found"}
+    details = soup(glued["k_details"])
+    assert details.p.text == MARKUP and not details.b
+    assert [cell.text for cell in details.select("tbody :is(th, td)")] == [MARKUP, "12%", "0.500"]
+
+
 def test_nan_and_unknown_verdicts_are_refused():
     with pytest.raises(ValueError, match="gap is nan"):
         notebook.trained("gap", np.nan, ".2f", 0.1)

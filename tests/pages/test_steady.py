@@ -25,6 +25,10 @@ def differ(monkeypatch):
 SHOWS = {
     "say": lambda text, tolerance: notebook.say(text, tolerance),
     "claim": lambda text, tolerance: notebook.claim("k", notebook.HOLDS, text, tolerance),
+    "note": lambda text, tolerance: notebook.finding("k", "Found.", tolerance, note=text),
+    "details": lambda text, tolerance: notebook.claim(
+        "k", notebook.HOLDS, "Found.", tolerance, table=pd.DataFrame({"error": [text]})
+    ),
     "table": lambda text, tolerance: notebook.show_table(
         pd.Series([text]), "Cells.", synthetic=True, tolerance=tolerance
     ),
@@ -58,6 +62,7 @@ def test_glued_values_and_missing_outputs(differ):
     assert not differ(lambda value: notebook.trained("k", value, ".2f", 0.1), 1.0, 1.09)
     assert differ(lambda value: notebook.trained("k", value, ".2f", 0.1), 1.0, 1.11)
     assert differ(lambda value: notebook.exact("k", value), 1, 2)
+    assert differ(lambda note: notebook.finding("k", "Found.", note=note), "A note.", "")
     assert differ(lambda key: notebook.exact(key, 1), "k", "other")
     assert differ(lambda shown: shown and notebook.say("Text."), True, False)
     assert differ(lambda shown: shown and notebook.say("Text."), False, True)

@@ -111,7 +111,7 @@ def finding(
     if table is not None:
         details += _table(table, fmt)
     if details:
-        record = {"key": f"{key}_details", "text": details, "tolerance": tolerance}
+        record = {"key": f"{key}_details", "tolerance": tolerance}
         metadata = {"scrapbook": {"name": record["key"], "mime_prefix": _GLUE}, "drum": record}
         display({f"{_GLUE}text/html": details}, raw=True, metadata=metadata)
 

@@ -22,11 +22,12 @@ def differences(
 
 
 def _records(outputs: Iterable[Mapping[str, Any]]) -> list[_Record]:
-    """List the records. That of a table or a paragraph gains the text that a reader sees."""
+    """List the records. That of any HTML, shown or glued, gains the text that a reader sees."""
     records = []
     for output in outputs:
         if record := output.get("metadata", {}).get("drum"):
-            if markup := output["data"].get("text/html"):
+            bundle = output["data"].items()
+            if markup := "".join(data for kind, data in bundle if kind.endswith("text/html")):
                 words = html.unescape(re.sub(r"<[^>]*>", " ", markup))
                 record = {**record, "text": " ".join(words.split())}
             records.append(record)
