@@ -24,6 +24,8 @@ sphinx:
     - sphinx-mathjax-offline
     - sphinx_proof
   local_extensions:
+    drum_claims: book/_ext
+    drum_links: book/_ext
     drum_pages: book/_ext
   recursive_update: true
   config:

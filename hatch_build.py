@@ -1,11 +1,10 @@
 """Put the book's sources into the wheel, beside the package that is kept among them."""
 
+import runpy
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
-
-_SOURCES = ("book", "data_stubs", "notebooks", "_config.yml", "_toc.yml", "conftest.py")
 
 
 class _Sources(BuildHookInterface):
@@ -13,7 +12,7 @@ class _Sources(BuildHookInterface):
         if version == "editable":  # the checkout has them
             return
         root = Path(self.root)
-        for name in _SOURCES:
+        for name in runpy.run_path(str(root / "book/drum_book/pages/paths.py"))["_SOURCES"]:
             for path in filter(Path.is_file, [root / name, *root.glob(f"{name}/**/*")]):
                 inside = path.relative_to(root)
                 if not any(

@@ -2,6 +2,7 @@
 
 import ast
 import io
+import re
 import tokenize
 from base64 import b64decode
 from hashlib import sha256
@@ -35,19 +36,34 @@ def parameters(chapter: Path) -> list[tuple[str, str, str]]:
     return rows
 
 
-class Parameters(SphinxDirective):
-    """``{parameters} NAME``: the table of the parameters of notebooks/NAME.py."""
+def _table(chapter: Path) -> str:
+    lines = ["| Parameter | Default | Meaning |", "|---|---|---|"]
+    for name, default, meaning in parameters(chapter):
+        meaning = meaning[:1].upper() + meaning[1:]
+        meaning = "".join(f"\\{c}" if c in "|*_$<[" else c for c in meaning)
+        lines.append(f"| `{name}` | `{default}` | {meaning} |")
+    return "\n".join(lines)
 
-    required_arguments = 1
+
+class Parameters(SphinxDirective):
+    """``{parameters} NAME``: the table of the parameters of notebooks/NAME.py.
+
+    With no NAME, a folded table for each chapter in the contents.
+    """
+
+    optional_arguments = 1
 
     def run(self) -> list[nodes.Node]:
-        chapter = Path(self.env.srcdir, "notebooks", f"{self.arguments[0]}.py")
-        lines = ["| Parameter | Default | Meaning |", "|---|---|---|"]
-        for name, default, meaning in parameters(chapter):
-            meaning = meaning[:1].upper() + meaning[1:]
-            meaning = "".join(f"\\{c}" if c in "|*_$<[" else c for c in meaning)
-            lines.append(f"| `{name}` | `{default}` | {meaning} |")
-        return self.parse_text_to_nodes("\n".join(lines))
+        folder = Path(self.env.srcdir, "notebooks")
+        if self.arguments:
+            return self.parse_text_to_nodes(_table(folder / f"{self.arguments[0]}.py"))
+        contents = Path(self.env.srcdir, "_toc.yml").read_text("utf-8")
+        folds = [
+            f":::{{dropdown}} `{name}`\nThe chapter: {{doc}}`/notebooks/{name}`.\n\n"
+            f"{_table(folder / f'{name}.py')}\n:::\n"
+            for name in re.findall(r"(?m)^[ -]*file: notebooks/(\w+)", contents)
+        ]
+        return self.parse_text_to_nodes("\n".join(folds))
 
 
 def find_bibliographies(app: Sphinx, config: Config) -> None:

@@ -4,12 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import jupytext
 import nbformat
 from nbformat import NotebookNode
 
+from drum_book.pages.paths import _FOLDER_VARIABLE
 from drum_lib.files import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -28,6 +30,37 @@ def _write(notebook: NotebookNode, path: Path) -> None:
         nbformat.write(notebook, scratch)
 
 
+class _ChapterError(RuntimeError):
+    """A chapter stopped. The message has the traceback, and `reason` only the error."""
+
+    def __init__(self, source: Path, log: str, done: Path) -> None:
+        super().__init__(f"{source.name} failed:\n{log.split('PapermillExecutionError: ')[-1]}")
+        cells = nbformat.read(done, as_version=4).cells if done.exists() else []
+        errors = [o for cell in cells for o in cell.get("outputs", []) if o.output_type == "error"]
+        self.reason = f"{errors[0].ename}: {errors[0].evalue}" if errors else log
+
+
+def _execute(
+    source: Path, cwd: Path, parameters: Sequence[Sequence[str]] = (), book: Path | None = None
+) -> NotebookNode:
+    """Run the .py `source` on one thread, with papermill's ``-p NAME VALUE`` for each parameter."""
+    with tempfile.TemporaryDirectory() as folder:
+        blank, done = Path(folder, "blank.ipynb"), Path(folder, "done.ipynb")
+        _write(jupytext.read(source), blank)
+        command = [sys.executable, "-m", "papermill", str(blank), str(done)]
+        options = ["--no-progress-bar", "--no-request-save-on-cell-execute", "--start-timeout=300"]
+        ran = subprocess.run(
+            [*command, *options, *(word for pair in parameters for word in ("-p", *pair))],
+            cwd=cwd,
+            env=os.environ | _ONE_THREAD | {_FOLDER_VARIABLE: str(book or "")},
+            capture_output=True,
+            text=True,
+        )
+        if ran.returncode:
+            raise _ChapterError(source, ran.stderr, done)
+        return nbformat.read(done, as_version=4)
+
+
 def run_chapter(source: Path, output: Path) -> None:
     """Run the .py `source` on one thread and write the notebook `output`, unless a cell fails.
 
@@ -35,21 +68,7 @@ def run_chapter(source: Path, output: Path) -> None:
     of the book and leaves no files behind.
     """
     with tempfile.TemporaryDirectory(prefix=".run-", dir=source.parent) as folder:
-        blank, done = Path(folder, "blank.ipynb"), Path(folder, "done.ipynb")
-        _write(jupytext.read(source), blank)
-        command = [sys.executable, "-m", "papermill", blank.name, done.name, "--no-progress-bar"]
-        ran = subprocess.run(
-            [*command, "--no-request-save-on-cell-execute", "--start-timeout=300"],
-            cwd=folder,
-            env=os.environ | _ONE_THREAD,
-            capture_output=True,
-            text=True,
-        )
-        if ran.returncode:
-            raise RuntimeError(
-                f"{source.name} failed:\n{ran.stderr.split('PapermillExecutionError: ')[-1]}"
-            )
-        _write(nbformat.read(done, as_version=4), output)
+        _write(_execute(source, Path(folder)), output)
 
 
 def reword_chapter(source: Path, output: Path) -> None:

@@ -4,6 +4,7 @@ import argparse
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -11,15 +12,17 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from drum_book.pages.paths import BUNDLED, is_book
+from drum_book.pages.paths import _SOURCES, BUNDLED, is_book
 
-_SOURCES = ("book", "data_stubs", "notebooks", "_config.yml", "_toc.yml", "conftest.py")
+
+def _require_empty(folder: Path) -> None:
+    if folder.exists() and any(folder.iterdir()):
+        raise RuntimeError(f"{folder} holds other files. Name a new or empty folder.")
 
 
 def copy_sources(origin: Path, folder: Path) -> None:
     """Copy the book's sources into `folder`, which must be new or empty."""
-    if folder.exists() and any(folder.iterdir()):
-        raise RuntimeError(f"{folder} holds other files. Name a new or empty folder.")
+    _require_empty(folder)
     folder.mkdir(parents=True, exist_ok=True)
     litter = shutil.ignore_patterns(".*", "__pycache__", "drum_book")
     for name in _SOURCES:
@@ -29,13 +32,19 @@ def copy_sources(origin: Path, folder: Path) -> None:
             shutil.copyfile(origin / name, folder / name)
 
 
+def _chapters(folder: Path, names: Sequence[str]) -> dict[str, Path]:
+    """Find the source of every chapter, and require `names` to be among them."""
+    sources = {path.stem: path for path in sorted((folder / "notebooks").glob("*.py"))}
+    if unknown := [name for name in names if name not in sources]:
+        raise RuntimeError(f"There is no chapter {unknown[0]}. There are {', '.join(sources)}.")
+    return sources
+
+
 def update_chapters(folder: Path, names: Sequence[str], *, run: bool, jobs: int) -> None:
     """Rewrite the .ipynb of the named chapters, or of all, from their .py."""
     from drum_book.pages.chapters import reword_chapter, run_chapter  # needs the book extra
 
-    sources = {path.stem: path for path in sorted((folder / "notebooks").glob("*.py"))}
-    if unknown := [name for name in names if name not in sources]:
-        raise RuntimeError(f"There is no chapter {unknown[0]}. There are {', '.join(sources)}.")
+    sources = _chapters(folder, names)
 
     def update(name: str) -> None:
         began = time.monotonic()
@@ -45,28 +54,74 @@ def update_chapters(folder: Path, names: Sequence[str], *, run: bool, jobs: int)
     Parallel(jobs, prefer="threads", batch_size=1)(map(delayed(update), names or sources))
 
 
-def build(folder: Path, *, run: bool = False, jobs: int = 2) -> Path:
+def _jupyter_book(staged: Path, output: Path, *options: str) -> None:
+    """Build the sources in `staged` into output/_build/html. Warnings still reach the terminal."""
+    program = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    command = [*program, "build", str(staged), "--path-output", str(output), "-n", "-q", *options]
+    ran = subprocess.run(command, stdout=subprocess.PIPE, text=True, errors="replace")
+    if ran.returncode:
+        raise RuntimeError(f"The book did not build; see the messages above.\n{ran.stdout}")
+
+
+def _name_repository(staged: Path, name: str) -> None:
+    """Tell book/_ext/drum_links.py the repository's OWNER/NAME."""
+    import yaml
+
+    config = section = yaml.safe_load((staged / "_config.yml").read_text("utf-8"))
+    for key in ("sphinx", "config", "html_context"):
+        section = section.setdefault(key, {})
+    section["drum_repository"] = name
+    (staged / "_config.yml").write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
+
+
+def build(folder: Path, *, run: bool = False, jobs: int = 2, repository: str | None = None) -> Path:
     """Build the book in `folder`, with warnings as errors, and return its first page.
 
-    The work is done on a copy under _build, so the sources stay as they are.
+    The work is done on a copy under _build, so the sources stay as they are. Given the address of
+    the `repository`, the pages link to it, and the chapters' launch copies go to _build/chapters.
     """
-    staged, html = folder / "_build" / "source", folder / "_build" / "html"
-    for stale in (staged, folder / "_build" / ".doctrees"):
+    from drum_book.pages._launch import FOLDER, repository_name, write_copies
+
+    name = None if repository is None else repository_name(repository)
+    staged, html, copies = (folder / "_build" / part for part in ("source", "html", FOLDER))
+    for stale in (staged, copies, folder / "_build" / ".doctrees"):
         shutil.rmtree(stale, ignore_errors=True)
     copy_sources(folder, staged)
     if run:
         print(f"Running the chapters, {jobs} at a time.", flush=True)
         update_chapters(staged, [], run=True, jobs=jobs)
+    if name:
+        _name_repository(staged, name)
     shutil.rmtree(html, ignore_errors=True)
-    jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
-    options = ["--path-output", str(folder), "-n", "-W", "--keep-going", "-q"]
-    if subprocess.run([*jupyter_book, "build", str(staged), *options]).returncode:
-        raise RuntimeError("The book did not build; see the messages above.")
+    _jupyter_book(staged, folder, "-W", "--keep-going")
+    if name:
+        write_copies(staged, name, copies)
     return html / "index.html"
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line."""
+def _build_page(
+    folder: Path, name: str, parameters: Sequence[Sequence[str]], out: Path | None
+) -> Path:
+    """Run one chapter with `parameters`, write its page into `out`, and return the page."""
+    from drum_book.pages._page import make_only_page, run_with
+
+    source = _chapters(folder, [name])[name]
+    if out:
+        _require_empty(out)
+    notebook = run_with(source, parameters)
+    with tempfile.TemporaryDirectory() as scratch:
+        staged = Path(scratch, "source")
+        copy_sources(folder, staged)
+        make_only_page(staged, name, notebook)
+        _jupyter_book(staged, Path(scratch))  # a mere warning does not cost the reader their run
+        if not out:
+            out = folder / "_build" / "pages" / name
+            shutil.rmtree(out, ignore_errors=True)
+        shutil.copytree(Path(scratch, "_build", "html"), out, dirs_exist_ok=True)
+    return out.resolve() / "notebooks" / f"{name}.html"
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="drum-book",
         description="Build the DRUM book in FOLDER/_build/html, from its notebooks' stored outputs."
@@ -78,20 +133,54 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for option, action in [("--refresh", "run chapters"), ("--reword", "copy chapters' prose")]:
         described = f"{action} (all, if none is named) from .py into .ipynb, and do not build"
         mode.add_argument(option, nargs="*", metavar="NAME", help=described)
+    mode.add_argument("--page", metavar="NAME", help="run one chapter, and write its page alone")
+    parser.add_argument(
+        "-p",
+        dest="parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KEY", "VALUE"),
+        help="with --page: set a parameter, as in papermill; may be repeated",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        help="with --page: a new or empty folder for it (default: FOLDER/_build/pages/NAME)",
+    )
+    parser.add_argument(
+        "--repository",
+        metavar="URL",
+        help="the book's address on GitHub: adds links to Binder, Colab, the source and issues",
+    )
     parser.add_argument("--jobs", type=int, default=2, help="chapters run at once (default: 2)")
     args = parser.parse_args(arguments)
     if args.jobs < 1:
         parser.error("--jobs must be at least 1")
+    if args.page is None and (args.parameter or args.out):
+        parser.error("-p and --out need --page NAME")
+    if args.repository is not None and (args.page, args.refresh, args.reword) != (None,) * 3:
+        parser.error("--repository is for a build of the whole book")
+    return args
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line."""
+    args = _parse(arguments)
     if not all(map(find_spec, ("jupyter_book", "jupytext", "papermill"))):
         sys.exit('drum-book needs the book extra. In a clone, run: pip install ".[book]"')
     folder = args.folder.resolve()
     try:
         if not is_book(folder):
             copy_sources(BUNDLED, folder)
-        if args.refresh is None and args.reword is None:
-            print(f"Open {build(folder, run=args.run, jobs=args.jobs)}")
+        if args.page is not None:
+            print(f"Open {_build_page(folder, args.page, args.parameter, args.out)}")
+        elif args.refresh is None and args.reword is None:
+            print(f"Open {build(folder, run=args.run, jobs=args.jobs, repository=args.repository)}")
         else:
             names = args.refresh or args.reword or []
             update_chapters(folder, names, run=args.reword is None, jobs=args.jobs)
-    except (RuntimeError, OSError) as error:
+    except (RuntimeError, OSError, ValueError) as error:
         sys.exit(f"drum-book: {error}")
+    except KeyboardInterrupt:
+        sys.exit("drum-book: stopped.")

@@ -107,16 +107,19 @@ def _assigned(cell: str) -> list[str]:
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
 
 
+def _refuse_undeclared(names: Iterable[str], declaring: str) -> None:
+    known = _assigned(declaring)
+    for name in names:
+        if name not in known:
+            near = difflib.get_close_matches(name, known, 1)
+            hint = f" Did you mean `{near[0]}`?" if near else ""
+            raise ValueError(
+                f"This notebook has no parameter `{name}`.{hint} It takes {', '.join(known)}."
+            )
+
+
 def refuse_unknown(cells: Sequence[str]) -> None:
     """Raise if papermill's cell, among the `cells` run so far, sets a name not declared above."""
     for declaring, injected in zip(cells, cells[1:], strict=False):
-        if not (declaring and injected.startswith("# Parameters\n")):
-            continue
-        known = _assigned(declaring)
-        for name in _assigned(injected):
-            if name not in known:
-                near = difflib.get_close_matches(name, known, 1)
-                hint = f" Did you mean `{near[0]}`?" if near else ""
-                raise ValueError(
-                    f"This notebook has no parameter `{name}`.{hint} It takes {', '.join(known)}."
-                )
+        if declaring and injected.startswith("# Parameters\n"):
+            _refuse_undeclared(_assigned(injected), declaring)

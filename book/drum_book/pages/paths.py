@@ -1,13 +1,16 @@
 """Where the book's sources, stored results and stand-in data are."""
 
+# hatch_build.py runs this file before anything is installed, so it imports no other package.
+import os
 from pathlib import Path
 
-import drum_lib
-
-PACKAGE = Path(drum_lib.__file__).resolve().parent
+_SOURCES = ("book", "data_stubs", "notebooks", "_config.yml", "_toc.yml", "conftest.py")
+_FOLDER_VARIABLE = "DRUM_BOOK_FOLDER"
 _OWN = Path(__file__).resolve().parents[1]
+_INSTALLED = (_OWN / "_sources").is_dir()
 #: The sources that came with the library: inside an installed wheel, or else the checkout.
-BUNDLED = _OWN / "_sources" if (_OWN / "_sources").is_dir() else _OWN.parents[1]
+BUNDLED = _OWN / "_sources" if _INSTALLED else _OWN.parents[1]
+PACKAGE = (_OWN.parent if _INSTALLED else BUNDLED) / "drum_lib"
 
 
 def is_book(folder: Path) -> bool:
@@ -19,12 +22,12 @@ def book_path(*parts: str) -> Path:
     """Locate a file of the book, given its path from the top of the repository.
 
     The copy of the book that holds the working directory is used if there is one, and otherwise
-    the copy that came with the library.
+    the copy that came with the library. ``drum-book FOLDER --page`` names its own copy instead.
 
     Examples
     --------
     >>> book_path("data_stubs").is_dir()
     True
     """
-    here = Path.cwd()
+    here = Path(os.environ.get(_FOLDER_VARIABLE) or Path.cwd())
     return next(filter(is_book, (here, *here.parents)), BUNDLED).joinpath(*parts)

@@ -1,0 +1,148 @@
+"""A Sphinx extension: claims, verdicts and their counts, from the notebooks' stored outputs."""
+
+from functools import cache
+from pathlib import Path
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util import logging
+from sphinx.util.docutils import SphinxDirective, SphinxRole
+
+from drum_book.pages import verdicts
+from drum_book.pages._stored import Glued, glued
+
+# book.css gives each class a colour and a sign.
+_CLASSES = {
+    verdicts.HOLDS: "holds",
+    verdicts.AS_RELEASED: "released",
+    verdicts.TOO_CLOSE: "close",
+    verdicts.DEPENDS: "depends",
+    verdicts.FAILS: "fails",
+    verdicts.PRIVATE: "private",
+}
+
+
+@cache
+def _results(book: Path) -> dict[str, Glued]:
+    notebooks = sorted(Path(book, "notebooks").glob("*.ipynb"))
+    return {key: result for path in notebooks for key, result in glued(path).items()}
+
+
+def _label(verdict: str) -> nodes.inline:
+    return nodes.inline(text=verdict, classes=["drum-verdict", f"drum-{_CLASSES[verdict]}"])
+
+
+def _box(name: str, *children: nodes.Node) -> nodes.container:
+    # MyST's `is_div` keeps Bootstrap's class "container" off the element.
+    return nodes.container("", *children, classes=[f"drum-{name}"], is_div=True)
+
+
+def _fold(summary: str, *children: nodes.Node) -> nodes.container:
+    opening = nodes.raw(text=f"<details><summary>{summary}</summary>", format="html")
+    return _box("fold", opening, *children, nodes.raw(text="</details>", format="html"))
+
+
+class _Role(SphinxRole):
+    """A role whose `render` raises KeyError for a name that no chapter glued."""
+
+    def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
+        self.env.note_reread()
+        try:
+            return self.render(" ".join(self.text.split()), _results(self.env.srcdir)), []
+        except KeyError as unknown:
+            message = f"{{{self.name}}}`{self.text}`: no such result or verdict as {unknown}"
+            logging.getLogger(__name__).warning(message, location=self.get_location())
+            return [], []
+
+
+class Verdict(_Role):
+    """``{verdict}`KEY```: the label of a claim's verdict. A verdict's own words also do."""
+
+    def render(self, text: str, results: dict[str, Glued]) -> list[nodes.Node]:
+        return [_label(text if text in _CLASSES else results[text].text)]
+
+
+class VerdictCount(_Role):
+    """``{verdict-count}`holds```: how many claims have a verdict; or "all", or "checked"."""
+
+    def render(self, text: str, results: dict[str, Glued]) -> list[nodes.Node]:
+        groups = {verdict: {verdict} for verdict in _CLASSES}
+        groups |= {"all": set(_CLASSES), "checked": set(_CLASSES) - {verdicts.PRIVATE}}
+        given = [result.text for key, result in results.items() if f"{key}_found" in results]
+        count = sum(map(groups[text].__contains__, given))
+        return [nodes.inline(text=str(count), classes=["pasted-text"])]
+
+
+class Expect(_Role):
+    """``{expect}`KEY, KEY = holds```: the results on which the words before it rely.
+
+    It shows nothing while they agree. Otherwise it marks the passage, and the book still builds.
+    """
+
+    def render(self, text: str, results: dict[str, Glued]) -> list[nodes.Node]:
+        keys, _, wanted = map(str.strip, text.partition("="))
+        if wanted not in (*_CLASSES, "True", "False"):
+            raise KeyError(wanted)
+        found = {key: str(results[key].value) for key in map(str.strip, keys.split(","))}
+        others = [f"{key} gives “{value}”" for key, value in found.items() if value != wanted]
+        if not others:
+            return []
+        note = f"This passage does not match your run. It expects “{wanted}”, but "
+        return [nodes.strong(text=f"{note}{' and '.join(others)}.", classes=["drum-mismatch"])]
+
+
+class Row(SphinxDirective):
+    """``{claim} KEY LABEL``: the paper's claim, what we found, and a link to the evidence at LABEL.
+
+    ``{finding}`` is the same for a question, with no verdict. A table of details is labelled
+    synthetic, unless the option ``:real:`` is given.
+    """
+
+    required_arguments = 2
+    has_content = True
+    option_spec = {"real": lambda _: True}
+
+    def run(self) -> list[nodes.Node]:
+        self.env.note_reread()
+        (key, target), results = self.arguments, _results(self.env.srcdir)
+        judged = self.name == "claim"
+        verdict = results[key].text if key in results else None
+        if f"{key}_found" not in results or judged != (verdict in _CLASSES):
+            raise self.error(f"No chapter has a {self.name} {key}.")
+        found = nodes.inline(text=results[f"{key}_found"].text, classes=["pasted-text"])
+        evidence, _ = self.parse_inline(f"{{ref}}`Evidence <{target}>`")
+        answer = nodes.paragraph("", "", found, nodes.Text(" "), *evidence)
+        row = _box(self.name, _box("says", *self.parse_content_to_nodes()), _box("found", answer))
+        if judged:
+            row += _box("judged", _label(verdict))
+        if details := results.get(f"{key}_details"):
+            synthetic = "<table" in details.text and "real" not in self.options
+            stamp = "<p>Our figures are from <strong>synthetic data</strong>.</p>" * synthetic
+            row += _fold("Details", nodes.raw(text=details.text + stamp, format="html"))
+        row["ids"].append(nodes.make_id(f"row-{key}"))
+        return [row]
+
+
+class ClaimGroup(SphinxDirective):
+    """``{claim-group}``: one row for several. It holds two paragraphs, and then their claims."""
+
+    has_content = True
+
+    def run(self) -> list[nodes.Node]:
+        says, found, *rows = self.parse_content_to_nodes()
+        labels = [label for row in rows for label in row.findall(nodes.inline)]
+        given = {label.astext() for label in labels if "drum-verdict" in label["classes"]}
+        judged = _box("judged", *(_label(verdict) for verdict in _CLASSES if verdict in given))
+        folded = _fold(f"The {len(rows)} claims", *rows)
+        return [_box("claim", _box("says", says), _box("found", found), judged, folded)]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the extension."""
+    app.add_directive("claim", Row)
+    app.add_directive("finding", Row)
+    app.add_directive("claim-group", ClaimGroup)
+    app.add_role("verdict", Verdict())
+    app.add_role("verdict-count", VerdictCount())
+    app.add_role("expect", Expect())
+    return {"parallel_read_safe": True}
