@@ -43,7 +43,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import torch
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 from scipy.stats import energy_distance
 
 from drum_book.pages import parameters as check
@@ -52,6 +52,7 @@ from drum_book.pages.notebook import (
     HOLDS,
     claim,
     exact,
+    say,
     show_figure,
     show_table,
     start,
@@ -133,10 +134,15 @@ for name, (m, law) in cases.items():
 gains = pd.DataFrame(rows, ["Formula", "Simulated", "Standard error"]).T
 show_table(gains, "The gain, by formula and from a million outcomes.", synthetic=True, fmt=".4f")
 step_1 = ((gains["Formula"] - gains["Simulated"]).abs() < 5 * gains["Standard error"]).all()
-verdict("dual_form_step_1", step_1, "agree within", "differ by more than")
+verdict(
+    "dual_form_step_1",
+    step_1,
+    "The formula agrees with the simulation, within its error.",
+    "The formula differs from the simulation by more than its error.",
+)
 
 # %% [markdown]
-# The two {glue:text}`dual_form_step_1` simulation error.
+# {glue:text}`dual_form_step_1`
 #
 # ## Step 2: the players can swap
 #
@@ -173,10 +179,15 @@ show_table(
 )
 apart = (sides.xs("max-min", level="Order") - sides.xs("min-max", level="Order")).abs().max()
 step_2 = apart["Value"] < 1e-5 and apart.max() < 1e-3
-verdict("dual_form_step_2", step_2, "agree, to the solvers' precision,", "do not agree")
+verdict(
+    "dual_form_step_2",
+    step_2,
+    "At every radius, both orders give the same value and the same predictor.",
+    "The two orders disagree by more than the solvers' precision.",
+)
 
 # %% [markdown]
-# The values and the predictors {glue:text}`dual_form_step_2` at every radius.
+# {glue:text}`dual_form_step_2`
 #
 # Equality in {eq}`dual-swap` makes $(m^*, P^*)$ a *saddle point*: neither player does better by
 # changing alone. For every predictor $m$ and every law $P$ in the ball,
@@ -210,12 +221,18 @@ show_figure(
 )
 least = min(they_change.min(), grid.gain(best.m, grid.reply(best.m, delta)))
 saddle = we_change.max() <= best.objective + 1e-9 and least >= best.objective - 1e-6
-verdict("dual_form_saddle", saddle, "Both inequalities hold", "An inequality fails")
+verdict(
+    "dual_form_saddle",
+    saddle,
+    "Both inequalities hold along these lines, and against the opponent's exact best reply.",
+    "An inequality fails along these lines, or against the opponent's exact best reply.",
+)
 
 # %% [markdown]
-# {glue:text}`dual_form_saddle` along these lines, and against the opponent's exact best reply. The
-# right-hand one is DRUM's guarantee: under any law in the ball, $m^*$ beats the prediction zero by
-# at least the value of the game. It is not a promise to beat the source's predictor.
+# {glue:text}`dual_form_saddle`
+#
+# The right-hand inequality is DRUM's guarantee: under any law in the ball, $m^*$ beats the prediction
+# zero by at least the value of the game. It is not a promise to beat the source's predictor.
 #
 # ## Step 3: the best reply is the mean
 #
@@ -240,7 +257,7 @@ means = np.array([grid.mean(law) for law in tried])
 step_3 = np.allclose([search.x for search in found], means, atol=1e-5)
 
 # %% [markdown]
-# The search {glue:text}`dual_form_step_3`.
+# {glue:text}`dual_form_step_3`
 #
 # ## Step 4: what is left to minimise
 #
@@ -254,8 +271,18 @@ matches = np.allclose(reached, means**2 @ grid.q, atol=1e-8)
 step_4 = matches and tried[reached.argmin()] is best.law
 
 # %% tags=["remove-cell"]
-verdict("dual_form_step_3", step_3, "ends at the mean every time", "sometimes ends elsewhere")
-verdict("dual_form_step_4", step_4, "Both are so", "This is not so")
+verdict(
+    "dual_form_step_3",
+    step_3,
+    "The search ends at the mean every time.",
+    "The search does not always end at the mean.",
+)
+verdict(
+    "dual_form_step_4",
+    step_4,
+    "Every search ends at this value, and the worst case has the least.",
+    "A search ends at another value, or the worst case does not have the least.",
+)
 exact("dual_form_value", reached[-1], ".3f")
 exact("dual_form_runner_up", reached[:-1].min(), ".3f")
 recoded = 1 - replace(grid, f=lambda x, a: 1 - grid.f(x, a)).solve(delta).m
@@ -263,18 +290,21 @@ for x in (0, 1):
     exact(f"dual_form_recoded_{x}", recoded[x], ".2f")
 assert (best.m < grid.mean(grid.law)).all() and (grid.mean(grid.law) < recoded).all()
 theorem = step_1 and step_2 and saddle and step_3 and step_4
-verdict("dual_form_summary", theorem, "passes every check", "fails a check")
 claim(
     "dual_form_theorem",
     HOLDS if theorem else FAILS,
-    f"On a problem solved exactly, the four steps and the saddle point "
-    f"{'pass' if theorem else 'do not all pass'} their checks. At δ = {delta:g}, max-min is "
-    f"{sides['Value'][f'{delta:g}', 'max-min']:.4f} and min-max is {best.objective:.4f}.",
+    "On a problem that we can solve exactly, every step of the proof passes its check."
+    if theorem
+    else "On a problem that we can solve exactly, a step of the proof fails its check.",
     tolerance=1e-4,
+    note="We check the four steps and the saddle point. The table has the value of the game, solved "
+    "in both orders, on a synthetic problem.",
+    table=sides["Value"].unstack(sort=False).rename_axis(columns=None).reset_index(),
+    fmt=".4f",
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_step_4`. The value is {glue:text}`dual_form_value` for $P^*$, and at least
+# {glue:text}`dual_form_step_4` It is {glue:text}`dual_form_value` for $P^*$, and at least
 # {glue:text}`dual_form_runner_up` for the random laws.
 #
 # The worst case therefore pulls predictions toward zero, and the coding of the outcome matters.
@@ -348,7 +378,12 @@ show_table(
 misses = scores[errors.columns].sub(scores["Half the distance"], axis=0) / errors
 half = (misses.abs() < 5).all(axis=None)
 constant = (scores[errors.columns].sum() / (2 * scores["Half the distance"].sum())).to_numpy()
-verdict("dual_form_half", half, "agree with", "differ from")
+verdict(
+    "dual_form_half",
+    half,
+    "Both estimates agree with half the distance, within simulation error.",
+    "An estimate differs from half the distance by more than simulation error.",
+)
 trained("dual_form_constant", constant[0], ".3f", tolerance=0.01)
 trained("dual_form_constant_draws", constant[1], ".3f", tolerance=0.01)
 # For a normal law of unit variance, ½ E|A - A'| is 1/√π.
@@ -356,15 +391,16 @@ assert abs(own_score.mean() - np.pi**-0.5) < 0.01
 claim(
     "dual_form_excess",
     HOLDS if half else FAILS,
-    f"By algebra the constant is ½. From draws of {len(scores)} laws we measure {constant[0]:.3f}.",
+    f"By algebra the constant is ½, and from simulated draws we measure {constant[0]:.3f}.",
     tolerance=0.01,
+    note="Half the energy distance of each synthetic law, and two estimates of its excess score.",
+    table=scores,
 )
 
 # %% [markdown]
-# The estimates {glue:text}`dual_form_half` half the distance, allowing for simulation error. Scored
-# on the observed $A$, as in the paper, the constant comes out as {glue:text}`dual_form_constant`.
-# Scored on draws from the source's law, as in our default recipe, it is
-# {glue:text}`dual_form_constant_draws`.
+# {glue:text}`dual_form_half` Scored on the observed $A$, as in the paper, the constant comes out as
+# {glue:text}`dual_form_constant`. Scored on draws from the source's law, as in our default recipe, it
+# is {glue:text}`dual_form_constant_draws`.
 #
 # (dual-neural)=
 # ## The worst case, exact and neural
@@ -422,12 +458,21 @@ close = miss < 0.03 and np.allclose(gaps, deltas, rtol=0.1)
 fall = grid.mean(grid.law) - exact_m
 exact("dual_form_n", n, ",")
 trained("dual_form_miss", miss, ".3f", tolerance=0.015)
-verdict("dual_form_close", close, "comes close to", "misses")
-verdict("dual_form_uneven", (fall[:, 1] > fall[:, 0]).all(), "further", "no further")
+verdict(
+    "dual_form_close",
+    close,
+    "With our default recipe, a neural generator comes close to the exact solution.",
+    "With our default recipe, a neural generator misses the exact solution in this run.",
+)
+verdict(
+    "dual_form_uneven",
+    (fall[:, 1] > fall[:, 0]).all(),
+    "The risk falls further for x = 1, which has the higher risk and is commoner at the target.",
+    "At these radii, the risk does not always fall further for x = 1.",
+)
 
 # %% [markdown]
-# The estimator {glue:text}`dual_form_close` the exact solution: its largest error in a risk is
-# {glue:text}`dual_form_miss`.
+# {glue:text}`dual_form_close` Its largest error in a risk is {glue:text}`dual_form_miss`.
 #
 # The exact worst case is not a plain shift. It cuts off the upper tail of $A$, and carries that mass
 # across the steep part of $f$. A smooth generator rounds off such an edge, so the predictions can
@@ -435,9 +480,8 @@ verdict("dual_form_uneven", (fall[:, 1] > fall[:, 0]).all(), "further", "no furt
 # least value of $A$, for the reason in the next section.
 #
 # The radius is one budget for all $x$. Its cost is weighted by the source's frequencies, and its
-# effect by the target's. The risk falls {glue:text}`dual_form_uneven` for $x = 1$, which has the
-# higher risk and is commoner at the target. Where the source has no $x$ at all, a change costs nothing:
-# **the ball constrains $A$ only where the source has $X$**.
+# effect by the target's. {glue:text}`dual_form_uneven` Where the source has no $x$ at all, a change
+# costs nothing: **the ball constrains $A$ only where the source has $X$**.
 #
 # ### With the printed algorithm
 #
@@ -458,22 +502,31 @@ for recipe, rows, target_rows in [(printed, 5000, 1000), (tuned, n, n)]:
     model.fit(X[:rows], y[:rows], A=A[:rows], X_target=X_target[:target_rows])
     misses.append(np.abs(model.predict_mean(grid.x) - exact_m[-1]).max())
 
-# %% tags=["remove-cell"]
+# %% tags=["hide-input"]
+choices = ["Setting I's values", f"Better networks, and {longer.steps:,} larger steps"]
+missed = pd.DataFrame({"Largest error in a risk": misses}, choices)
+note = f"Algorithm 2 against the exact solution, at δ = {deltas[-1]:g}. We allow an error of 0.03."
+show_table(missed, note, synthetic=True, fmt=".2f", tolerance=0.015)
+
 ruling = rule([answer(0.03 - one) for one in misses])
+sentences = {
+    HOLDS: "Algorithm 2 finds the exact solution with both choices of networks and step sizes.",
+    DEPENDS: "Algorithm 2 finds the exact solution with one choice of networks and step sizes, "
+    "and misses it with another.",
+    FAILS: "Algorithm 2 misses the exact solution with both choices of networks and step sizes.",
+}
 claim(
     "dual_form_generator",
     ruling,
-    "The choice is the networks and the step sizes. "
-    * (ruling == DEPENDS)
-    + f"At δ = {deltas[-1]:g}, Algorithm 2 misses the exact risk by {misses[0]:.2f} with Setting I's "
-    f"values, and by {misses[1]:.2f} with better-trained networks and {longer.steps:,} larger steps. "
-    "We allow 0.03.",
+    sentences[ruling],
     tolerance=0.015,
+    note=f"{note} The problem is synthetic.",
+    table=missed,
+    fmt=".2f",
 )
 
 # %% [markdown]
-# Gradient training of a generator solves the problem.
-# : Verdict: **{glue:text}`dual_form_generator`**. {glue:text}`dual_form_generator_found`
+# {glue:text}`dual_form_generator_found`
 #
 # (dual-bounded)=
 # ## Why f must be bounded
@@ -518,16 +571,52 @@ exact("dual_form_escape", lowest["Linear f"].iloc[-1], ".0f")
 # way out, but a thorough one need not. That is why the `"converged"` recipe keeps each generated
 # value within the range seen at the source.
 #
-# ## Try it
-#
-# Set `deltas` to `[0.001, 0.5]` to see a worst case that barely moves and one that leaves little
-# signal. Lower `n` to 1000 to see how much of the neural error comes from estimating $f$. The page
-# on {doc}`rerunning <../book/rerunning>` has the command.
-#
 # ## Summary
 #
-# - The dual form {glue:text}`dual_form_summary`. The robust predictor is the mean outcome under the
-#   law in the ball that brings predictions nearest to zero.
+# - {glue:text}`dual_form_theorem_found`
+# - The robust predictor is the mean outcome under the law in the ball that brings predictions nearest
+#   to zero.
 # - The excess energy score, which $\delta$ bounds, is half the energy distance.
-# - With our default recipe, a neural generator {glue:text}`dual_form_close` the exact optimum.
+# - {glue:text}`dual_form_close`
 # - The theorem's bound on $f$ matters. For a linear $f$, the ball does not limit the mean at all.
+#
+# ## Exercises
+#
+# **Exercise 1.** Suppose that the target's true law is a mixture: a share $s$ of the worst case, and
+# the rest the source's. From what share does the robust predictor beat the source's predictor? Guess
+# from {eq}`dual-square`, then check with `grid.gain`.
+
+
+# %% tags=["hide-cell", "solution"]
+def advantage(share):
+    law = share * best.law + (1 - share) * grid.law
+    return grid.gain(best.m, law) - grid.gain(grid.mean(grid.law), law)
+
+
+even = brentq(advantage, 0, 1)
+assert abs(even - 0.5) < 1e-6
+say(
+    f"The two break even at a share of {even:.2f}, whatever the radius. The better predictor is the "
+    "one nearer the true mean, and that mean moves along a straight line from one to the other. So "
+    "robustness pays only if the target has moved more than half way to the worst case."
+)
+
+# %% [markdown]
+# **Exercise 2.** Keep the radius, but make $x = 1$ rarer and rarer at the source. What happens to the
+# robust risk at $x = 1$? `replace(grid, p=...)` changes the source's frequencies.
+
+# %% tags=["hide-cell", "solution"]
+rows = {}
+for share in (0.5, 0.1, 0.01):
+    rare = replace(grid, p=np.array([1 - share, share]))
+    rows[f"{share:.0%}"] = rare.solve(delta).m
+
+robust = pd.DataFrame(rows, ["m(0)", "m(1)"]).T.rename_axis("Source rows with x = 1")
+assert robust["m(1)"].is_monotonic_decreasing
+show_table(
+    robust.reset_index(),
+    "The risk at x = 1 falls. The rarer these patients are at the source, the less it costs to "
+    "change their A.",
+    synthetic=True,
+    tolerance=0.001,
+)

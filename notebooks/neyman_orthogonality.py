@@ -175,24 +175,37 @@ steep = (largest["Largest z"].iloc[1:] > 4.5).all()
 exact(f"{key}_shift", shift, "g")
 exact(f"{key}_directions", n_directions)
 trained(f"{key}_z", largest["Largest z"].iloc[0], ".1f", tolerance=0.1)
-verdict(f"{key}_flat", flat, "is zero", "is not zero")
-verdict(f"{key}_steep", steep, "Each", "Not every one")
+verdict(
+    f"{key}_flat",
+    flat,
+    "With the correction the derivative is zero, both by quadrature and within the sample's error.",
+    "With the correction the derivative is not zero in this run.",
+)
+verdict(
+    f"{key}_steep",
+    steep,
+    "Each of the other four versions has derivatives far beyond its error.",
+    "In this sample, some of the other four versions cannot be told from zero.",
+)
 claim(
     f"{key}_theorem",
     HOLDS if flat else FAILS,
-    f"Over {n_directions} directions the largest derivative is {largest.iloc[0, 0]:.3f}, and none "
-    f"exceeds {largest.iloc[0, 1]:.1f} standard errors. The plug-in's reaches "
-    f"{largest.iloc[1, 0]:.2f}. The theorem does not cover the released program's rescaled weights.",
+    f"In all {n_directions} random directions, the derivative is zero within sampling error."
+    if flat
+    else f"In some of {n_directions} random directions, the derivative is not zero.",
     tolerance=0.02,
+    note="The problem is synthetic, and z is a derivative over its standard error. The theorem does "
+    "not cover the released program's rescaled weights.",
+    table=largest,
+    fmt={"Largest z": ".1f"},
 )
 
 # %% [markdown]
-# Autograd and finite differences agree to rounding. The corrected moment's derivative
-# {glue:text}`neyman_orthogonality_flat`, both by quadrature and within the sample's error: the
-# largest of {glue:text}`neyman_orthogonality_directions` is {glue:text}`neyman_orthogonality_z`
-# standard errors. {glue:text}`neyman_orthogonality_steep` of the other four versions has
-# derivatives far beyond its error. In particular, the theorem does not cover rescaled weights. How
-# far they fall short depends on their spread, and these true weights have a long tail.
+# Autograd and finite differences agree to rounding. {glue:text}`neyman_orthogonality_flat` The largest
+# of the {glue:text}`neyman_orthogonality_directions` is {glue:text}`neyman_orthogonality_z` standard errors.
+#
+# {glue:text}`neyman_orthogonality_steep` The theorem does not cover rescaled weights. How far they
+# fall short depends on their spread, and these true weights have a long tail.
 #
 # (neyman-bias)=
 # ## How the bias grows
@@ -340,19 +353,26 @@ trained(f"{key}_fitted", slope[0], ".2f", tolerance=0.04)
 trained(f"{key}_reordered", reordered[1], ".0%", tolerance=0.005)
 trained(f"{key}_auroc_m", ideal[1], ".3f", tolerance=0.003)
 trained(f"{key}_auroc_limit", left[1], ".3f", tolerance=0.003)
-verdict(f"{key}_follows", (from_formula < from_m).all(), "lie", "do not always lie")
+verdict(
+    f"{key}_follows",
+    (from_formula < from_m).all(),
+    "The fits lie nearer to the formula than to the true risk.",
+    "In this run, the fits do not always lie nearer to the formula than to the true risk.",
+)
 claim(
     f"{key}_pooled",
     FAILS if shrinks or reorders else HOLDS,
-    f"With no shift in X it estimates m(x) times n/(n+N), which is {predicted[0]:.2f} at these "
-    f"sizes. Given the true f and ω, fits to {n_seeds} samples have a slope of {slope[0]:.3f} "
-    f"± {error[0]:.3f} on m. With a shift in X the factor varies with x, and here reorders "
-    f"{reordered[1]:.0%} of pairs of patients. The outcome model's error does cancel, as intended.",
+    f"It estimates m(x) times a factor, which is {predicted[0]:.2f} at these sample sizes when X does "
+    "not shift.",
     tolerance=0.01,
+    note="That factor is n/(n+N). With a shift in X it varies with x, and here reorders "
+    f"{reordered[1]:.0%} of pairs of patients. The outcome model's error does cancel, as intended. "
+    f"The table is from {n_seeds} synthetic samples, fitted with the true f and ω.",
+    table=found.iloc[:3],
 )
 
 # %% [markdown]
-# The fits {glue:text}`neyman_orthogonality_follows` nearer to {eq}`neyman-factor` than to $m$. With
+# {glue:text}`neyman_orthogonality_follows` With
 # no shift, the factor is {glue:text}`neyman_orthogonality_factor` and the fitted slope is
 # {glue:text}`neyman_orthogonality_fitted`. With the shift, the formula reorders
 # {glue:text}`neyman_orthogonality_reordered` of all pairs of patients, by a column that has nothing
@@ -443,37 +463,34 @@ def search(objective, multiplier=0.1, steps=80):
 
 
 ends = {objective: search(objective) for objective in at_start}
+ended = pd.DataFrame({"Gradient at the start": gradients, "φ at the end": ends})
+show_table(ended, "The search on each objective.", synthetic=True)
 
 # %% tags=["remove-cell"]
-true, plain, printed, following = gradients.values()
+true, plain, _, following = gradients.values()
 level = np.abs([value.item() - at_start["True f"].item() for value in at_start.values()])
 assert level[2] < level[1] and abs(following - true) < abs(plain - true)
-for name, value in zip(
-    ("true", "plug_in", "printed", "following"), gradients.values(), strict=True
-):
-    exact(f"{key}_gradient_{name}", value, ".3f")
 best, without, with_term, followed = ends.values()
-exact(f"{key}_end_following", followed, ".3f")
 claim(
     f"{key}_lagrangian",
     HOLDS if abs(with_term - best) < abs(without - best) - 1e-9 else FAILS,
-    f"The added term does not involve the generator being trained. With a biased f, the search "
-    f"ends at {without:.3f} without the term and at {with_term:.3f} with it. With the true f it ends "
-    f"at {best:.3f}.",
+    "The added term does not involve the generator being trained, so the search ends in the same "
+    "place with or without it.",
+    note="On a synthetic problem, we search for the amount φ that the generator adds to A. All but "
+    "the first row use a biased outcome model. The last row is our own variant.",
+    table=ended,
 )
+assert abs(with_term - without) < 1e-9 and abs(followed - best) < abs(without - best)
 
 # %% [markdown]
 # {glue:text}`neyman_orthogonality_lagrangian_found`
 #
-# The printed term brings the objective's *value* nearer the truth at $\hat\phi$. It leaves the
-# *gradient* at {glue:text}`neyman_orthogonality_gradient_printed`, the same as the plug-in's
-# {glue:text}`neyman_orthogonality_gradient_plug_in`, where the true one is
-# {glue:text}`neyman_orthogonality_gradient_true`. So the fold generators continue the plug-in
-# search, and the library does not compute the term.
+# The printed term brings the objective's *value* nearer the truth at $\hat\phi$, but leaves its
+# *gradient* the same as the plug-in's. So the fold generators continue the plug-in search, and the
+# library does not compute the term.
 #
-# A term that follows $\phi$ gives a gradient of {glue:text}`neyman_orthogonality_gradient_following`,
-# and its search ends at {glue:text}`neyman_orthogonality_end_following`. That
-# objective differs from the true one only by $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second
+# A term that follows $\phi$ does bring the search nearer the truth. That objective differs from the
+# true one only by $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second
 # order. It would need a density ratio that can be differentiated in the generator's weights, and a
 # classifier fitted once does not give one. None of our recipes attempts it.
 #
@@ -543,7 +560,12 @@ for name, value in zip(("plug_in", "pooled", "residual"), rmse.iloc[-1], strict=
     trained(f"{key}_rmse_{name}", value, ".3f", tolerance=0.01)
 first, last = rmse.iloc[[0, -1], -1]
 falls = last < min(first, rmse["Plug-in"].iloc[-1] / 3)
-verdict(f"{key}_falls", falls, "removes most of", "leaves much of")
+verdict(
+    f"{key}_falls",
+    falls,
+    "Here it removes most of the plug-in's error.",
+    "At these sample sizes it leaves much of the plug-in's error.",
+)
 
 # %% [markdown]
 # With {glue:text}`neyman_orthogonality_largest` source rows, the plug-in's error is
@@ -556,18 +578,60 @@ verdict(f"{key}_falls", falls, "removes most of", "leaves much of")
 # Under weak overlap a few rows carry all the weight. The library then scales the correction down
 # toward the plug-in, and warns.
 #
-# ## Try it
-#
-# Set `n_target` to 5000. The theorem is unaffected, but with no shift the pooled regression now
-# halves every risk: more target data makes it worse. Set `shift` to 0 and the reordering disappears. The page on
-# {doc}`rerunning <../book/rerunning>` has the command.
-#
 # ## Summary
 #
-# - The derivative of $E[F]$ in the outcome model {glue:text}`neyman_orthogonality_flat`, as the
-#   theorem says. This needs the right $r$ and the right $\omega$.
+# - {glue:text}`neyman_orthogonality_theorem_found` This needs the right $r$ and the right $\omega$.
 # - The theorem is about the mean of $F$. The regression of $F$ on $X$ estimates $m(x)$ times a
 #   factor set by the sample sizes and the shift in $X$.
 # - The correction term of the Lagrangian has zero gradient, so it does not debias the generator.
-# - A weighted regression of the residuals, added to the plug-in, is consistent for $m(x)$. Here it
-#   {glue:text}`neyman_orthogonality_falls` the plug-in's error.
+# - A weighted regression of the residuals, added to the plug-in, is consistent for $m(x)$.
+#   {glue:text}`neyman_orthogonality_falls`
+#
+# ## Exercises
+#
+# **Exercise 1.** By {eq}`neyman-product`, what is the bias of $E[F]$ when only the outcome model is
+# wrong? When only the weights are? Check with `known.moment(f, omega)`, using the outcome model
+# `biased` and weights that are all 1.
+
+
+# %% tags=["hide-cell", "solution"]
+def equal_weights(x, a):
+    return torch.ones_like(a[..., 0])
+
+
+outcome_models = {"True f": risk, "Biased f": biased}
+weights = {"True ω": known.omega, "All weights 1": equal_weights}
+moments = {
+    column: {row: known.moment(f, w) for row, f in outcome_models.items()}
+    for column, w in weights.items()
+}
+off = pd.DataFrame(moments) - known.moment(risk, known.omega)
+assert (off.abs() > 1e-4).to_numpy().tolist() == [[False, False], [False, True]]
+show_table(
+    off,
+    "The bias of E[F]. It is zero if either part is right, which is called double robustness.",
+    synthetic=True,
+)
+
+# %% [markdown]
+# **Exercise 2.** More data should help. With no shift in $X$, give the pooled regression more and more
+# target rows, and compare its mean prediction with the true mean risk. What happens?
+
+# %% tags=["hide-cell", "solution"]
+rows = []
+for size in (n // 5, n, 4 * n):
+    case = Known(shift=0.0, n=n, n_target=size)
+    x = case.sample(run).x_target
+    fitted = case.corrected(risk, pooled, seed).predict(x)
+    ratio = float(fitted.mean() / case.mean(risk, x).mean())
+    rows.append({"Target rows": size, "Predicted over true": ratio, "n/(n+N)": n / (n + size)})
+
+ratios = pd.DataFrame(rows)
+assert ratios["Predicted over true"].is_monotonic_decreasing
+show_table(
+    ratios,
+    "More target rows make it worse: the predictions shrink with n/(n+N).",
+    synthetic=True,
+    fmt=".2f",
+    tolerance=0.04,
+)
