@@ -4,8 +4,9 @@
 #
 # A model is trained where $A$ is recorded, and used where it is not. At the new site, $A$ depends on
 # $X$ in another way. Does DRUM predict better there than methods that ignore $A$, and if so, why?
-# This chapter repeats the first simulation of {cite:t}`li2026drum` at full scale, judges each of
-# its claims, and then takes the method apart. All the data are synthetic.
+#
+# We run the first simulation of {cite:t}`li2026drum` step by step, judge the paper's claims on the
+# full study, and then take the method apart. All the data are synthetic.
 
 # %% tags=["parameters"]
 seed = 0  # the first seed of the live run
@@ -17,37 +18,35 @@ delta = 0.3  # the radius, in A's own units
 recipe = "converged"  # any of converged, paper and released
 methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 scales = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6]  # the sizes of the shift
-whole_chapter = False  # True redraws everything from a live run of every method
+whole_chapter = False  # True recomputes the full study with these values, for every method
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
-import pandas as pd
+import warnings
 
-from drum_book.pages.notebook import (
-    claim,
-    exact,
-    finding,
-    show_figure,
-    show_table,
-    start,
-    trained,
-    verdict,
-)
-from drum_book.pages.paths import book_path
-from drum_book.simulations import claims
-from drum_book.simulations.chapter import Chapter
-from drum_book.simulations.figures import plot_radii
-from drum_book.simulations.scores import (
-    MANNER,
-    METRICS,
-    averages,
-    with_errors,
-)
-from drum_book.simulations.settings import nmse
-from drum_lib import DRUMRegressor
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.optimize import brentq
+
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start
+from drum_book.simulations import claims, exhibits, inside
+from drum_book.simulations.figures import plot_errors
+from drum_book.simulations.settings import Design, nmse
+from drum_book.simulations.study import check_request, study_results, study_tunings
+from drum_lib import DRUMRegressor, DRUMWarning
 from drum_lib.baselines import fit_baseline
+from drum_lib.baselines.regression import Problem
 
 start()
+request = check_request(
+    "I", seed=seed, n_seeds=n_seeds, n=n, n_target=n_target, n_tests=n_tests, delta=delta,
+    recipe=recipe, methods=methods, scales=scales, whole_chapter=whole_chapter, jobs=jobs,
+)  # fmt: skip
+seeds, delta, jobs = request.seeds, request.delta, request.jobs
+recipes, methods, checked = request.recipes, request.methods, request.designs[0]
+n, n_target, n_tests = checked.n, checked.n_target, checked.n_tests
+scales = checked.scales
 
 # %% [markdown]
 # ## The design
@@ -68,402 +67,381 @@ start()
 # $$ (setting-1-outcome)
 #
 # The target's $X$ has mean 0.1 and standard deviation 1.1. A *test set* gives the target's rows a
-# new $A$, with $B$ replaced by $B \odot sD$. The entries of $D$ are uniform on $(-1, 1)$, and the
-# scale $s$ sets their size. Every scale and seed shares the same draws of $D$ and $\varepsilon$.
+# new $A$, by multiplying each entry of $B$ by its own random number between $-s$ and $s$. We call
+# $s$ the *scale* of the shift. Every scale and seed uses the same random draws.
 #
-# A method's *NMSE* on a test set is its mean squared error against $f$, divided by the variance of
-# $Y$ at the source. We report the worst and the mean over the test sets.
+# A method's error on a test set is its mean squared error against $f$, divided by the variance of
+# $Y$ at the source. This is the *NMSE*. We report the worst and the mean over the test sets.
 #
 # (simulation-methods)=
 # ### The methods
 #
 # | Methods | What they do |
 # |---|---|
-# | ERM | A network that regresses $Y$ on $X$ at the source. |
+# | ERM | Plain regression: a network that predicts $Y$ from $X$ at the source. |
 # | DRO | The same, with the worst weights in a $\chi^2$ ball of radius $\rho$ in each batch {cite:p}`duchi2021learning`. |
 # | IW-KMM, IW-Classify | ERM with weights that match the target's $X$, by kernel mean matching {cite:p}`huang2006correcting` or by a logistic classifier {cite:p}`bickel2009discriminative`. |
 # | PL-Mean, PL-MICE and PL-MissForest, each +ERM or +DRO | Impute the target's $Y$ by the mean, a Bayesian ridge regression or a random forest. Then train on both sites. |
-# | DRUM paper, released and converged, each also as a plug-in | The algorithms as printed; with the departures of the authors' released program (github.com/siqili0325/DRUM, commit 45e0eff); and solved to convergence. The {ref}`method page <method>` compares them. |
+# | DRUM paper, released and converged | Three {ref}`recipes <method-recipes>`: as the paper prints it, as the authors' program runs it, and solved to convergence. Each has a *plug-in*, which leaves out the bias correction. |
 # | Zero, Source mean | Predict one number for everyone. |
 # | Best function of X | Each row's average outcome over the test sets. It sees the answers, and no function of $X$ has a lower mean error. Its worst case can be beaten. |
 #
-# The last three are references that we add. The baselines train on 80% of the source, with the
-# hyperparameters that the paper reports. It reports none for the six that impute, so we search its
-# grid for them, once, by error on the other 20%. **DRUM's own grid, in the paper's Table 2, is not
-# searched**: we use the values that the paper reports as selected.
+# The first four rows hold the paper's ten baselines. The last two hold references that we add.
 #
-# The authors' program holds {ref}`two trainers <method-trainers>`, and nothing says which one made
-# the paper's figures for the baselines that weight or impute. We run those eight with both. A name
-# that ends in "(validated)" has the second, which keeps its best epoch and has a weaker DRO penalty.
+# We use the hyperparameters that the paper reports as selected, so **DRUM's own grid, the paper's
+# Table 2, is not searched**. The paper reports none for the six baselines that impute. For those we
+# search its grid once, by the error on a fifth of the source that the baselines do not train on.
+#
+# The authors' program (github.com/siqili0325/DRUM, commit 45e0eff) holds
+# {ref}`two trainers <method-trainers>`. Nothing says which one trained the eight baselines that
+# weight or impute, so we run both. The *plain* trainer keeps its last epoch. The *validated* one
+# keeps its best, and has a weaker DRO penalty.
 #
 # ## A live run
 #
-# `Chapter` fits the methods named in the parameters, with the code that made the stored results.
+# **Draw the data.** The source has $X$, $A$ and $Y$, and the target only $X$.
 
 # %%
-chapter = Chapter("I", globals())
-chapter.show_live()
+design = Design("I", d_a=5, n=n, n_target=n_target, n_tests=n_tests)
+X, A, y, X_target = design.sample(seed)
+X.shape, A.shape, y.shape, X_target.shape
 
 # %% [markdown]
-# Among the baselines and corrected estimators just fitted, {glue:text}`setting_1_live_best` has the least worst-case error:
-# {glue:text}`setting_1_live_error` on average over the scales. The source mean has
-# {glue:text}`setting_1_live_constant`.
-#
-# One point of such a figure takes only a few lines. Here is DRUM beside ERM at $s = 1$.
+# **Fit.** Each method gives one prediction for each target row. To try a method of your own, add its
+# predictions to the dictionary.
+
 
 # %%
-design = chapter.designs[0]
-X, A, y, X_target = design.sample(seed)
-outcomes = design.test_outcomes(X_target, scale=1.0)  # a row for each test set
+def predict(X, A, y, X_target, seed):
+    predictions = {"Source mean": np.full(len(X_target), y.mean())}
 
-erm = fit_baseline("ERM", X, y, X_target, random_state=seed)
-drum = DRUMRegressor(chapter.delta, delta_units="raw", debias=False, random_state=seed)
-drum.fit(X, y, A=A, X_target=X_target)
+    # The baselines never see A. They train on 80% of the source.
+    baselines = Problem(X, y, X_target, binary=False, random_state=seed, share=0.8)
+    for name, tuning in study_tunings(design, methods).items():
+        predictions[name] = baselines.fit(name, tuning).predict(X_target)
 
-erm_worst, _ = nmse(erm.predict(X_target), outcomes, y)
-drum_worst, _ = nmse(drum.predict(X_target), outcomes, y)
+    for name in recipes:
+        drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
+        # A fit may warn of weak overlap. We come to that under "The full study".
+        with warnings.catch_warnings(action="ignore", category=DRUMWarning):
+            drum.fit(X, y, A=A, X_target=X_target)
+        predictions[f"DRUM {name}"] = drum.predict(X_target)
+        predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
+    return predictions
+
+
+# %% [markdown]
+# **Score.** The methods are fitted once for each seed, and then meet the test sets of every scale.
+
+
+# %%
+def replicate(seed):
+    X, A, y, X_target = design.sample(seed)
+    predictions, rows = predict(X, A, y, X_target, seed), []
+    for s in scales:
+        outcomes = design.test_outcomes(X_target, s)  # a row for each test set
+        predictions["Best function of X"] = outcomes.mean(axis=0)
+        for name, predicted in predictions.items():
+            worst, mean = nmse(predicted, outcomes, y)
+            rows.append((seed, s, name, worst, mean))
+    return pd.DataFrame(rows, columns=["seed", "scale", "method", "worst_nmse", "mean_nmse"])
+
+
+live = pd.concat(Parallel(jobs)(delayed(replicate)(each) for each in seeds), ignore_index=True)
+show_table(live.head(), "The first rows of the results.", synthetic=True, fmt=".2f", tolerance=0.15)
+
+# %% [markdown]
+# **Plot.** `live` is an ordinary DataFrame, so any plotting library will do.
+
+# %%
+figure = plot_errors(live, "scale")
+show_figure(figure, "The live run.", "Two errors of each method, by scale.", synthetic=True)
 
 # %% tags=["remove-cell"]
-trained("setting_1_point_erm", erm_worst, ".2f", tolerance=0.2)
-trained("setting_1_point_drum", drum_worst, ".2f", tolerance=0.1)
+exhibits.glue_live("setting_1", live)
 
 # %% [markdown]
-# The worst-case error is {glue:text}`setting_1_point_erm` for ERM, trained here on all the source's
-# rows, and {glue:text}`setting_1_point_drum` for the converged plug-in.
+# Plug-ins and references aside, the method with the least worst-case error is
+# {glue:text}`setting_1_live_best`. It averages {glue:text}`setting_1_live_error` over the scales, and the
+# source mean averages {glue:text}`setting_1_live_constant`.
 #
 # (setting-1-results)=
 # ## The full study
 #
-# The rest of this chapter is drawn from {glue:text}`setting_1_source`.
+# The full study does the same for every method and several seeds. It
+# {doc}`takes a while <../book/performance>`, so its tables come with the book.
 
 # %%
-chapter.show_errors(figure=3)
+results = study_results(request)  # read from book/results, unless whole_chapter is True
+errors = results["simulations"].query("test_noise == 0.8")
+average = errors.groupby("method")[["worst_nmse", "mean_nmse"]].mean()
 
-# %% tags=["remove-cell"]
-exact("setting_1_share", chapter.measured("DRUM converged")["correction_weight"].mean(), ".0%")
+main = ["ERM", "DRUM paper", "DRUM released", "DRUM converged", "Source mean", "Best function of X"]
+show_table(average.loc[main], "Errors averaged over seeds and scales.", synthetic=True, fmt=".2f")
+
+# %% tags=["hide-input"]
+exhibits.glue_errors(results, live=request.whole)
+exhibits.show_errors(results, figure=3)
+exhibits.show_settings(results)
+share = claims.measured(results, "DRUM converged")["correction_weight"].mean()
+exact("setting_1_share", share, ".0%")
 
 # %% [markdown]
-# We write errors as worst case / mean, averaged over the scales. ERM scores
-# {glue:text}`setting_1_errors_erm`. DRUM scores {glue:text}`setting_1_errors_paper` as printed,
-# {glue:text}`setting_1_errors_released` as released and {glue:text}`setting_1_errors_converged`
-# when converged. The source mean scores {glue:text}`setting_1_errors_constant`, and the best
-# function of $X$ {glue:text}`setting_1_errors_floor`.
+# These figures, and all that follow, come from {glue:text}`setting_1_source`.
 #
-# The converged recipe applies its correction only as far as held-out residuals support it. Here it
-# applies {glue:text}`setting_1_share` of it on average. When that share is small, the estimator and
-# its plug-in share one line.
+# The converged recipe scales its correction down when few source rows resemble the worst case, or when
+# held-out residuals do not support it. Here it keeps {glue:text}`setting_1_share` of the correction on average.
+# When that share is small, the estimator and its plug-in fall on one line.
 #
 # (setting-1-released)=
 # ### Beside the authors' own results
 #
-# The authors' program draws the test noise with standard deviation 1.2, where the paper says 0.8.
-# It comes with results for four methods at three scales, so we score every method there too.
+# The authors' program comes with results for four methods at three scales. Its test sets have noise
+# of standard deviation 1.2, where the paper says 0.8, so we score every method at that noise too.
 
 # %% tags=["hide-input"]
-theirs = pd.read_csv(book_path("book/paper/released_setting_1.csv"), index_col=[0, 1])
-beside = claims.beside_the_authors(chapter.views["released"], theirs)
-names = {"theirs": "Theirs", "ours": "Ours", "error": "Standard error", "z": "z"}
-show_table(
-    beside[list(names)].rename(columns=names, index=METRICS).rename_axis(["Method", "s", "Error"]),
-    "The results released with the authors' program (4 seeds) and ours, at test noise 1.2. The "
-    "standard error is that of their difference, and z is the difference in standard errors.",
-    synthetic=True,
-    fmt={"Theirs": ".2f", "Ours": ".2f", "Standard error": ".2f", "z": "+.1f"},
-    fold=True,
-)
-gain, gain_error = claims.correction_gain(chapter.views["released"])
-their_errors = theirs["mean_nmse"].groupby("method").mean()
-their_gain = 1 - their_errors["DRUM released"] / their_errors["DRUM released (plug-in)"]
-exact("setting_1_gain_theirs", their_gain, ".0%")
-exact("setting_1_gain_ours", gain, ".0%")
-finding(
-    "setting_1_released_table",
-    f"{beside['within'].sum()} of our {len(beside)} entries agree with theirs, within a 95% "
-    f"interval. The furthest is {beside['z'].abs().max():.1f} standard errors away. The correction "
-    f"lowers the mean error by {gain:.1%} ± {gain_error:.1%} in our runs, and by {their_gain:.1%} "
-    "in theirs.",
-)
-ahead = beside.loc["DRO", ["theirs", "ours"]] < beside.loc["ERM", ["theirs", "ours"]]
-exact("setting_1_dro_theirs", int(ahead["theirs"].sum()))
-exact("setting_1_dro_ours", int(ahead["ours"].sum()))
+inside.show_authors(results)
 
 # %% [markdown]
-# {glue:text}`setting_1_released_table_found` The two studies draw different random numbers, and we
-# let the spread of our seeds stand for theirs. That noise leaves the order of near neighbours open:
-# DRO is ahead of ERM in {glue:text}`setting_1_dro_theirs` of their six entries, and in
-# {glue:text}`setting_1_dro_ours` of ours.
+# :::{finding} setting_1_released_table setting-1-released
+# Does our copy give the authors' results?
+# :::
+#
+# The two studies draw different random numbers, and we let the spread of our seeds stand for theirs.
+# That noise leaves the order of near neighbours open. DRO is ahead of ERM in
+# {glue:text}`setting_1_dro_theirs` of their six entries, and in {glue:text}`setting_1_dro_ours` of ours.
 #
 # (setting-1-claims)=
 # ## The paper's claims
 #
-# One method *beats* another if its error, averaged over seeds, is lower at every scale. We test each
-# claim **as printed**, with the recipe `"paper"` and the printed test sets, and **as released**, with
-# the recipe `"released"` and the test noise of the authors' program. Both are tried against each
-# trainer of the baselines. A miss inside the 95% interval, paired by seed, is too close to call.
-# {ref}`what_reproduces` defines the verdicts. The recipe `"converged"` is ours, and decides none.
+# We try each claim in two ways, and against both trainers of the baselines. Our own recipe,
+# `"converged"`, decides no verdict.
+#
+# - **As printed** means the recipe `"paper"`, on the test sets that the paper describes.
+# - **As released** means the recipe `"released"`, with the test noise of the authors' program.
+#
+# One method *beats* another if its error, averaged over seeds, is lower at every scale. A miss is
+# *within noise* if it lies inside the 95% interval, paired by seed. {ref}`what_reproduces` defines
+# the verdicts.
 #
 # The paper calls a gain *substantial* without giving a size. It uses the word for its correction
 # (Section 1.2), which gains about a tenth in the authors' results. So we ask for a tenth, on average
-# over the scales. A percentage below compares average errors with the nearest rival's, on the less
-# favourable of the two measures.
+# over the scales.
 
 # %% tags=["hide-input"]
-chapter.show_verdicts("plug_in", "correction", "best")
-claim("setting_1_standard", *claims.above(chapter.views, 3.8))
-claim("setting_1_reweighting", *claims.reweighting(chapter.views))
-claim("setting_1_classifier_rows", *claims.effective_rows(chapter.results, "IW-Classify", 3539))
-claim("setting_1_kmm_rows", *claims.effective_rows(chapter.results, "IW-KMM", 1576))
-chapter.show_settings()
+views = claims.views(results["simulations"])
+exhibits.show_comparisons(results, plug_in="", correction="", best="")
+exhibits.glue_claim("setting_1_standard", claims.above(views, 3.8))
+exhibits.glue_claim("setting_1_reweighting", claims.reweighting(views))
+exhibits.glue_claim(
+    "setting_1_classifier_rows", claims.effective_rows(results, "IW-Classify", 3539)
+)
+exhibits.glue_claim("setting_1_kmm_rows", claims.effective_rows(results, "IW-KMM", 1576))
 
 # %% [markdown]
+# :::{claim} setting_1_plug_in setting-1-results
 # The plug-in substantially beats all ten baselines, in worst-case and in mean error.
-# : Verdict: **{glue:text}`setting_1_plug_in`**. {glue:text}`setting_1_plug_in_found`
+# :::
 #
+# :::{claim} setting_1_correction setting-1-results
 # The correction improves on the plug-in.
-# : Verdict: **{glue:text}`setting_1_correction`**. {glue:text}`setting_1_correction_found`
+# :::
 #
+# :::{claim} setting_1_best setting-1-results
 # DRUM has the least mean error of the paper's methods at every scale.
-# : Verdict: **{glue:text}`setting_1_best`**. {glue:text}`setting_1_best_found`
+# :::
 #
-# ERM, DRO and both weighted baselines have a worst-case error above 3.8 (we average over the scales).
-# : Verdict: **{glue:text}`setting_1_standard`**. {glue:text}`setting_1_standard_found`
+# :::{claim} setting_1_standard setting-1-results
+# ERM, DRO and both weighted baselines have a worst-case error above 3.8.
+# :::
 #
-# Weighting for the shift in $X$ does not address the shift in $A$ (it should not lower ERM's errors substantially).
-# : Verdict: **{glue:text}`setting_1_reweighting`**. {glue:text}`setting_1_reweighting_found`
+# :::{claim} setting_1_reweighting setting-1-results
+# Weighting for the shift in $X$ does not address the shift in $A$.
+# :::
 #
-# PL-Mean+DRO is the strongest of the baselines that impute, in worst-case error.
-# : Verdict: **{glue:text}`setting_1_rival`**. {glue:text}`setting_1_rival_found`
+# :::{claim} setting_1_rival setting-1-results
+# PL-Mean+DRO is the strongest of the baselines that impute.
+# :::
 #
-# The classifier's weights have an effective sample size of 3,539 of 4,000 (it should be plausible as one more of our seeds).
-# : Verdict: **{glue:text}`setting_1_classifier_rows`**. {glue:text}`setting_1_classifier_rows_found`
+# :::{claim} setting_1_classifier_rows setting-1-results
+# The classifier's weights have an effective sample size of 3,539 of 4,000.
+# :::
 #
-# Those of kernel mean matching have 1,576.
-# : Verdict: **{glue:text}`setting_1_kmm_rows`**. {glue:text}`setting_1_kmm_rows_found`
+# :::{claim} setting_1_kmm_rows setting-1-results
+# Kernel mean matching's weights have an effective sample size of 1,576.
+# :::
 #
 # (setting-1-benchmark)=
 # ## What the benchmark rewards
 #
-# The entries of $D$ have mean zero. So the test laws are not centred on the source's law, but on
-# one in which $A$ does not depend on $X$ at all. Most of what the source teaches about $Y$ given $X$
-# is then wrong, and the mean outcome goes from {glue:text}`setting_1_source_mean` to
+# The random numbers that multiply $B$ have mean zero. So the test sets are not centred on the source,
+# but on a site where $A$ does not depend on $X$ at all. Most of what the source teaches about $Y$
+# given $X$ is then wrong, and the mean outcome goes from {glue:text}`setting_1_source_mean` to
 # {glue:text}`setting_1_test_mean`. A method can gain just by shrinking its predictions.
 
-# %%
-chapter.show_price()
+# %% tags=["hide-input"]
+exhibits.show_price(results)
 
 # %% [markdown]
-# A constant is therefore a fair yardstick, though the paper has none among its baselines.
-# {glue:text}`setting_1_source_mean_found`
+# A constant is therefore a fair yardstick.
 #
-# The right-hand panel shows a price that the paper does not report. With no shift, ERM's error is
-# {glue:text}`setting_1_no_shift_erm`, and the least possible is {glue:text}`setting_1_no_shift_floor`.
-# DRUM's is {glue:text}`setting_1_no_shift_paper` as printed, {glue:text}`setting_1_no_shift_released`
-# as released and {glue:text}`setting_1_no_shift_converged` when converged. Leaving out the best
-# function, the methods' mean errors with and without the shift have a rank correlation of
-# {glue:text}`setting_1_ranks`.
+# :::{finding} setting_1_source_mean setting-1-results
+# How well does a constant do?
+# :::
 #
-# DRUM guards against the laws within $\delta$ of the source's. Are the test laws among them? They
-# are normal, so their distances have a closed form.
+# The right-hand panel shows a price that the paper does not report. When nothing shifts, ERM's error
+# is {glue:text}`setting_1_no_shift_erm`, and the least possible is {glue:text}`setting_1_no_shift_floor`.
+# DRUM's is {glue:text}`setting_1_no_shift_paper` as printed, {glue:text}`setting_1_no_shift_released` as
+# released and {glue:text}`setting_1_no_shift_converged` when converged. Across the methods, leaving out the best
+# function, the mean errors with and without the shift have a rank correlation of {glue:text}`setting_1_ranks`.
+#
+# DRUM guards against the laws of $A$ within $\delta$ of the source's. Are the test laws among them?
+# They are normal, so their distance from the source, the {ref}`gap <method>`, has a closed form.
 
-# %%
-chapter.show_test_laws()
+# %% tags=["hide-input"]
+exhibits.show_test_laws(results)
 
 # %% [markdown]
-# At the printed noise the test laws lie at distances from {glue:text}`setting_1_least_gap` to
-# {glue:text}`setting_1_greatest_gap`. {glue:text}`setting_1_outside` within the radius. The paper
-# does not say that they do, but its guarantee covers only laws that do.
+# At the printed noise, the test laws have gaps from {glue:text}`setting_1_least_gap` to
+# {glue:text}`setting_1_greatest_gap`. {glue:text}`setting_1_coverage` The paper does not say that they
+# lie within it, but its guarantee covers only laws that do.
 #
 # ## Inside the method
 #
-# Each experiment below changes one thing in a fitted model and keeps the other stages. Errors are
-# taken at $s = 1$ and test noise 1.2, as in the authors' program.
+# Each experiment below changes one thing in a fitted model, and keeps the other stages. Errors are
+# taken at $s = 1$, with the test noise of the authors' program.
 #
 # (setting-1-radius)=
 # ### Does the radius matter?
 #
-# The search should stop on the edge of the ball, so that a larger $\delta$ gives a larger gap and a
-# smaller objective.
+# The search for the worst case should stop on the edge of the ball. A larger $\delta$ should then give
+# a larger gap and a smaller objective.
 
 # %% tags=["hide-input"]
-diagnostics = chapter.results["diagnostics"]
-titles = {"gap": "Gap", "objective": "Objective", "multiplier": "Last λ", **METRICS}
-titles |= {"no_shift_nmse": "NMSE with no shift", "mean_prediction": "Mean prediction"}
-
-
-def tabulate(rows, index, quantities):
-    table = with_errors(rows, index, "quantity", "value").reindex(columns=quantities)
-    return table.rename(columns=titles).rename_axis(columns=None)
-
-
-radii = diagnostics[diagnostics["variant"].str.startswith("delta=")]
-radii = radii.assign(
-    delta=radii["variant"].str[6:].astype(float), recipe=radii["method"].str.split().str[1]
-)
-path = radii.pivot(index=["method", "recipe", "delta", "seed"], columns="quantity", values="value")
-show_figure(
-    plot_radii(path.reset_index().query("delta > 0")),
-    "The plug-in estimator at several radii. The line of released can hide that of paper. Bands are one standard error.",
-    "Three panels: the gap reached, the objective and the worst-case error against the radius, "
-    "for each recipe.",
-    synthetic=True,
-)
-show_table(
-    tabulate(radii, ["recipe", "delta"], list(titles)).rename_axis(["Recipe", "δ"]),
-    "The same, as means ± standard errors.",
-    synthetic=True,
-    fold=True,
-)
-
-ruling, binds = claims.radius(chapter.results)
-claim("setting_1_radius", *ruling)
-verdict("setting_1_binds", binds, "passes", "fails")
-means = path.groupby(["recipe", "delta"]).mean()
-exact("setting_1_multiplier", means.loc[("paper", 0.3), "multiplier"], ".3f")
-exact("setting_1_far_gap", means.loc[("paper", 3.0), "gap"], ".3f")
+inside.show_radii(results)
 
 # %% [markdown]
-# The radius sets the degree of robustness (we ask that the gap exceed $\delta$ by at most 10%, and that a tenfold $\delta$ lower the objective by 5%).
-# : Verdict: **{glue:text}`setting_1_radius`**. {glue:text}`setting_1_radius_found`
+# :::{claim} setting_1_radius setting-1-radius
+# The radius sets the degree of robustness.
+# :::
 #
-# The printed search takes 80 dual steps of size $10^{-4}$. They move the multiplier from the
-# program's start of 0.1 to {glue:text}`setting_1_multiplier`, and $\delta$ acts only through the multiplier. Even at
-# $\delta = 3$ the gap is {glue:text}`setting_1_far_gap`: the number of steps decides how far $A$
-# moves. The converged recipe {glue:text}`setting_1_binds` the same test.
+# The radius acts only through the multiplier $\lambda$. The printed search gives it 80 steps of size
+# $10^{-4}$, which move it from the program's start of 0.1 to {glue:text}`setting_1_multiplier`. Even at
+# $\delta = 3$ the gap is {glue:text}`setting_1_far_gap`, so the number of steps decides how far $A$
+# moves. {glue:text}`setting_1_binding`
 #
 # (setting-1-stage-1)=
 # ### Is the outcome model fitted?
 #
-# We compare stage 1 with the true $f$, on the target's $X$ with $A$ drawn from the source's law.
+# In a simulation we know the true $f$, so we can measure how near stage 1 comes to it.
 
-# %% tags=["hide-input"]
-stage_1 = {name: chapter.measured(f"DRUM {name}")["outcome_mse"].mean() for name in MANNER}
-finding(
-    "setting_1_stage_1",
-    f"Its squared error is {stage_1['paper']:.2f} with the printed learning rate and epochs. The "
-    f"converged recipe reaches {stage_1['converged']:.2f} on the same data.",
-)
+# %% tags=["remove-cell"]
+exhibits.glue_finding("setting_1_stage_1", claims.stage_1(results))
 
 # %% [markdown]
-# {glue:text}`setting_1_stage_1_found`
+# {glue:text}`setting_1_stage_1_found` We measure this at the target's $X$, with $A$ drawn from the
+# source's law.
 #
 # (setting-1-weights)=
 # ### What does the correction do?
 #
-# The paper scales the weights $\omega$ to a mean of 1. The authors' program then rescales them to
-# run from 0 to 1. We try both in the recipe `"released"`, and also set them to zero, which drops the
-# residuals that are meant to do the correcting.
+# The correction adds the source's residuals, each with a weight $\omega$. The paper scales those
+# weights to a mean of 1, and the authors' program then rescales them to run from 0 to 1. We try both
+# in the recipe `"released"`. We also set them to zero, which drops the residuals altogether.
 
 # %% tags=["hide-input"]
-labels = {
-    ("DRUM released (plug-in)", "delta=0.3"): "No correction",
-    ("DRUM released", "weights=mean"): "Weights of mean 1, as printed",
-    ("DRUM released", "weights=minmax"): "Weights from 0 to 1, as released",
-    ("DRUM released", "weights=zero"): "Weights of zero",
-}
-weights = pd.concat(
-    {label: chapter.measured(*key) for key, label in labels.items()}, names=["Correction"]
-)
-shown = [*METRICS, "no_shift_nmse", "mean_prediction"]
-show_table(
-    tabulate(weights.stack().rename("value").reset_index(), "Correction", shown),
-    "The pooled correction with three sets of weights: means ± standard errors.",
-    synthetic=True,
-)
-claim("setting_1_weights", *claims.residuals_help(chapter.results))
-unshifted = weights["no_shift_nmse"].groupby("Correction", sort=False).mean()
-exact("setting_1_unshifted_plain", unshifted.iloc[0], ".2f")
-exact("setting_1_unshifted_printed", unshifted.iloc[1], ".2f")
-verdict("setting_1_residuals", unshifted.iloc[1] < unshifted.iloc[0], "do", "do not")
-
-ratio = chapter.measured("DRUM paper", "nothing to correct")["ratio"]
-cell = chapter.results["cells"].iloc[0]
-exact("setting_1_shrinkage", ratio.mean(), ".2f")
-exact("setting_1_source_share", cell["n"] / (cell["n"] + cell["n_target"]), ".2f")
-largest = chapter.measured("DRUM released")["largest_weight"].max()
-exact("setting_1_largest_weight", largest, ".1f")
-verdict("setting_1_clipped", largest < 0.99 * cell["n"] ** 0.5, "never reaches", "reaches")
+inside.show_weights(results)
 
 # %% [markdown]
-# The gain over the plug-in comes from correcting stage 1's error (the residuals should beat both no correction and zero weights).
-# : Verdict: **{glue:text}`setting_1_weights`**. {glue:text}`setting_1_weights_found`
+# :::{claim} setting_1_weights setting-1-weights
+# The gain over the plug-in comes from correcting stage 1's error.
+# :::
 #
-# With no shift, the printed weights {glue:text}`setting_1_residuals` help: the error goes from
-# {glue:text}`setting_1_unshifted_plain` to {glue:text}`setting_1_unshifted_printed`. The residuals
-# carry the source's relation of $Y$ to $X$, which is what the shifted test sets penalise.
+# {glue:text}`setting_1_unshifted` They take the error from {glue:text}`setting_1_unshifted_plain` to
+# {glue:text}`setting_1_unshifted_printed`. The residuals carry the source's relation of $Y$ to $X$, which is
+# what the shifted test sets penalise.
 #
-# The correction's regression also {ref}`rescales the prediction <neyman-pooled>`. With an exact
-# outcome model and no shift in $X$ it multiplies the mean prediction by
-# {glue:text}`setting_1_shrinkage`, where the source's share of the rows is
-# {glue:text}`setting_1_source_share`.
+# The correction also {ref}`rescales the prediction <neyman-pooled>`. With an exact outcome model and
+# no shift in $X$, it multiplies the mean prediction by {glue:text}`setting_1_shrinkage`. For comparison,
+# the source's share of the rows is {glue:text}`setting_1_source_share`.
 #
 # We clip the weights at $\sqrt n$, and the authors' program does not. The largest weight in any seed
-# is {glue:text}`setting_1_largest_weight`, so it {glue:text}`setting_1_clipped` that bound.
+# is {glue:text}`setting_1_largest_weight`. {glue:text}`setting_1_clipping`
 #
 # (setting-1-direction)=
 # ### Which way does the worst case point?
 #
-# The objective is $E[m(X)^2]$, so the worst case pulls predictions toward zero. So DRUM should
-# fare worse at a site with a higher mean outcome than at one with a lower. We make one of each, by
-# multiplying $B$ by 0.75 and by 1.25.
+# The search minimises $E[m(X)^2]$, so it pulls predictions toward zero. DRUM should therefore do worse
+# at a site with a higher mean outcome than at one with a lower. We make one of each, by multiplying
+# $B$ by 1.25 and by 0.75.
 
 # %% tags=["hide-input"]
-compared = ["ERM", *(f"DRUM {name}" for name in MANNER), "Best function of X"]
-near = chapter.results["near_source"].query("method in @compared")
-sites = (
-    chapter.results["test_laws"].query("scale.isna()").groupby("stretch").mean(numeric_only=True)
-)
-table = with_errors(near, "method", "stretch", "mean_nmse").loc[compared]
-for label, column in [("The site's mean outcome", "mean_outcome"), ("Its gap", "median_gap")]:
-    table.loc[label] = sites[column].map("{:.2f}".format).str.lstrip("-")
-table = table.rename(columns="B × {:g}".format).rename_axis(index=None, columns=None)
-show_table(table, "Mean NMSE ± standard error at three sites near the source.", synthetic=True)
-
-higher = averages(near[near["stretch"] == 1.25])["mean_nmse"]
-verdict("setting_1_inside", sites["median_gap"].max() <= cell["delta"], "Both", "Not both")
-finding(
-    "setting_1_direction",
-    f"At a site with a higher mean, at a gap of {sites.loc[1.25, 'median_gap']:.2f}, ERM's error is "
-    f"{higher['ERM']:.2f}. DRUM's is {higher['DRUM paper']:.2f} as printed, "
-    f"{higher['DRUM released']:.2f} as released and {higher['DRUM converged']:.2f} when converged.",
-)
-for variant in ("delta=0", "fitted", "reversed"):
-    prediction = chapter.measured("DRUM converged (plug-in)", variant)["mean_prediction"].mean()
-    exact(f"setting_1_mean_{variant.replace('=', '_')}", prediction, ".1f")
+inside.show_sites(results)
 
 # %% [markdown]
 # {glue:text}`setting_1_direction_found` The paper makes no claim about such a site.
 #
-# {glue:text}`setting_1_inside` of the shifted sites lie within the radius. A loss there does not
-# contradict the {doc}`theorem <dual_form>`, which bounds the gain over predicting zero, and promises
-# nothing against ERM.
+# {glue:text}`setting_1_sites` A loss inside the ball does not contradict the {doc}`theorem <dual_form>`,
+# which bounds the gain over predicting zero and promises nothing against ERM.
 #
-# It also matters where zero is. At $\delta = 0$ the converged plug-in predicts
-# {glue:text}`setting_1_mean_delta_0` on average, and at the study's radius
-# {glue:text}`setting_1_mean_fitted`. Now reverse $Y$ within its range, as $1 - Y$ does for a binary
-# outcome, fit again and map the predictions back. Their mean is {glue:text}`setting_1_mean_reversed`.
-# {ref}`Choosing δ <choosing_delta>` shows how to set the direction on purpose.
-#
-# ## Try it
-#
-# Shrink the radius, and see which recipe notices:
-#
-# ```bash
-# papermill notebooks/setting_1.ipynb out.ipynb -p delta 0.03 -p recipe converged,paper
-# ```
-#
-# With `-p whole_chapter True -p n_seeds 10`, the chapter recomputes all of the above. See
-# {doc}`../book/rerunning`.
+# It also matters where zero is. The converged plug-in predicts {glue:text}`setting_1_mean_delta_0` on
+# average at $\delta = 0$, and {glue:text}`setting_1_mean_fitted` at the study's radius. Now turn $Y$ upside
+# down, as $1 - Y$ does for a binary outcome, fit again and turn the predictions back. Their mean is
+# {glue:text}`setting_1_mean_reversed`. {ref}`Choosing δ <choosing_delta>` shows how to set the direction on purpose.
 #
 # ## Summary
 #
-# - As released, the correction lowers the plug-in's mean error by {glue:text}`setting_1_gain_ours`
-#   here, and by {glue:text}`setting_1_gain_theirs` in the authors' own results. The verdict on that
-#   claim: {glue:text}`setting_1_correction`.
-# - The verdict on the plug-in's lead over the ten baselines: {glue:text}`setting_1_plug_in`.
-# - The test sets reward shrinking. The source mean scores {glue:text}`setting_1_errors_constant`,
-#   and DRUM as released {glue:text}`setting_1_errors_released`.
-# - The verdict on $\delta$ setting the robustness, with the printed step sizes:
-#   {glue:text}`setting_1_radius`. The converged recipe
-#   {glue:text}`setting_1_binds` that test, and scores {glue:text}`setting_1_errors_converged`.
-# - Robustness has a price. With no shift, that recipe's error is
+# - **The correction.** As released, it lowers the plug-in's mean error by {glue:text}`setting_1_gain_ours`
+#   here, and by {glue:text}`setting_1_gain_theirs` in the authors' own results.
+#   {verdict}`setting_1_correction`
+# - **The lead over the baselines.** {glue:text}`setting_1_plug_in_found` {verdict}`setting_1_plug_in`
+# - **The test sets reward shrinking.** {glue:text}`setting_1_source_mean_found`
+# - **The radius.** {glue:text}`setting_1_radius_found`
+# - **The price.** When nothing shifts, the converged recipe's error is
 #   {glue:text}`setting_1_no_shift_converged` and ERM's is {glue:text}`setting_1_no_shift_erm`.
+#
+# ## Exercises
+#
+# To run the whole chapter with other parameters, see {doc}`../book/rerunning`.
+#
+# **Exercise 1.** How far does shrinking alone get you? Fit ERM, and multiply its predictions by a
+# factor between 0 and 1. Find the worst-case error at $s = 1$, and the mean error when nothing shifts.
+
+# %% tags=["hide-cell", "solution"]
+erm = fit_baseline("ERM", X, y, X_target, random_state=seed).predict(X_target)
+shifted = design.test_outcomes(X_target, scale=1.0)
+unshifted = design.test_outcomes(X_target, scale=None)
+
+shrunk = pd.DataFrame({"Factor": [1, 0.75, 0.5, 0.25, 0]})
+shrunk["Shifted, worst case"] = [nmse(k * erm, shifted, y)[0] for k in shrunk["Factor"]]
+shrunk["No shift, mean"] = [nmse(k * erm, unshifted, y)[1] for k in shrunk["Factor"]]
+show_table(shrunk, "The NMSE of shrunken ERM.", synthetic=True, fmt=".2f", tolerance=0.15)
+
+plain, best = shrunk.iloc[0], shrunk.loc[shrunk["Shifted, worst case"].idxmin()]
+say(
+    f"The best factor under the shift is {best['Factor']:g}. Without any use of A, it takes the "
+    f"worst-case error from {plain['Shifted, worst case']:.2f} to {best['Shifted, worst case']:.2f}. "
+    f"When nothing shifts, it takes the error from {plain['No shift, mean']:.2f} to "
+    f"{best['No shift, mean']:.2f}.",
+    tolerance=0.15,
+)
+
+# %% [markdown]
+# **Exercise 2.** What does the paper's radius of 0.3 cover? Multiply all of $B$ by one number, and find
+# the two values that put a site on the edge of the ball. What are the mean outcomes there?
+# `design.test_gaps` gives the gap.
+
+
+# %% tags=["hide-cell", "solution"]
+def beyond_the_edge(stretch):
+    return design.test_gaps(X, scale=None, noise=design.noise, stretch=stretch) - 0.3
+
+
+low, high = brentq(beyond_the_edge, -1, 1), brentq(beyond_the_edge, 1, 3)
+below, same, above = (
+    design.test_outcomes(X_target, None, stretch=k).mean() for k in (low, 1, high)
+)
+say(
+    f"The ball holds the sites from B × {low:.2f} to B × {high:.2f}. The target's mean outcome is "
+    f"{below:.1f} at one end and {above:.1f} at the other, against {same:.1f} with the source's B."
+)

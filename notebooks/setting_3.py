@@ -17,16 +17,34 @@ recipe = "converged"  # any of converged, paper and released
 methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 d_a = [3, 7]  # the numbers of columns of A; the stored results have 3 to 10
 scale = 1.2  # the size of the shift
-whole_chapter = False  # True redraws everything from a live run of every method
+whole_chapter = False  # True recomputes the full study with these values, for every method
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
-from drum_book.pages.notebook import claim, exact, show_table, start
-from drum_book.simulations import claims
-from drum_book.simulations.chapter import Chapter
-from drum_book.simulations.scores import both
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start
+from drum_book.simulations import claims, exhibits
+from drum_book.simulations.figures import plot_errors
+from drum_book.simulations.settings import Design, nmse
+from drum_book.simulations.study import check_request, stored_results, study_results, study_tunings
+from drum_book.simulations.tuning import recipe_for
+from drum_lib import DRUMRegressor, DRUMWarning
+from drum_lib.baselines.regression import Problem
 
 start()
+request = check_request(
+    "III", seed=seed, n_seeds=n_seeds, n=n, n_target=n_target, n_tests=n_tests, delta=delta,
+    recipe=recipe, methods=methods, d_a=d_a, scale=scale, whole_chapter=whole_chapter, jobs=jobs,
+)  # fmt: skip
+seeds, delta, jobs = request.seeds, request.delta, request.jobs
+recipes, methods, checked = request.recipes, request.methods, request.designs[0]
+n, n_target, n_tests = checked.n, checked.n_target, checked.n_tests
+d_a, scale = [design.d_a for design in request.designs], checked.scales[0]
 
 # %% [markdown]
 # ## The design
@@ -37,9 +55,8 @@ start()
 # A = B^\top h(X) + \varepsilon, \qquad \varepsilon \sim N(0,\, 0.3^2 I_{d_A}).
 # $$
 #
-# The scale of the shift stays at $s = 1.2$, and we again score at both levels of test noise.
-# The {ref}`methods <simulation-methods>` are as
-# before, with hyperparameters chosen as follows.
+# The scale of the shift stays at $s = 1.2$, and we again score at both levels of test noise. The
+# {ref}`methods <simulation-methods>` are as before. Their hyperparameters come from three places.
 #
 # - **DRUM.** The paper reports no values here, so **we carry over Setting I's** and search no grid.
 #   As it prescribes, the generator's noise has $\max(4, d_A)$ dimensions. The converged recipe keeps
@@ -51,86 +68,131 @@ start()
 #   of the grid is searched at that architecture.
 #
 # ## A live run
+#
+# Each width of $A$ is a design of its own, so we draw, fit and score anew for each.
+
 
 # %%
-chapter = Chapter("III", globals())
-chapter.show_live()
+def replicate(width, seed):
+    design = Design("III", d_a=width, n=n, n_target=n_target, n_tests=n_tests)
+    X, A, y, X_target = design.sample(seed)
+
+    predictions = {"Source mean": np.full(len(X_target), y.mean())}
+    baselines = Problem(X, y, X_target, binary=False, random_state=seed, share=0.8)
+    for name, tuning in study_tunings(design, methods).items():
+        predictions[name] = baselines.fit(name, tuning).predict(X_target)
+    for name in recipes:
+        settings = recipe_for(design, name)  # sets the size of the generator's noise
+        drum = DRUMRegressor(delta, delta_units="raw", recipe=settings, random_state=seed)
+        with warnings.catch_warnings(action="ignore", category=DRUMWarning):  # of weak overlap
+            drum.fit(X, y, A=A, X_target=X_target)
+        predictions[f"DRUM {name}"] = drum.predict(X_target)
+        predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
+
+    outcomes = design.test_outcomes(X_target, scale)
+    predictions["Best function of X"] = outcomes.mean(axis=0)
+    rows = [(seed, width, name, *nmse(p, outcomes, y)) for name, p in predictions.items()]
+    return pd.DataFrame(rows, columns=["seed", "d_a", "method", "worst_nmse", "mean_nmse"])
+
+
+# %%
+runs = Parallel(jobs)(delayed(replicate)(width, each) for width in d_a for each in seeds)
+live = pd.concat(runs, ignore_index=True)
+
+figure = plot_errors(live, "d_a")
+show_figure(figure, "The live run.", "Two errors of each method, by width of A.", synthetic=True)
+
+# %% tags=["remove-cell"]
+exhibits.glue_live("setting_3", live)
 
 # %% [markdown]
-# Over these sizes of $A$, the baseline or corrected estimator with the least worst-case error is
-# {glue:text}`setting_3_live_best`, at {glue:text}`setting_3_live_error`. The source mean is at
-# {glue:text}`setting_3_live_constant`.
+# Plug-ins and references aside, the method with the least worst-case error is
+# {glue:text}`setting_3_live_best`. It averages {glue:text}`setting_3_live_error` over these widths, and the
+# source mean averages {glue:text}`setting_3_live_constant`.
 #
 # (setting-3-results)=
 # ## The full study
 #
-# What follows comes from {glue:text}`setting_3_source`.
+# From here on we use {glue:text}`setting_3_source`. Errors are divided by the variance of $Y$,
+# which changes with $d_A$, so each width is on its own scale.
 
 # %%
-chapter.show_errors(figure=5)
+results = study_results(request)  # read from book/results, unless whole_chapter is True
+errors = results["simulations"].query("test_noise == 0.3")
+average = errors.groupby("method")[["worst_nmse", "mean_nmse"]].mean()
+
+drums = ["DRUM paper", "DRUM released", "DRUM converged"]
+main = ["ERM", *drums, "Zero", "Source mean", "Best function of X"]
+show_table(average.loc[main], "Errors averaged over seeds and widths.", synthetic=True, fmt=".2f")
+
+# %% tags=["hide-input"]
+exhibits.glue_errors(results, live=request.whole)
+exhibits.show_errors(results, figure=5)
+exhibits.show_settings(results)
 
 # %% [markdown]
-# Averaged over $d_A$, the worst case / mean is {glue:text}`setting_3_errors_erm` for ERM and
-# {glue:text}`setting_3_errors_constant` for the source mean. For DRUM it is
-# {glue:text}`setting_3_errors_paper` as printed, {glue:text}`setting_3_errors_released` as released
-# and {glue:text}`setting_3_errors_converged` when converged. The best function of $X$ has
-# {glue:text}`setting_3_errors_floor`. The variance of $Y$ changes with $d_A$, so each point is on
-# its own scale.
-#
 # (setting-3-claims)=
 # ## The paper's claims
 #
 # The {ref}`rules <setting-1-claims>` are those of Setting I, with each $d_A$ in place of each scale.
 
 # %% tags=["hide-input"]
-chapter.show_verdicts("plug_in", "correction")
-chapter.show_settings()
-claim("setting_3_degrade", *claims.degrade(chapter.views))
-claim("setting_3_above_five", *claims.often_above(chapter.views, 5))
-
-exact("setting_3_errors_zero", both(chapter.printed, "Zero"))
-gaps = chapter.measured("DRUM paper")["gap"].groupby("d_a").mean()
-exact("setting_3_first_gap", gaps.iloc[0], ".2f")
-exact("setting_3_last_gap", gaps.iloc[-1], ".2f")
+views = claims.views(results["simulations"])
+carried = "DRUM has Setting I's hyperparameters, as the paper reports none here."
+exhibits.show_comparisons(results, plug_in=carried, correction=carried)
+exhibits.glue_claim("setting_3_degrade", claims.degrade(views))
+exhibits.glue_claim("setting_3_above_five", claims.often_above(views, 5))
 
 # %% [markdown]
-# The plug-in substantially beats all ten baselines, in worst-case and in mean error. The paper itself calls PL-Mean+DRO competitive at several $d_A$.
-# : Verdict: **{glue:text}`setting_3_plug_in`**. {glue:text}`setting_3_plug_in_found`
+# :::{claim} setting_3_plug_in setting-3-results
+# The plug-in substantially beats all ten baselines, though PL-Mean+DRO is competitive at several $d_A$.
+# :::
 #
+# :::{claim} setting_3_correction setting-3-results
 # The correction improves on the plug-in at every $d_A$.
-# : Verdict: **{glue:text}`setting_3_correction`**. {glue:text}`setting_3_correction_found`
+# :::
 #
-# ERM, DRO and both weighted baselines get worse as $d_A$ grows (we ask for a rising least-squares line).
-# : Verdict: **{glue:text}`setting_3_degrade`**. {glue:text}`setting_3_degrade_found`
+# :::{claim} setting_3_degrade setting-3-results
+# ERM, DRO and both weighted baselines get worse as $d_A$ grows.
+# :::
 #
+# :::{claim} setting_3_above_five setting-3-results
 # Their worst-case error exceeds 5 at several $d_A$.
-# : Verdict: **{glue:text}`setting_3_above_five`**. {glue:text}`setting_3_above_five_found`
+# :::
 #
-# PL-Mean+DRO is the strongest of the baselines that impute, in worst-case error.
-# : Verdict: **{glue:text}`setting_3_rival`**. {glue:text}`setting_3_rival_found`
+# :::{claim} setting_3_rival setting-3-results
+# PL-Mean+DRO is the strongest of the baselines that impute.
+# :::
 #
 # (setting-3-overall)=
 # ## Across the three settings
 #
-# Two claims cover all the simulations, and for them we read the stored results. The second is about
-# choosing $\rho$ by validation error at the source. We search all six values for each of the three
-# imputers, in each of the ten designs, at the learning rate that the paper reports where it gives one.
+# Two claims cover all the simulations, and for them we always read the stored results. The first is
+# the paper's headline.
+#
+# The second is about choosing DRO's radius $\rho$ by validation error at the source. We search all six
+# values for each of the three imputers, in each of the ten designs. Where the paper reports a learning
+# rate, we use it.
 
 # %% tags=["hide-input"]
-ruling, counts = claims.headline(chapter.stored["simulations"])
-claim("setting_3_headline", *ruling)
-claim("setting_3_penalty", *claims.penalty(chapter.stored["validation"]))
-caption = (
-    "DRUM against the ten baselines in all three settings. Clearly: beyond a paired 95% interval."
+stored = stored_results()
+headline, counts = claims.headline(stored["simulations"])
+exhibits.glue_claim("setting_3_headline", headline)
+exhibits.glue_claim("setting_3_penalty", claims.penalty(stored["validation"]))
+show_table(
+    counts,
+    "DRUM against the ten baselines in all three settings. Clearly: beyond a paired 95% interval.",
+    synthetic=True,
 )
-show_table(counts, caption, synthetic=True)
 
 # %% [markdown]
+# :::{claim} setting_3_headline setting-3-overall
 # Corrected DRUM beats every baseline, in both errors, at every scale and every $d_A$.
-# : Verdict: **{glue:text}`setting_3_headline`**. {glue:text}`setting_3_headline_found`
+# :::
 #
-# On imputed data, validation picks the smallest $\rho$, in 26 of the paper's 27 searches, so DRO adds next to nothing.
-# : Verdict: **{glue:text}`setting_3_penalty`**. {glue:text}`setting_3_penalty_found`
+# :::{claim} setting_3_penalty setting-3-overall
+# On imputed data, validation picks the smallest $\rho$ in 26 of 27 searches, so DRO adds next to nothing.
+# :::
 #
 # (setting-3-benchmark)=
 # ## One radius for every dimension
@@ -138,45 +200,78 @@ show_table(counts, caption, synthetic=True)
 # The radius is in $A$'s own units, and distances grow with the number of columns. So the same
 # $\delta$ covers less and less of the shift.
 
-# %%
-chapter.show_test_laws()
+# %% tags=["hide-input"]
+exhibits.show_test_laws(results)
+gaps = claims.measured(results, "DRUM paper")["gap"].groupby("d_a").mean()
+exact("setting_3_first_gap", gaps.iloc[0], ".2f")
+exact("setting_3_last_gap", gaps.iloc[-1], ".2f")
 
 # %% [markdown]
-# The test laws lie at distances of {glue:text}`setting_3_least_gap` to
-# {glue:text}`setting_3_greatest_gap`. {glue:text}`setting_3_outside` within the radius. As in the
-# other settings they move the mean outcome, on average from {glue:text}`setting_3_source_mean` to
-# {glue:text}`setting_3_test_mean`. Predicting zero for everyone scores
-# {glue:text}`setting_3_errors_zero`.
+# At the printed noise, the test laws have gaps from {glue:text}`setting_3_least_gap` to
+# {glue:text}`setting_3_greatest_gap`. {glue:text}`setting_3_coverage`
 #
 # The printed search {ref}`does not heed the radius <setting-1-radius>`. Its gap goes from
-# {glue:text}`setting_3_first_gap` for the narrowest $A$ to {glue:text}`setting_3_last_gap` for the
-# widest.
+# {glue:text}`setting_3_first_gap` for the narrowest $A$ to {glue:text}`setting_3_last_gap` for the widest.
+#
+# As in the other settings, the test sets move the mean outcome: on average, from
+# {glue:text}`setting_3_source_mean` to {glue:text}`setting_3_test_mean`.
 
-# %%
-chapter.show_price()
+# %% tags=["hide-input"]
+exhibits.show_price(results)
 
 # %% [markdown]
-# {glue:text}`setting_3_source_mean_found`
+# :::{finding} setting_3_source_mean setting-3-results
+# How well does a constant do?
+# :::
 #
-# When nothing shifts, DRUM's error is {glue:text}`setting_3_no_shift_paper` as printed,
-# {glue:text}`setting_3_no_shift_released` as released and {glue:text}`setting_3_no_shift_converged`
-# when converged. ERM's is {glue:text}`setting_3_no_shift_erm`, where
-# {glue:text}`setting_3_no_shift_floor` is the least possible. The mean errors with and without the shift have a rank
-# correlation of {glue:text}`setting_3_ranks`.
-#
-# ## Try it
-#
-# Give the widest $A$ a radius nearer to its shifts:
-#
-# ```bash
-# papermill notebooks/setting_3.ipynb out.ipynb -p d_a 9,10 -p delta 1
-# ```
+# When nothing shifts, the least possible error is {glue:text}`setting_3_no_shift_floor`, and ERM's is
+# {glue:text}`setting_3_no_shift_erm`. DRUM's is {glue:text}`setting_3_no_shift_paper` as printed,
+# {glue:text}`setting_3_no_shift_released` as released and {glue:text}`setting_3_no_shift_converged` when
+# converged. The methods' mean errors with and without the shift have a rank correlation of
+# {glue:text}`setting_3_ranks`.
 #
 # ## Summary
 #
-# - The verdict on the paper's headline, that corrected DRUM beats every baseline throughout:
-#   {glue:text}`setting_3_headline`.
-# - With Setting I's hyperparameters, the verdict on the plug-in's lead is
-#   "{glue:text}`setting_3_plug_in`", and on the correction's gain "{glue:text}`setting_3_correction`".
-# - The source mean scores {glue:text}`setting_3_errors_constant`, DRUM as released
-#   {glue:text}`setting_3_errors_released`, and the converged recipe {glue:text}`setting_3_errors_converged`.
+# DRUM has Setting I's hyperparameters throughout.
+#
+# - **The paper's headline, over all three settings.** {glue:text}`setting_3_headline_found`
+#   {verdict}`setting_3_headline`
+# - **The correction.** {glue:text}`setting_3_correction_found` {verdict}`setting_3_correction`
+# - **The plug-in's lead.** {glue:text}`setting_3_plug_in_found` {verdict}`setting_3_plug_in`
+# - **A constant.** {glue:text}`setting_3_source_mean_found`
+#
+# ## Exercises
+#
+# **Exercise 1.** What radius would cover half of the test laws at each width of $A$? Would a radius
+# in proportion to $\sqrt{d_A}$ keep pace? The gaps are in `results["test_laws"]`.
+
+# %% tags=["hide-cell", "solution"]
+laws = results["test_laws"].dropna().query("test_noise == 0.3")
+needed = laws.groupby("d_a")["median_gap"].mean()
+scaled = needed / np.sqrt(needed.index)
+
+radii = pd.DataFrame({"Radius needed": needed, "Divided by √d_A": scaled})
+show_table(radii, "The median gap of the test laws.", synthetic=True, fmt=".2f")
+say(
+    f"The widest A needs {needed.iloc[-1] / needed.iloc[0]:.2f} times the radius of the narrowest. "
+    f"After dividing by √d_A, that ratio is {scaled.iloc[-1] / scaled.iloc[0]:.2f}."
+)
+
+# %% [markdown]
+# **Exercise 2.** Give the widest $A$ a radius nearer to its shifts. With $d_A = 10$ and 1,000 source
+# rows, fit the converged plug-in at $\delta$ = 0.3 and at $\delta$ = 3. Compare both with predicting zero.
+
+# %% tags=["hide-cell", "solution"]
+wide = Design("III", d_a=10, n=1000, n_target=300, n_tests=100)
+X, A, y, X_target = wide.sample(seed)
+outcomes = wide.test_outcomes(X_target, 1.2)
+
+source = DRUMRegressor(delta_units="raw", debias=False, random_state=seed).fit_source(X, y, A=A)
+candidates = {f"δ = {r}": source.solve(X_target, delta=r).predict(X_target) for r in (0.3, 3)}
+candidates["Zero"] = np.zeros(len(X_target))
+
+rows = {name: (p.mean(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
+compared = pd.DataFrame(rows, index=["Mean prediction", "Worst-case NMSE", "Mean NMSE"]).T
+show_table(
+    compared, "Two radii and a constant, at s = 1.2.", synthetic=True, fmt=".2f", tolerance=0.3
+)

@@ -1,7 +1,13 @@
+import jupytext
+import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
+from drum_book.pages.paths import BUNDLED
+from drum_book.simulations import study
 from drum_book.simulations.cells import REFERENCES
 from drum_book.simulations.chapter import Chapter
+from drum_book.simulations.figures import plot_errors
 
 GIVEN = {
     "seed": 4,
@@ -47,3 +53,40 @@ def test_the_live_run_follows_the_parameters_and_the_stored_results_do_not(setti
 def test_an_impossible_parameter_is_named(change, named):
     with pytest.raises(ValueError, match=f"`{named}`"):
         Chapter("III", GIVEN | change)
+
+
+@pytest.mark.filterwarnings("ignore:.*Check its units")  # a few dozen rows have ragged ranges
+@pytest.mark.parametrize(
+    ("setting", "change"),
+    [("I", {}), ("II", {}), ("III", {"recipe": "paper", "n_seeds": 1, "d_a": 9})],
+)
+def test_the_cells_on_show_compute_what_the_study_does(setting, change):
+    given = GIVEN | {"methods": "dro, PL-Mean+ERM (validated)"} | change
+    source = jupytext.read(BUNDLED / f"notebooks/setting_{len(setting)}.py")
+    _, *cells = (cell.source for cell in source.cells if cell.cell_type == "code")
+    names = dict(given)  # in place of the first cell, which sets the parameters
+    while "live" not in names:
+        exec(cells.pop(0).replace("\nstart()\n", "\n"), names)
+
+    keys = ["seed", "d_a" if setting == "III" else "scale", "method"]
+    chapter = Chapter(setting, given)
+    studied = chapter.live["simulations"].query("test_noise == @chapter.noise and method != 'Zero'")
+    shown = names["live"].set_index(keys).sort_index()
+    pd.testing.assert_frame_equal(shown, studied.set_index(keys).sort_index()[list(shown)])
+
+
+def test_only_whole_chapter_replaces_the_stored_results(monkeypatch):
+    fresh = pd.DataFrame()
+    monkeypatch.setattr(study, "_run", lambda request: {"simulations": fresh})
+    for whole in (False, True):
+        results = study.study_results(study.check_request("II", **GIVEN | {"whole_chapter": whole}))
+        assert (results["simulations"] is fresh) == whole
+        assert set(results["tuning"]["setting"]) == {"II"}
+
+
+def test_a_readers_own_methods_are_drawn_in_colours_of_their_own():
+    table = pd.DataFrame({"method": ["ERM", "Ridge", "Lasso"], "scale": 1.0})
+    figure = plot_errors(table.assign(worst_nmse=2.0, mean_nmse=1.0), "scale")
+    colours = {line.get_label(): line.get_color() for line in figure.axes[0].lines}
+    plt.close(figure)
+    assert list(colours) == ["ERM", "Ridge", "Lasso"] and len(set(colours.values())) == 3

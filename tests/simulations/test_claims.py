@@ -1,5 +1,7 @@
 """Each claim's test can pass and can fail, on tables made to do so."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy.stats import ttest_ind_from_stats
 from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, TOO_CLOSE
 from drum_book.simulations import claims
 from drum_book.simulations.cells import METHODS
-from drum_book.simulations.scores import STANDARD, beats
+from drum_book.simulations.scores import MANNER, METRICS, STANDARD, beats
 
 DRUMS = ["DRUM paper", "DRUM released"]
 PLUG_INS = [f"{drum} (plug-in)" for drum in DRUMS]
@@ -31,21 +33,30 @@ def views(errors, **options):
 
 
 @pytest.mark.parametrize(
-    ("own", "others", "verdict"),
+    ("own", "others", "verdict", "said"),
     [
-        (3, {}, HOLDS),
-        (3.8, {}, FAILS),  # ahead everywhere, but not substantially
-        ((2, 2, 4.005), {}, TOO_CLOSE),
-        (3, {"PL-Mean+DRO": 2}, DEPENDS),
-        (3, {"PL-Mean+DRO": 2, "PL-Mean+DRO (validated)": 2}, FAILS),
+        (3, {}, HOLDS, "error 25% below"),
+        (3.8, {}, FAILS, "leads in every comparison, but its 5% gain"),
+        ((2, 2, 4.005), {}, TOO_CLOSE, "its misses are within noise"),
+        (3, {"PL-Mean+DRO": 2}, DEPENDS, "trainer decides: as printed, the claim is missed with"),
+        (3, {"PL-Mean+DRO": 2, "PL-Mean+DRO (validated)": 2}, FAILS, "50% above PL-Mean+DRO"),
     ],
 )
-def test_the_plug_in_must_lead_substantially_with_both_trainers(own, others, verdict):
+def test_the_plug_in_must_lead_substantially_with_both_trainers(own, others, verdict, said):
     errors = dict.fromkeys(PLUG_INS, own) | others
     (found, words), _ = beats(views(errors), **claims.COMPARISONS["plug_in"][1])
-    assert found == verdict and ("The choice is the baselines' trainer" in words) == (
-        found == DEPENDS
-    )
+    assert found == verdict and said in words
+
+
+def test_the_details_give_each_trainer_its_row_and_the_kinder_one_a_note():
+    errors = dict.fromkeys(PLUG_INS, 3) | {"PL-Mean+DRO": 3.32}
+    judgement, _ = beats(views(errors), **claims.COMPARISONS["plug_in"][1])
+    verdict, found = judgement
+    _, note, rows, _ = judgement.finding
+    assert verdict == TOO_CLOSE and "over PL-Mean+DRO is within noise of the 10%" in found
+    assert note.startswith("With the baselines' validated trainer the claim is met")
+    assert rows["The claim is"].tolist() == ["missed within noise", "met"] * 2
+    assert rows.loc["As printed, validated trainer", "Error against it"].startswith("-25%")
 
 
 def test_the_headline_needs_every_setting_and_tries_the_programs_noise():
@@ -104,7 +115,7 @@ def test_the_penalty_is_judged_by_what_validation_picks(plain, validated, verdic
     ]
     validation = pd.DataFrame(rows, columns=["setting", "d_a", "method", "rho", "error"])
     found, words = claims.penalty(validation)
-    assert found == verdict and f"validated trainer, {validated} of our 30" in words
+    assert found == verdict and f"{validated} of 30 searches with the validated" in words
 
 
 @pytest.mark.parametrize(("quoted", "verdict"), [(1500, DEPENDS), (3000, FAILS)])
@@ -120,7 +131,77 @@ def test_an_effective_size_may_depend_on_the_solver(quoted, verdict):
         "diagnostics": pd.DataFrame(rows, columns=columns),
         "cells": pd.DataFrame({"n": [5000]}),
     }
-    assert claims.effective_rows(results, "IW-KMM", quoted)[0] == verdict
+    found, words = claims.effective_rows(results, "IW-KMM", quoted)
+    assert found == verdict and ("depends on the solver" in words) == (verdict == DEPENDS)
+
+
+def diagnostics(fits):
+    """Five seeds that differ by 1%, for each method and variant with its quantities."""
+    rows = [
+        (5, seed, *fit, quantity, value * (0.98 + 0.01 * seed))
+        for fit, values in fits.items()
+        for quantity, value in values.items()
+        for seed in range(5)
+    ]
+    columns = ["d_a", "seed", "method", "variant", "quantity", "value"]
+    return {"diagnostics": pd.DataFrame(rows, columns=columns)}
+
+
+@pytest.mark.parametrize(
+    ("heeding", "verdict"), [("paper", HOLDS), ("released", AS_RELEASED), ("converged", FAILS)]
+)
+def test_the_radius_must_set_the_gap_and_the_objective(heeding, verdict):
+    fits = {
+        (f"DRUM {recipe} (plug-in)", f"delta={delta}"): (
+            {"gap": delta, "objective": 1 - delta}
+            if recipe == heeding
+            else {"gap": 0.1, "objective": 1}
+        )
+        for recipe in MANNER
+        for delta in (0.03, 0.3)
+    }
+    (found, words), binds = claims.radius(diagnostics(fits))
+    assert (found, binds) == (verdict, heeding == "converged")
+    assert words.endswith("gives 0.300." if heeding == "paper" else "gives 0.100.")
+
+
+@pytest.mark.parametrize(
+    ("printed", "released", "verdict"), [(1, 4, HOLDS), (4, 1, AS_RELEASED), (4, 2.5, FAILS)]
+)
+def test_the_residuals_must_beat_no_correction_and_zero_weights(printed, released, verdict):
+    errors = {("DRUM released (plug-in)", "delta=0.3"): 3}
+    for weights, error in {"mean": printed, "minmax": released, "zero": 2}.items():
+        errors["DRUM released", f"weights={weights}"] = error
+    fits = {fit: dict.fromkeys(METRICS, error) for fit, error in errors.items()}
+    found, words = claims.residuals_help(diagnostics(fits))
+    assert found == verdict and numbers(words) == [2, released, printed]
+
+
+def numbers(sentence):
+    return [float(number) for number in re.findall(r"\d+\.\d+", sentence)]
+
+
+def test_the_findings_quote_the_methods_that_they_name():
+    errors = table({"Source mean": 1, "DRUM released": 2, "ERM": 3})
+    assert numbers(claims.against_the_source_mean(errors)) == [1, 2]
+
+    sites = pd.concat([errors.assign(stretch=1.25), table({}).assign(stretch=1)])
+    laws = pd.DataFrame({"stretch": [1, 1.25], "median_gap": [0, 0.1]})
+    results = {"near_source": sites, "test_laws": laws, "cells": pd.DataFrame({"delta": [0.3]})}
+    higher = claims.higher_mean(results)
+    assert numbers(higher.found) == [2, 3] and numbers(higher.note) == [0.1, 0.3]
+
+    fits = {("DRUM paper", ""): {"outcome_mse": 3}, ("DRUM converged", ""): {"outcome_mse": 1}}
+    assert numbers(claims.stage_1(diagnostics(fits)).found) == [3, 1]
+
+
+@pytest.mark.parametrize(("corrected", "count"), [(3, "All 4 figures"), (2, "2 of the 4 figures")])
+def test_the_agreement_counts_the_entries_that_agree(corrected, count):
+    theirs = pd.DataFrame(dict.fromkeys(METRICS, [corrected, 4]))
+    rows = [("DRUM released", 1), ("DRUM released (plug-in)", 1)]
+    theirs.index = pd.MultiIndex.from_tuples(rows, names=["method", "scale"])
+    found, note, *_ = claims.agreement(table({"DRUM released": 3}), theirs)
+    assert found.startswith(count) and f"{1 - corrected / 4:.1%} in theirs" in note
 
 
 def test_the_authors_entries_are_compared_by_a_two_sample_t_statistic():

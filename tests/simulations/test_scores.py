@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,14 +38,27 @@ def test_leads_are_paired_t_intervals():
 
 
 @pytest.mark.parametrize(
-    ("paper", "released", "verdict", "ahead"),
-    [(1, 3, HOLDS, 4), ((1, 3), 1, AS_RELEASED, 2), (3, (3, 1), FAILS, 0)],
+    ("paper", "released", "verdict", "ahead", "said"),
+    [
+        (1, 3, HOLDS, 4, "DRUM leads in every comparison, with a .* error 25% below ERM's."),
+        ((1, 3), 1, AS_RELEASED, 2, "As released, DRUM leads in every .* it leads in 2 of 4."),
+        (3, (3, 1), FAILS, 0, "As printed, DRUM leads in no comparison, .* 25% above ERM's."),
+    ],
 )
-def test_a_claim_must_be_true_at_every_point(paper, released, verdict, ahead):
+def test_a_claim_must_be_true_at_every_point(paper, released, verdict, ahead, said):
     table = results({"DRUM paper": paper, "DRUM released": released, "ERM": 2})
     (found, words), counts = beats(dict.fromkeys(("paper", "released"), table), "DRUM {}", ["ERM"])
-    assert found == verdict and f", it is ahead in {ahead} of 4" in words.split(". ")[0]
+    assert found == verdict and re.fullmatch(said, words)
     assert counts.loc["paper"].tolist() == [4, ahead, ahead, 4 - ahead]
+
+
+def test_the_percentage_the_rival_and_the_measure_belong_together():
+    errors = {"DRUM paper": (4, 1.8), "DRUM released": (4, 1.8), "ERM": (5, 4), "DRO": (8, 2)}
+    rows = [(2, 1, seed, name, *pair) for name, pair in errors.items() for seed in range(3)]
+    table = pd.DataFrame(rows, columns=results({}).columns)
+    (_, words), _ = beats(dict.fromkeys(("paper", "released"), table), "DRUM {}", ["ERM", "DRO"])
+    # ERM is the nearer in the worst case, at 20%. DRO is nearer still in the mean.
+    assert words.endswith("with a mean error 10% below DRO's.")
 
 
 @pytest.mark.parametrize(

@@ -7,26 +7,25 @@ import pandas as pd
 from scipy.stats import fisher_exact, t
 
 from drum_book.pages.verdicts import DEPENDS, Answer, answer, rule
+from drum_book.simulations.rulings import Finding, Judgement, Views, _judge, _trainers, _Trial
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import (
+    _DRUM,
+    _MEASURES,
+    _PLUG_IN,
     MANNER,
     METRICS,
     STANDARD,
     SUBSTANTIAL,
-    Ruling,
-    Views,
     _by_seed,
     _over_seeds,
     _positive,
-    _ruling,
-    _trainers,
+    averages,
     beats,
-    both,
 )
 from drum_book.simulations.settings import RELEASED_NOISE
 from drum_lib.baselines import BASELINES
 
-_PLUG_IN, _DRUM = "DRUM {} (plug-in)", "DRUM {}"
 _AT_DEFAULT_NOISE = f"released at test noise {RELEASED_NOISE:g}"
 #: A title for each claim that one method beats others, and its arguments of `scores.beats`.
 COMPARISONS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -40,6 +39,13 @@ COMPARISONS: dict[str, tuple[str, dict[str, Any]]] = {
         {"method": _DRUM, "rivals": [*BASELINES, _PLUG_IN], "metrics": ["mean_nmse"]},
     ),
     "constant": ("DRUM against the source mean", {"method": _DRUM, "rivals": ["Source mean"]}),
+}
+#: The method and variant, in the diagnostics, of each way to weight the correction's residuals.
+_CORRECTIONS = {
+    "No correction": ("DRUM released (plug-in)", "delta=0.3"),
+    "Weights of mean 1, as printed": ("DRUM released", "weights=mean"),
+    "Weights from 0 to 1, as released": ("DRUM released", "weights=minmax"),
+    "Weights of zero": ("DRUM released", "weights=zero"),
 }
 
 
@@ -63,35 +69,41 @@ def measured(results: Results, method: str, variant: str = "") -> pd.DataFrame:
     return rows.pivot(index=["d_a", "seed"], columns="quantity", values="value")
 
 
-def headline(simulations: pd.DataFrame) -> tuple[Ruling, pd.DataFrame]:
+def headline(simulations: pd.DataFrame) -> tuple[Judgement, pd.DataFrame]:
     """Corrected DRUM beats every baseline, at every scale and dimension (Discussion)."""
     # Settings I and III share a width of A and a scale, so a point must name its setting.
     points = simulations.assign(d_a=simulations["setting"] + simulations["d_a"].astype(str))
     return beats(views(points), _DRUM, BASELINES)
 
 
-def above(setting: Views, level: float) -> Ruling:
+def above(setting: Views, level: float) -> Judgement:
     """The four standard baselines have a worst-case error above `level`, averaged over scales."""
 
-    def test(_: str, table: pd.DataFrame) -> tuple[Answer, str]:
+    def test(_: str, table: pd.DataFrame) -> _Trial:
         errors = _by_seed(table)[STANDARD]
-        return _positive(errors - level), f"they average {_span(errors.mean())}"
+        clause = f"their worst-case errors run from {_span(errors.mean())}"
+        return _Trial(_positive(errors - level), clause, errors.mean().to_dict())
 
-    return _ruling(test, setting)
+    return _judge(test, setting)
 
 
-def reweighting(setting: Views) -> Ruling:
+def reweighting(setting: Views) -> Judgement:
     """Weighting does not address the shift: it lowers neither of ERM's errors substantially."""
 
-    def test(_: str, table: pd.DataFrame) -> tuple[Answer, str]:
-        found, changes = Answer.YES, []
-        for errors in (_by_seed(table, metric) for metric in METRICS):
+    def test(_: str, table: pd.DataFrame) -> _Trial:
+        found, changes = Answer.YES, {}
+        for metric, measure in _MEASURES.items():
+            errors = _by_seed(table, metric)
             weighted, erm = errors[["IW-KMM", "IW-Classify"]], errors["ERM"]
             found = min(found, _positive(weighted.sub((1 - SUBSTANTIAL) * erm, axis=0)))
-            changes += list(weighted.mean() / erm.mean() - 1)
-        return found, f"weighting changes ERM's errors by {_span(changes, '+z.1%')}"
+            for name, error in weighted.mean().items():
+                changes[f"{name}, {measure}"] = error / erm.mean() - 1
+        largest = max(map(abs, changes.values()))
+        clause = f"weighting changes ERM's errors by up to {largest:.1%}"
+        return _Trial(found, clause, {name: f"{by:+z.1%}" for name, by in changes.items()})
 
-    return _ruling(test, setting)
+    note = f"The claim would fail if weighting lowered either of ERM's errors by {SUBSTANTIAL:.0%}."
+    return _judge(test, setting, note=note)
 
 
 def _less(here: pd.DataFrame, there: pd.DataFrame) -> pd.DataFrame:
@@ -99,15 +111,19 @@ def _less(here: pd.DataFrame, there: pd.DataFrame) -> pd.DataFrame:
     return here - there.reindex(here.index).fillna(there.mean())
 
 
-def higher(setting: Views, first: Views) -> Ruling:
+def higher(setting: Views, first: Views) -> Judgement:
     """The four standard baselines have a higher worst-case error than in Setting I."""
 
-    def test(_: str, *tables: pd.DataFrame) -> tuple[Answer, str]:
+    def test(_: str, *tables: pd.DataFrame) -> _Trial:
         here, there = (_by_seed(table)[STANDARD] for table in tables)
-        words = f"they average {here.mean(axis=None):.2f} against {there.mean(axis=None):.2f}"
-        return _positive(_less(here, there)), words
+        clause = (
+            f"their worst-case error averages {here.mean(axis=None):.2f} here, "
+            f"against {there.mean(axis=None):.2f} in Setting I"
+        )
+        figures = {"Here": here.mean(axis=None), "Setting I": there.mean(axis=None)}
+        return _Trial(_positive(_less(here, there)), clause, figures)
 
-    return _ruling(test, setting, first)
+    return _judge(test, setting, first, note="Each of the four must be higher.")
 
 
 def _slopes(table: pd.DataFrame, axis: str) -> pd.DataFrame:
@@ -116,52 +132,61 @@ def _slopes(table: pd.DataFrame, axis: str) -> pd.DataFrame:
     return pd.Series(np.polyfit(curves.index, curves, 1)[0], curves.columns).unstack()
 
 
-def steeper(setting: Views, first: Views) -> Ruling:
+def steeper(setting: Views, first: Views) -> Judgement:
     """The worst-case error of DRUM and the standard baselines rises faster than in Setting I."""
 
-    def test(recipe: str, *tables: pd.DataFrame) -> tuple[Answer, str]:
+    def test(recipe: str, *tables: pd.DataFrame) -> _Trial:
         drum = _DRUM.format(recipe)
         here, there = (_slopes(table, "scale")[[*STANDARD, drum]] for table in tables)
-        words = [
-            f"{here[name].mean():.2f} against {there[name].mean():.2f}" for name in (drum, "ERM")
-        ]
-        return _positive(
-            _less(here, there)
-        ), f"the slope is {words[0]} for DRUM, and {words[1]} for ERM"
+        figures = {
+            f"{label}, {where}": slopes[name].mean()
+            for label, name in (("DRUM", drum), ("ERM", "ERM"))
+            for where, slopes in (("here", here), ("Setting I", there))
+        }
+        clause = (
+            f"DRUM's worst-case error rises by {here[drum].mean():.2f} for each unit of s, "
+            f"against {there[drum].mean():.2f} in Setting I"
+        )
+        return _Trial(_positive(_less(here, there)), clause, figures)
 
-    return _ruling(test, setting, first)
+    note = "The least-squares slope must be steeper for DRUM, ERM, DRO and both weighted baselines."
+    return _judge(test, setting, first, note=note)
 
 
-def degrade(setting: Views) -> Ruling:
+def degrade(setting: Views) -> Judgement:
     """The worst-case error of the four standard baselines rises with the width of A."""
 
-    def test(_: str, table: pd.DataFrame) -> tuple[Answer, str]:
+    def test(_: str, table: pd.DataFrame) -> _Trial:
         slopes = _slopes(table, "d_a")[STANDARD]
-        return _positive(slopes), f"each column adds {_span(slopes.mean())}"
+        clause = f"each further column of A adds {_span(slopes.mean())} to their worst-case errors"
+        return _Trial(_positive(slopes), clause, slopes.mean().to_dict())
 
-    return _ruling(test, setting)
+    return _judge(test, setting, note="Each of the four must have a rising least-squares line.")
 
 
-def often_above(setting: Views, level: float) -> Ruling:
+def often_above(setting: Views, level: float) -> Judgement:
     """Each standard baseline has a worst-case error above `level` at several widths of A."""
 
-    def test(_: str, table: pd.DataFrame) -> tuple[Answer, str]:
+    def test(_: str, table: pd.DataFrame) -> _Trial:
         errors = table.pivot_table("worst_nmse", "seed", ["method", "d_a"])[STANDARD]
         excess = _over_seeds(errors - level).sort_values("lead").groupby("method")
         counts = excess["lead"].agg(lambda leads: (leads > 0).sum())
-        words = f"the fewest widths for any of them is {counts.min()} of {table['d_a'].nunique()}"
-        return answer(**excess.tail(2)), words
+        fewest, widths = counts.min(), table["d_a"].nunique()
+        where = f"all {widths}" if fewest == widths else f"at least {fewest} of the {widths}"
+        clause = f"each of the four exceeds {level:g} at {where} widths of A"
+        figures = {name: f"{counts[name]} of {widths}" for name in STANDARD}
+        return _Trial(answer(**excess.tail(2)), clause, figures)
 
-    return _ruling(test, setting)
+    return _judge(test, setting, note='We read "several" as two or more.')
 
 
-def penalty(validation: pd.DataFrame) -> Ruling:
+def penalty(validation: pd.DataFrame) -> Judgement:
     """On imputed data, validation picks the smallest ρ, which shows that DRO adds next to nothing.
 
     The paper reports that pick in 26 of its 27 searches. A lower share is a miss, and a clear one
     if Fisher's test tells the two apart at 5%.
     """
-    answers, words = [], []
+    answers, rows = [], {}
     for trainer, table in _trainers(validation[validation["method"].str.startswith("PL-")]).items():
         best = table.sort_values(["error", "rho"]).groupby(["setting", "d_a", "method"]).first()
         is_dro = best.index.get_level_values("method").str.endswith("DRO")
@@ -170,12 +195,17 @@ def penalty(validation: pd.DataFrame) -> Ruling:
         missed = Answer.NO if differs else Answer.CLOSE
         answers.append(Answer.YES if smallest / searches >= 26 / 27 else missed)
         change = np.mean(best["error"][is_dro].to_numpy() / best["error"][~is_dro].to_numpy() - 1)
-        words.append(
-            f"With the {trainer} trainer, {smallest} of our {searches} searches pick 0.25, and the "
-            f"penalty changes the validation error by {change:+z.0%} on average."
-        )
-    verdict = rule(answers)
-    return verdict, " ".join(["The choice is the trainer."] * (verdict == DEPENDS) + words)
+        rows[trainer] = (smallest, searches, f"{change:+z.0%}")
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["Pick 0.25", "Searches", "DRO's change in validation error"]
+    )
+    picks = [f"{row[0]} of {row[1]} searches with the {name} trainer" for name, row in rows.items()]
+    note = (
+        "The paper reports 26 of 27. A lower share is a miss, and a clear one only if Fisher's "
+        "test tells the two apart at 5%."
+    )
+    found = f"Validation picks the smallest ρ in {', and '.join(picks)}."
+    return Judgement.of(rule(answers), Finding(found, note, table.rename_axis("Trainer")))
 
 
 def _could_be_one_seed(quoted: float, ours: pd.Series) -> bool:
@@ -184,7 +214,7 @@ def _could_be_one_seed(quoted: float, ours: pd.Series) -> bool:
     return bool(abs(quoted - ours.mean()) <= margin)
 
 
-def effective_rows(results: Results, method: str, quoted: float) -> Ruling:
+def effective_rows(results: Results, method: str, quoted: float) -> Judgement:
     """A baseline's weights have the effective sample size `quoted`, of 4,000 rows."""
     table, scale = results["diagnostics"], 4000 / (0.8 * results["cells"]["n"].iloc[0])
     solvers = set(table.loc[table["method"] == method, "variant"]) - {"interior point"}
@@ -192,24 +222,29 @@ def effective_rows(results: Results, method: str, quoted: float) -> Ruling:
     verdict = rule(
         Answer.YES if _could_be_one_seed(quoted, s) else Answer.NO for s in sizes.values()
     )
-    own = sizes.pop("")
-    found = f"We get {own.mean():,.0f}, and {_span(own, ',.0f')} across seeds."
-    if sizes:
-        matched = min(measured(results, method, s)["matched"].mean() for s in sizes)
-        found += (
-            f" Another solver, stopped at three points, gives "
-            f"{_span([s.mean() for s in sizes.values()], ',.0f')}. Each of its answers removes at "
-            f"least {matched:.1%} of the mismatch."
+    table = pd.DataFrame(sizes).agg(["mean", "min", "max"]).T
+    table.columns = ["Mean", "Least seed", "Greatest seed"]
+    own, others = table.loc[""], table["Mean"].drop("")
+    found = f"We get {own['Mean']:,.0f} on average, and {_span(sizes[''], ',.0f')} across seeds."
+    note = f"We ask that {quoted:,} lie in the 95% prediction interval of our seeds."
+    if len(others):
+        matched = min(measured(results, method, s)["matched"].mean() for s in others.index)
+        note += f" Each answer of the second solver removes at least {matched:.1%} of the mismatch."
+    if verdict == DEPENDS:
+        found = (
+            f"It depends on the solver: ours gives {own['Mean']:,.0f}, and another gives "
+            f"{_span(others, ',.0f')}, according to where it stops."
         )
-    return verdict, "The choice is the solver, and where it stops. " * (verdict == DEPENDS) + found
+    table = table.rename(index={"": "Our weights"})
+    return Judgement.of(verdict, Finding(found, note, table, ",.0f"))
 
 
-def radius(results: Results) -> tuple[Ruling, bool]:
+def radius(results: Results) -> tuple[Judgement, bool]:
     """The radius sets the robustness. Also say whether the converged recipe passes the same test.
 
     The gap may exceed δ by 10% at most, and a tenfold δ must lower the objective by 5%.
     """
-    answers, words = {}, []
+    answers, rows = {}, {}
     for recipe, manner in MANNER.items():
         small, large = (
             measured(results, _PLUG_IN.format(recipe), f"delta={d}") for d in (0.03, 0.3)
@@ -217,30 +252,40 @@ def radius(results: Results) -> tuple[Ruling, bool]:
         spare = {"small": 0.033 - small["gap"], "large": 0.33 - large["gap"]}
         fall = {"fall": 0.95 * small["objective"] - large["objective"]}
         answers[recipe] = _positive(pd.DataFrame(spare | fall))
-        words.append(
-            f"{manner}, gaps of {small['gap'].mean():.3f} and {large['gap'].mean():.3f} and "
-            f"objectives of {small['objective'].mean():.2f} and {large['objective'].mean():.2f}"
-        )
+        rows[manner.capitalize()] = {
+            f"{quantity.capitalize()} at δ = {delta}": fits[quantity].mean()
+            for quantity in ("gap", "objective")
+            for delta, fits in ((0.03, small), (0.3, large))
+        }
+    narrow, wide, *_ = rows["As printed"].values()
+    table = pd.DataFrame(rows).T
+    finding = Finding(
+        f"As printed, a radius of 0.03 gives a gap of {narrow:.3f}, and one ten times as large "
+        f"gives {wide:.3f}.",
+        "We ask that the gap exceed δ by at most 10%, and that a tenfold δ lower the objective by "
+        "5%. The step sizes are those reported for Setting I.",
+        table,
+        {column: ".3f" if column.startswith("Gap") else ".2f" for column in table},
+    )
     verdict = rule([answers["paper"]], [answers["released"]])
-    found = f"Radii of 0.03 and 0.3 give: {'; '.join(words)}."
-    return (verdict, found), answers["converged"] == Answer.YES
+    return Judgement.of(verdict, finding), answers["converged"] == Answer.YES
 
 
-def residuals_help(results: Results) -> Ruling:
+def residuals_help(results: Results) -> Judgement:
     """The gain is from correcting stage 1: the residuals beat no correction, and zero weights."""
-    plain = measured(results, "DRUM released (plug-in)", "delta=0.3")[list(METRICS)]
-    unit, rescaled, dropped = (
-        measured(results, "DRUM released", f"weights={weights}")[list(METRICS)]
-        for weights in ("mean", "minmax", "zero")
-    )
+    errors = {name: measured(results, *fit)[list(METRICS)] for name, fit in _CORRECTIONS.items()}
+    plain, unit, rescaled, dropped = errors.values()
     answers = [[min(_positive(plain - e), _positive(dropped - e))] for e in (unit, rescaled)]
-    errors = [table["mean_nmse"] for table in (plain, unit, rescaled, dropped)]
-    return rule(*answers), (
-        "The mean error is {:.2f} with no correction, {:.2f} with the printed weights, {:.2f} with "
-        "the released ones and {:.2f} with the residuals left out. ".format(*map(np.mean, errors))
-        + f"Leaving them out beats the released weights in {(errors[3] < errors[2]).sum()} of "
-        f"{len(plain)} seeds."
+    without, released, printed = (table["mean_nmse"] for table in (dropped, rescaled, unit))
+    finding = Finding(
+        f"The mean error is {without.mean():.2f} with the residuals left out, against "
+        f"{released.mean():.2f} with the released weights and {printed.mean():.2f} with the "
+        "printed ones.",
+        "We ask that the residuals beat both no correction and weights of zero. Leaving them out "
+        f"beats the released weights in {(without < released).sum()} of {len(plain)} seeds.",
+        pd.DataFrame({name: e.mean().rename(METRICS) for name, e in errors.items()}).T,
     )
+    return Judgement.of(rule(*answers), finding)
 
 
 def beside_the_authors(released: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
@@ -266,10 +311,76 @@ def correction_gain(table: pd.DataFrame, recipe: str = "released") -> tuple[floa
     return float(gains.mean()), float(gains.sem())
 
 
-def against_the_source_mean(printed: pd.DataFrame) -> str:
+def agreement(released: pd.DataFrame, theirs: pd.DataFrame) -> Finding:
+    """Say how many entries of the authors' table our copy of their program reproduces."""
+    beside, (gain, error) = beside_the_authors(released, theirs), correction_gain(released)
+    within, total = beside["within"].sum(), len(beside)
+    count = f"All {total}" if within == total else f"{within} of the {total}"
+    errors = {"theirs": averages(theirs), "ours": averages(released)}
+    table = pd.concat({who: e["mean_nmse"] for who, e in errors.items()}, axis=1, join="inner")
+    return Finding(
+        f"{count} figures released with the program agree with ours, within a 95% interval.",
+        f"The furthest is {beside['z'].abs().max():.1f} standard errors away. The correction "
+        f"lowers the mean error by {gain:.1%} ± {error:.1%} in our runs, and by "
+        f"{their_gain(theirs):.1%} in theirs.",
+        table.add_prefix("Mean NMSE, ").rename_axis(None),
+    )
+
+
+def their_gain(theirs: pd.DataFrame) -> float:
+    """Return the share of the plug-in's mean error that the correction removes in their table."""
+    errors = averages(theirs)["mean_nmse"]
+    return float(1 - errors["DRUM released"] / errors["DRUM released (plug-in)"])
+
+
+def _beside_drum(errors: pd.DataFrame, method: str) -> pd.DataFrame:
+    """Keep the rows of `method` and of the three recipes, and name them for a reader."""
+    names = {method: method} | {_DRUM.format(r): f"DRUM {manner}" for r, manner in MANNER.items()}
+    return errors.loc[list(names)].rename(index=names, columns=METRICS).rename_axis(None)
+
+
+def constant(printed: pd.DataFrame) -> Finding:
     """Set DRUM's errors beside those of predicting the source's mean for everyone."""
-    drums = [f"{both(printed, _DRUM.format(recipe))} {manner}" for recipe, manner in MANNER.items()]
-    return f"The source mean scores {both(printed, 'Source mean')}. DRUM scores {', '.join(drums)}."
+    errors = averages(printed)
+    own, drum = errors.loc[["Source mean", "DRUM released"], "worst_nmse"]
+    return Finding(
+        f"Predicting the source's mean for everyone has a worst-case error of {own:.2f}, against "
+        f"{drum:.2f} for DRUM as released.",
+        "The paper has no constant among its baselines.",
+        _beside_drum(errors, "Source mean"),
+    )
+
+
+def against_the_source_mean(printed: pd.DataFrame) -> str:
+    """Return the sentence of `constant`."""
+    return constant(printed).found
+
+
+def stage_1(results: Results) -> Finding:
+    """Compare the outcome model of the printed recipe with that of the converged one."""
+    printed, converged = (
+        measured(results, _DRUM.format(recipe))["outcome_mse"].mean()
+        for recipe in ("paper", "converged")
+    )
+    return Finding(
+        f"Its squared error is {printed:.2f} with the printed learning rate and epochs, and "
+        f"{converged:.2f} with our converged recipe.",
+        "The error is against the true f, at the target's X, with A drawn from the source's law.",
+    )
+
+
+def higher_mean(results: Results) -> Finding:
+    """Compare DRUM with ERM at a site near the source, whose mean outcome is higher."""
+    errors = averages(results["near_source"].query("stretch == 1.25"))[["mean_nmse"]]
+    gap = results["test_laws"].query("stretch == 1.25")["median_gap"].mean()
+    drum, erm = errors.loc[["DRUM released", "ERM"], "mean_nmse"]
+    return Finding(
+        f"At a site with a higher mean outcome, the mean error is {drum:.2f} for DRUM as released "
+        f"and {erm:.2f} for ERM.",
+        f"The site lies at a gap of {gap:.2f} from the source, and the radius is "
+        f"{results['cells']['delta'].iloc[0]:g}. The paper makes no claim about such a site.",
+        _beside_drum(errors, "ERM"),
+    )
 
 
 def _span(values: Any, fmt: str = ".2f") -> str:

@@ -1,6 +1,7 @@
 """The figures of the simulation chapters. Bands and bars are one standard error over seeds."""
 
 from collections.abc import Iterable
+from itertools import cycle
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -16,11 +17,16 @@ HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "PL-Mean+DRO (validated)", "Source mean", "B
 
 
 def _curves(ax: Axes, table: pd.DataFrame, axis: str, value: str, methods: Iterable[str]) -> None:
+    spare = cycle(PALETTE[::-1])
     for method in methods:
         points = table[table["method"] == method].groupby(axis)[value]
         if not len(points):
             continue
-        mean, error, look = points.mean(), points.sem().fillna(0), line(method)
+        try:
+            look = line(method)
+        except ValueError:  # a method of the reader's own
+            look = {"color": next(spare), "marker": "X"}
+        mean, error = points.mean(), points.sem().fillna(0)
         ax.plot(mean, label=method, markersize=4, **look)
         ax.fill_between(mean.index, mean - error, mean + error, fc=look["color"], alpha=0.2, lw=0)
 
@@ -38,7 +44,7 @@ def _legend(fig: Figure, columns: int = 3) -> None:
 
 
 def plot_errors(table: pd.DataFrame, axis: str) -> Figure:
-    """Draw both errors along `axis`, for every method in `table`."""
+    """Draw both errors along `axis`, for every method in `table`, whatever its name."""
     methods = table["method"].unique()
     fig, axes = plt.subplots(1, 2, figsize=(7.5, 3.2 + 0.08 * len(methods)), sharey=True)
     for ax, (metric, title) in zip(axes, METRICS.items(), strict=True):

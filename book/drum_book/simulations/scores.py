@@ -1,13 +1,14 @@
 """Summaries of the simulation results, and the rules that judge the paper's claims about them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.stats import t
 
-from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, Answer, answer, rule
-from drum_lib.baselines import BASELINES, VALIDATED
+from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, Answer, answer
+from drum_book.simulations.rulings import Judgement, Views, _judge, _trainers, _Trial
+from drum_lib.baselines import BASELINES
 
 METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}
 MANNER = {"paper": "as printed", "released": "as released", "converged": "when converged"}
@@ -17,9 +18,10 @@ STANDARD, PSEUDO_LABELLED = list(BASELINES[:4]), list(BASELINES[4:])
 #: correction's gain (Section 1.2), which averages a tenth in the authors' released results.
 SUBSTANTIAL = 0.1
 
-#: The rows of simulations.csv on which each recipe is judged. A key starts with a recipe's name.
-Views = Mapping[str, pd.DataFrame]
 Ruling = tuple[str, str]  # a verdict, and what was found
+
+_PLUG_IN, _DRUM = "DRUM {} (plug-in)", "DRUM {}"  # each takes a recipe's name
+_MEASURES = {"worst_nmse": "worst-case", "mean_nmse": "mean"}
 
 
 def with_errors(
@@ -81,42 +83,54 @@ def _by_seed(table: pd.DataFrame, metric: str = "worst_nmse") -> pd.DataFrame:
     return table.pivot_table(metric, "seed", "method")
 
 
-def _trainers(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Return the table once for each trainer that it holds, under the baselines' plain names."""
-    validated = table["method"].isin(VALIDATED)
-    if not validated.any():
-        return {"plain": table}
-    renamed = table[validated].replace({"method": dict(zip(VALIDATED, BASELINES, strict=True))})
-    rest = table[~validated & ~table["method"].isin(renamed["method"])]
-    return {"plain": table[~validated], "validated": pd.concat([rest, renamed])}
-
-
-def _ruling(test: Callable[..., tuple[Answer, str]], views: Views, *others: Views) -> Ruling:
-    """Put a test to each view of the paper's method, with each trainer of the baselines.
-
-    `test` takes the recipe, its rows, and the like rows of any `others`. It returns its answer, and
-    its figures in words.
-    """
-    answers, manners = {}, dict[str, list[str]]()
-    for view in [view for view in views if view != "converged"]:
-        recipe = view.split()[0]
-        tables = [_trainers(table) for table in (views[view], *(other[recipe] for other in others))]
-        results = [test(recipe, *(table[trainer] for table in tables)) for trainer in tables[0]]
-        found, words = zip(*results, strict=True)
-        answers[view] = found
-        other = f"; with the validated trainer, {words[1]}" if len(set(words)) > 1 else ""
-        # A second reading of the program is quoted only if it changes the answer.
-        if view in MANNER or found != answers["released"]:
-            manners.setdefault(words[0] + other, []).append(view.replace("paper", "printed"))
-    sentences = [f"As {' and as '.join(names)}, {figures}." for figures, names in manners.items()]
-    verdict = rule(answers.pop("paper"), *answers.values())
-    choice = ["The choice is the baselines' trainer."] * (verdict == DEPENDS)
-    return verdict, " ".join([*choice, *sentences])
-
-
 def judge(printed: bool, released: bool = False) -> str:
     """Give the verdict on a claim, from whether it is true as printed and as released."""
     return HOLDS if printed else AS_RELEASED if released else FAILS
+
+
+def _nearest(errors: pd.DataFrame, method: str, rivals: Sequence[str]) -> tuple[str, str, float]:
+    """Find the rival and the measure least favourable to `method`, and its relative error there."""
+    changes = (errors.loc[method] / errors.loc[list(rivals)] - 1).stack()
+    rival, metric = changes.idxmax()
+    return rival, _MEASURES[metric], changes.max()
+
+
+def _spoken(method: str) -> str:
+    if method.startswith("DRUM"):
+        return "the plug-in" if "plug-in" in method else "DRUM"
+    return "the source mean" if method == "Source mean" else method
+
+
+def _contest(
+    table: pd.DataFrame, method: str, rivals: Sequence[str], metrics: Sequence[str], by: float
+) -> _Trial:
+    """Try the claim of `beats` on one table."""
+    compared = leads(table, method, rivals, metrics)
+    everywhere, enough = answer(**compared), Answer.YES
+    for seeds in (_by_seed(table, metric) for metric in metrics if by):
+        enough = min(enough, _positive(((1 - by) * seeds[rivals]).sub(seeds[method], axis=0)))
+
+    ahead, total = (compared["lead"] > 0).sum(), len(compared)
+    rival, measure, change = _nearest(averages(table)[list(metrics)], method, rivals)
+    count = f"{ahead} of {total}"
+    lead = "leads in " + {total: "every comparison", 0: "no comparison"}.get(
+        ahead, f"{count} comparisons"
+    )
+    side = "below" if change < 0 else "above"
+    size = f"with a {measure} error {abs(change):.0%} {side} {_spoken(rival)}'s"
+    briefly = f"it leads in {count if ahead else 'none'}"
+    if enough < Answer.YES and change < 0:
+        short = "within noise of" if enough == Answer.CLOSE else "short of"
+        size = f"but its {-change:.0%} gain over {_spoken(rival)} is {short} the {by:.0%} we ask"
+        briefly = briefly if ahead < total else f"its gain is {-change:.0%}"
+    elif everywhere == Answer.CLOSE:
+        size = "and its misses are within noise"
+    figures = {
+        "Leads in": count,
+        "Nearest rival": _spoken(rival),
+        "Error against it": f"{change:+z.0%} ({measure})",
+    }
+    return _Trial(min(everywhere, enough), f"{_spoken(method)} {lead}, {size}", figures, briefly)
 
 
 def beats(
@@ -125,7 +139,7 @@ def beats(
     rivals: Sequence[str],
     metrics: Sequence[str] = (*METRICS,),
     by: float = 0.0,
-) -> tuple[Ruling, pd.DataFrame]:
+) -> tuple[Judgement, pd.DataFrame]:
     """Judge the claim that `method` has a lower mean error than every rival at every point.
 
     A "{}" in a name stands for the recipe. With `by`, its errors averaged over the points must also
@@ -136,24 +150,8 @@ def beats(
         recipe = view.split()[0]
         return method.format(recipe), [rival.format(recipe) for rival in rivals]
 
-    def test(view: str, table: pd.DataFrame) -> tuple[Answer, str]:
-        name, others = names(view)
-        compared, errors = leads(table, name, others, metrics), averages(table)[list(metrics)]
-        found, size = answer(**compared), Answer.YES
-        for seeds in (_by_seed(table, metric) for metric in metrics if by):
-            size = min(size, _positive(((1 - by) * seeds[others]).sub(seeds[name], axis=0)))
-        short = {
-            Answer.YES: "",
-            Answer.CLOSE: f", within noise of the {by:.0%} that we ask",
-            Answer.NO: f", short of the {by:.0%} that we ask",
-        }
-        change = (errors.loc[name] / errors.loc[others].min() - 1).max()
-        best = errors.loc[others, metrics[0]].idxmin()
-        rival = "the plug-in" if "plug-in" in best else best
-        return min(found, size), (
-            f"it is ahead in {(compared['lead'] > 0).sum()} of {len(compared)} comparisons "
-            f"(error {change:+z.0%} against {rival}{short[size]})"
-        )
+    def test(view: str, table: pd.DataFrame) -> _Trial:
+        return _contest(table, *names(view), metrics, by)
 
     rows = {}
     for view, table in views.items():
@@ -166,19 +164,28 @@ def beats(
                     "Clearly ahead": (lead > margin).sum(),
                     "Clearly behind": (lead < -margin).sum(),
                 }
-    return _ruling(test, views), pd.DataFrame(rows).T
+    note = (
+        "A comparison is with one rival, on one measure, at one scale or width of A. A percentage "
+        "compares average errors, for the least favourable rival and measure."
+    )
+    return _judge(test, views, note=note), pd.DataFrame(rows).T
 
 
-def strongest_rival(views: Views) -> Ruling:
+def strongest_rival(views: Views) -> Judgement:
     """Judge that PL-Mean+DRO has the least average worst-case error of the six that impute."""
 
-    def test(_: str, table: pd.DataFrame) -> tuple[Answer, str]:
+    def test(_: str, table: pd.DataFrame) -> _Trial:
         errors = _by_seed(table)[PSEUDO_LABELLED]
         own = errors.pop("PL-Mean+DRO")
-        words = f"{own.mean():.2f} against {errors.mean().min():.2f} for {errors.mean().idxmin()}"
-        return _positive(errors.sub(own, axis=0)), f"it scores {words}"
+        rival, least = errors.mean().idxmin(), errors.mean().min()
+        return _Trial(
+            _positive(errors.sub(own, axis=0)),
+            f"PL-Mean+DRO's worst-case error is {own.mean():.2f}, against {least:.2f} for {rival}, "
+            "the best of the others",
+            {"PL-Mean+DRO": own.mean(), "Best of the others": f"{least:.2f} ({rival})"},
+        )
 
-    return _ruling(test, views)
+    return _judge(test, views)
 
 
 def dro_adds_little(table: pd.DataFrame) -> Ruling:

@@ -1,0 +1,104 @@
+"""What a simulation chapter starts from: its checked parameters, and its part of the study."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from drum_book.pages import parameters as check
+from drum_book.pages.paths import book_path
+from drum_book.simulations.cells import METHODS
+from drum_book.simulations.runner import Results, _tuned, gather, plan, read_results, run_cells
+from drum_book.simulations.settings import DESIGNS, Design
+from drum_book.simulations.tuning import RIVALS
+from drum_lib.baselines import Tuning
+from drum_lib.recipes import RECIPES
+
+
+@dataclass(frozen=True)
+class Request:
+    """A chapter's parameters, as `check_request` returns them."""
+
+    designs: list[Design]
+    seeds: range
+    delta: float
+    recipes: list[str]
+    methods: list[str]
+    whole: bool
+    jobs: int
+
+
+def check_request(setting: str, /, **given: Any) -> Request:
+    """Check the parameters of a setting's chapter, given by their names, and name any bad one."""
+    whole = check.flag("whole_chapter", given["whole_chapter"])
+    seeds = range(given["seed"], given["seed"] + check.whole("n_seeds", given["n_seeds"], 1))
+    least = {"n": 15, "n_target": 3, "n_tests": 1}
+    sizes: dict[str, Any] = {k: check.whole(k, given[k], low) for k, low in least.items()}
+    delta = check.number("delta", given["delta"], low=0)
+    recipes = check.listed("recipe", given["recipe"], check.choice, empty=True, options=RECIPES)
+    methods = check.listed("methods", given["methods"], check.choice, empty=True, options=RIVALS)
+    designs = [design for design in DESIGNS if design.setting == setting]
+    if setting == "III":
+        points = check.listed("d_a", given["d_a"], check.whole, low=3, high=10)
+        scales = [check.number("scale", given["scale"], low=0)]
+        designs = [design for design in designs if design.d_a in points]
+    else:
+        points = scales = check.listed("scales", given["scales"], check.number, low=0)
+    if whole and len(points) < 2:
+        raise ValueError(f"`whole_chapter` judges trends: give two values of {_axis(setting)}.")
+    designs = [replace(design, scales=tuple(sorted(scales)), **sizes) for design in designs]
+    jobs = check.whole("jobs", given["jobs"], 1)
+    return Request(designs, seeds, delta, recipes, methods, whole, jobs)
+
+
+def _axis(setting: str) -> str:
+    """Name the column along which a setting's figures run."""
+    return "d_a" if setting == "III" else "scale"
+
+
+def stored_results(setting: str | None = None) -> Results:
+    """Read the tables in book/results: the rows of one setting, or of all three."""
+    results = read_results(book_path("book/results"))
+    return _select(results, setting) if setting else results
+
+
+def _select(results: Results, setting: str) -> Results:
+    """Keep one setting's rows, with the methods in their usual order."""
+    kept = {name: table[table["setting"] == setting] for name, table in results.items()}
+    return {
+        name: table.sort_values("method", key=lambda m: m.map(METHODS.index), kind="stable")
+        if "method" in table
+        else table
+        for name, table in kept.items()
+    }
+
+
+def study_tunings(design: Design, methods: list[str]) -> dict[str, Tuning]:
+    """Return the hyperparameters that the study gives the baselines `methods` in `design`.
+
+    Examples
+    --------
+    >>> study_tunings(Design("I", 5), ["DRO"])
+    {'DRO': Tuning(hidden=(128, 128), lr=0.0005, epochs=50, rho=0.25)}
+    """
+    (cell,) = plan([design], [0], ["baselines"], stored_results()["tuning"], methods=methods)
+    return dict(cell.tunings)
+
+
+def _run(request: Request) -> Results:
+    """Fit the methods asked for, or with `whole` every method, by the study's own runner."""
+    tuning, first = stored_results()["tuning"], request.designs[0]
+    cells = plan(
+        request.designs,
+        request.seeds,
+        ["baselines", *(RECIPES if request.whole else request.recipes)],
+        tuning,
+        request.delta,
+        _tuned(tuning, first) if request.whole else request.methods,
+        diagnose=request.whole,
+    )
+    return _select(gather(run_cells(cells, request.jobs)), first.setting)
+
+
+def study_results(request: Request) -> Results:
+    """Return the setting's stored tables, or compute them anew if `whole_chapter` was asked for."""
+    stored = stored_results(request.designs[0].setting)
+    return stored | _run(request) if request.whole else stored
