@@ -8,6 +8,7 @@ parts:
   - caption: The method
     chapters:
       - file: book/method
+      - file: notebooks/from_scratch
       - file: notebooks/dual_form
       - file: notebooks/neyman_orthogonality
   - caption: The paper's experiments
