@@ -25,13 +25,37 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: make book
+      - run: python -m pip install -r requirements.lock -e .
+      - run: drum-book . --run --repository "https://github.com/$GITHUB_REPOSITORY"
+      - uses: actions/upload-artifact@v7
+        with:
+          name: chapters
+          path: _build/chapters
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
-  deploy:
+  launch: # the branch that the Binder and Colab buttons open; every run overwrites it
     needs: build
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/download-artifact@v7
+        with:
+          name: chapters
+          path: chapters
+      - run: |
+          git checkout -q --orphan launch
+          git rm -qrf .github # a workflow's token may not push workflows
+          git add chapters
+          git -c user.name=github-actions -c user.email=github-actions@users.noreply.github.com \
+            commit -qm "Add the launch copies of $GITHUB_SHA"
+          git push -q --force origin launch
+
+  deploy:
+    needs: launch
     runs-on: ubuntu-latest
     permissions:
       pages: write

@@ -10,6 +10,7 @@ import pytest
 
 from drum_book.pages.paths import BUNDLED as ROOT
 
+REPOSITORY = "https://github.com/owner/book"  # never fetched: git is sent to a local clone
 FIT = """
 import importlib.util, sys
 import numpy as np
@@ -52,7 +53,7 @@ def test_the_library_works_alone_and_the_book_extra_builds_the_book(origin, tmp_
     assert "needs the book extra" in run("drum-book", "copy", check=False).stderr
 
     run(*install, f"drum-book[book] @ {url}")
-    run("drum-book", "copy")
+    run("drum-book", "copy", "--repository", REPOSITORY)
     built = {path.stem for path in tmp_path.glob("copy/_build/html/notebooks/*.html")}
     assert built == {path.stem for path in ROOT.glob("notebooks/*.ipynb")}
     run("pytest", "--nbval", "copy/notebooks/quickstart.ipynb")
@@ -60,3 +61,17 @@ def test_the_library_works_alone_and_the_book_extra_builds_the_book(origin, tmp_
     # From outside the copy, so that the stand-in cohorts must be found in the installed package.
     run("papermill", "copy/notebooks/your_data.ipynb", "report.ipynb", "-p", "out_dir", "out")
     assert len(pd.read_csv(tmp_path / "out/predictions.csv")) > 100
+    run("drum-book", "copy", "--page", "quickstart", "-p", "delta", "0.0625", "--out", "page")
+    assert "delta = 0.0625" in (tmp_path / "page/_sources/notebooks/quickstart.ipynb").read_text()
+
+    # As on Colab: a kernel without the book, which the notebook's first cell must install.
+    subprocess.run(["git", "clone", "-q", ROOT, tmp_path / "origin"], check=True)
+    subprocess.run(["git", "-C", tmp_path / "origin", "branch", "-f", "launch"], check=True)
+    environment |= {
+        "GIT_ALLOW_PROTOCOL": "file",
+        "GIT_CONFIG_COUNT": "1",
+        "GIT_CONFIG_KEY_0": f"url.{(tmp_path / 'origin').as_uri()}.insteadOf",
+        "GIT_CONFIG_VALUE_0": REPOSITORY,
+    }
+    run("pip", "uninstall", "-qy", "drum-book", "seaborn")
+    run("papermill", "copy/_build/chapters/setting_2.ipynb", "launched.ipynb")

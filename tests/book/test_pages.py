@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import threading
+from collections import Counter
 from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
@@ -20,7 +21,10 @@ PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "_toc.yml").read_text())
 PHONE = {"width": 375, "height": 800}
 PATIENCE = 30_000  # milliseconds
 # What a reader sees when markup was not understood or a cell failed.
-LEFTOVERS = r"glue:|\{(?:cite|ref|doc|eq|numref|prf)\b|Traceback \(most|\$\$|\\[a-z]{3,}|\.ipynb::"
+LEFTOVERS = (
+    r"glue:|\{(?:cite|ref|doc|eq|numref|prf|expect|verdict|claim|finding)\b"
+    r"|Traceback \(most|\$\$|\\[a-z]{3,}|\.ipynb::"
+)
 
 
 @pytest.fixture(scope="module")
@@ -89,6 +93,38 @@ def test_the_page_is_built_and_its_internal_links_resolve(html, name):
             target = (path.parent / unquote(url.path)).resolve() if url.path else path
             assert target.is_file(), link
             assert not url.fragment or parsed(target).find(id=unquote(url.fragment)), link
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_prose_agrees_with_the_stored_results(html, name):
+    marks = parsed(html / f"{name}.html").select(".drum-mismatch")
+    assert [mark.parent.text for mark in marks] == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_with_no_address_there_is_no_button_that_needs_one(html, name):
+    buttons = parsed(html / f"{name}.html").select(".article-header-buttons a")
+    assert buttons and not [button for button in buttons if urlsplit(button["href"]).scheme]
+
+
+def test_every_chapter_has_its_parameters_on_the_rerunning_page(html):
+    folds = parsed(html / "book/rerunning.html").select(".sd-dropdown:has(table) summary code")
+    chapters = [name for name in PAGES if name.startswith("notebooks/")]
+    assert [f"notebooks/{fold.text}" for fold in folds] == chapters
+
+
+def test_the_counts_are_those_of_the_rows(html):
+    page = parsed(html / "book/what_reproduces.html")
+    rows = Counter(label.text for label in page.select("[id^=row-] .drum-verdict"))
+    table = [row.select("td") for row in page.select(".drum-counts tbody tr")]
+    assert rows and Counter({label.text: int(count.text) for label, count, _ in table}) == rows
+
+
+def test_the_private_claims_open_by_keyboard(page):
+    page.goto("book/what_reproduces.html")
+    expect(page.locator("#row-ohca-ece")).to_be_hidden()
+    page.locator("#cardiac-arrest summary").first.press("Enter")
+    expect(page.locator("#row-ohca-ece")).to_be_visible()
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -14,6 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import drum_lib
+from drum_book.pages._prose import Prose
 from drum_book.pages.command import copy_sources
 from drum_book.pages.paths import BUNDLED as ROOT
 
@@ -26,9 +27,8 @@ def listed(pattern, page):
     return sorted(re.findall(pattern, (ROOT / page).read_text("utf-8")))
 
 
-def test_every_chapter_is_in_the_contents_and_on_the_rerunning_page():
+def test_every_chapter_is_in_the_contents():
     assert listed(r"file: notebooks/(\w+)", "_toc.yml") == CHAPTERS
-    assert listed(r"\{parameters\} (\w+)", "book/rerunning.md") == CHAPTERS
 
 
 def test_every_public_name_is_in_the_api_reference():
@@ -84,9 +84,17 @@ def test_the_lock_file_pins_every_requirement_to_a_public_version():
 
 
 def test_every_claim_and_finding_has_one_row():
-    rows = listed(r"::(\w+)_found:s", "book/what_reproduces.md")
+    rows = listed(r"\{(?:claim|finding)\} (\w+)", "book/what_reproduces.md")
     notebooks = "".join(path.read_text("utf-8") for path in ROOT.glob("notebooks/*.ipynb"))
     assert rows == sorted(re.findall(r'"key": "(\w+)_found"', notebooks))
+
+
+@each_chapter
+def test_no_markup_is_left_in_a_launch_copy(name):
+    cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
+    written = [cell.source for cell in cells if cell.cell_type == "markdown"]
+    plain = "\n".join(map(Prose(ROOT, name, written).plain, written))
+    assert not re.findall(r"(?m)\{[\w:-]+\}`.*|^:::.*|^```\{.*|^\(.*\)=$|\$\$ \(.*", plain)
 
 
 @pytest.mark.parametrize("written", [False, True])

@@ -21,7 +21,7 @@ def glued(notebook: Path) -> dict[str, Glued]:
         for output in cell.get("outputs", []):
             metadata = output.get("metadata", {})
             if "scrapbook" in metadata and "drum" in metadata:
-                ((kind, data),) = output.data.items()
+                kind, data = next(iter(output.data.items()))
                 text = data if kind.endswith("text/html") else ast.literal_eval(data)
                 found[metadata.drum.key] = Glued(text, metadata.drum.get("value", text))
     return found
