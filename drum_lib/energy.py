@@ -21,6 +21,13 @@ class Space:
     levels: tuple[int, ...] = ()
     units: Tensor | None = None
 
+    @property
+    def _unit(self) -> float:
+        """The typical length of one standard deviation."""
+        if self.units is None or not len(self.units):
+            return 1.0
+        return self.units.square().mean().sqrt().item()
+
     def split(self, a: Tensor) -> tuple[Tensor, ...]:
         """Cut the last axis into the numeric part and the blocks."""
         if not self.levels:

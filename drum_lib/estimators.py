@@ -61,6 +61,9 @@ class BaseDRUM(BaseEstimator):
         (Σω)² / Σω² of the correction's weights. None without a correction.
     correction_weight_ : float
         The share of the fitted correction that is applied, from 0 (the plug-in) to 1.
+    nonlinear_weight_ : float
+        The share of stage 1's departure from the linear model that is kept for this target, from 0
+        to 1. It is 1 for a recipe that does not start from that model.
     history_ : dict of DataFrame
         For each stage, its loss by step; for a search, the objective, gap and multiplier.
         Losses and objectives are in the units that the stage works in.
@@ -164,11 +167,10 @@ class BaseDRUM(BaseEstimator):
     @one_thread()
     def predict_given(self, X: Any, A: Any) -> NDArray[np.float64]:
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
-        x, a, stages = self.coding_.x(X), self.coding_.a(A), self.model_
+        x, a = self.coding_.x(X), self.coding_.a(A)
         if len(a) != len(x):
             raise ValueError(f"A has {len(a)} rows, but X has {len(x)}.")
-        each = stages.f(*(part.expand(stages.recipe.members, -1, -1) for part in (x, a)))
-        return self.coding_.outward(each.mean(0))
+        return self.coding_.outward(self.model_._given(x, a))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters for the next fit. `device` also moves a fitted model at once."""
@@ -237,6 +239,10 @@ class BaseDRUM(BaseEstimator):
     @property
     def correction_weight_(self) -> float:
         return 0.0 if self.model_.correction is None else self.model_.correction.weight
+
+    @property
+    def nonlinear_weight_(self) -> float:
+        return getattr(self.model_.f, "share", 1.0)
 
     @property
     def n_features_in_(self) -> int:

@@ -37,6 +37,13 @@ def as_frame(table: Any, name: str) -> pd.DataFrame:
     return frame
 
 
+def _select(table: Any, rows: NDArray[np.bool_]) -> Any:
+    """Take some rows of a DataFrame or Series. A warning will still give their old positions."""
+    if not table.index.name:
+        table = table.set_axis(pd.RangeIndex(len(table), name="position"))
+    return table[rows]
+
+
 def _to_pandas(table: Any) -> pd.DataFrame:
     library = type(table).__module__.partition(".")[0]
     if library == "polars":  # its own conversion would need Arrow

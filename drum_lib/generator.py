@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from drum_lib import _linear
 from drum_lib.energy import EUCLIDEAN, Space, energy_score, score_slope
 from drum_lib.network import Network
 from drum_lib.outcome import TRAINING_SHARE, _extremes
@@ -17,6 +18,7 @@ from drum_lib.training import WATCHED_ROWS, take, train
 
 TEMPERATURE = 1.0  # of the softmax that carries a category's gradient
 _SETTLING_ROWS = 32768  # least number of draws behind a batch normalisation's final statistics
+_MATCHING_ROWS = 16384  # least number of opposite pairs of draws behind a generator's regression
 
 
 @dataclass
@@ -124,7 +126,25 @@ def fit_generator(
         return energy_score(a_held, generator(x_held, noise), plain)
 
     train(net, gradient, loss, rows, schedule, run)
+    if recipe.linear_start and schedule.smooth:
+        _match_regression(generator, x, numbers, run)
     return generator
+
+
+def _match_regression(generator: Generator, x: Tensor, numbers: Tensor, run: Run) -> None:
+    """Give the generated numbers the same linear regression on X as the observed `numbers`.
+
+    The energy score pins a mean down only loosely, and its error would pass into every prediction.
+    """
+    count, pairs = numbers.shape[1], math.ceil(_MATCHING_ROWS / len(x))
+    errors = []
+    for x_part, observed in zip(x.split(8192), numbers.split(8192), strict=True):
+        noise = generator.noise(x_part, pairs, run)
+        drawn = generator(x_part, torch.cat([noise, -noise]))
+        errors.append(observed - drawn[..., :count].mean(0))
+    change = _linear.least_squares(x, torch.cat(errors))
+    generator.net.skip[0, : x.shape[1], :count] += change[:-1]
+    generator.net.layers[-1][1][0, 0, :count] += change[-1]
 
 
 def _start_linear(generator: Generator, x: Tensor, a: Tensor, run: Run) -> None:

@@ -1,13 +1,12 @@
 """The stages chained together, on tensors."""
 
-import math
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from typing import Any
 
-from scipy.optimize import brentq
+import torch
 from torch import Tensor
 
+from drum_lib import _matching
 from drum_lib.correction import (
     Correction,
     fit_pooled_correction,
@@ -17,7 +16,7 @@ from drum_lib.correction import (
 from drum_lib.density_ratio import effective_sample_size, fit_density_ratio
 from drum_lib.energy import EUCLIDEAN, Space
 from drum_lib.generator import Generator, fit_generator
-from drum_lib.outcome import Outcome, OutcomeFunction, Sample, _extremes, fit_outcome
+from drum_lib.outcome import Outcome, OutcomeFunction, Sample, fit_outcome
 from drum_lib.recipes import Recipe
 from drum_lib.run import Run
 from drum_lib.worst_case import find_worst_case, measure_gap, plug_in
@@ -51,6 +50,8 @@ class Model:
         source = fit_generator(data.x, data.a, recipe, run, space)
         draws = recipe.draws * recipe.members * (2 if space.levels else 1)  # categories are rougher
         noise = run.stage("prediction").even_normal(draws, source.noise_width)
+        if recipe.linear_start:
+            noise[:, : source.latent] = _whiten(noise[:, : source.latent])
         return cls(recipe, f, source, source, noise)
 
     def solve(
@@ -102,43 +103,32 @@ class Model:
         mean = plug_in(self.f, self.worst, x, self.noise)
         return mean if self.correction is None else self.correction(x, mean)
 
+    def _given(self, x: Tensor, a: Tensor) -> Tensor:
+        """Average stage 1's networks at `x` (n, d_X) and `a` (n, d_A)."""
+        return self.f(*(part.expand(self.recipe.members, -1, -1) for part in (x, a))).mean(0)
+
     def match_mean(
         self, data: Sample, mean: float, run: Run, debias: bool
     ) -> tuple["Model", float]:
         """Find the smallest radius at which the mean prediction on the target is `mean`.
 
+        The mean takes the gap's place as the constraint of one search, and the radius is read off.
         Return that model and its reference: the low end of the source's outcomes to move down, and
         the high end to move up. If no radius gets there, the model is the nearest one found.
         """
-        tolerance = 0.003 * data.y.std().item()
-        tried: list[tuple[float, Model, Run]] = []
-        reference = 0.0
+        return _matching.match_mean(self, data, mean, run, debias)
 
-        @cache
-        def miss(root: float) -> float:
-            attempt = replace(run, history={})
-            model = self.solve(data, root**2, attempt, reference, debias)
-            error = model.predict(data.x_target).mean().item() - mean
-            tried.append((abs(error), model, attempt))
-            return 0.0 if abs(error) <= tolerance else error
 
-        start = miss(0.0)
-        lowest, highest = (
-            (0.0, 1.0) if data.binary else _extremes(data.y[:, None], run)[:, 0].tolist()
-        )
-        reference = lowest if start > 0 else highest
-        # The mean moves about in proportion to √δ. No law is further away than A's range is wide.
-        widest = self.source.space.distance(data.a.amin(0), data.a.amax(0)).item()
-        last = math.sqrt(widest + 2 * len(self.source.space.levels))
-        low, high = 0.0, 0.03 * last
-        while start and miss(high) * start > 0 and high < last:
-            done = max(1 - miss(high) / start, 0.1)
-            low, high = high, min(high * max(1.1 / done, 1.4), last)
-        if start and miss(high) * start < 0:
-            brentq(miss, low, high, rtol=1e-3, maxiter=12, disp=False)
-        _, model, attempt = min(tried, key=lambda trial: trial[0])
-        run.history |= attempt.history
-        return model, reference
+def _whiten(noise: Tensor) -> Tensor:
+    """Give draws, (L, d), a mean of exactly 0 and, if there are enough, a covariance of exactly I.
+
+    The linear and quadratic parts of a prediction are then exact, so that few draws do.
+    """
+    noise = noise - noise.mean(0) if len(noise) > 1 else noise
+    if len(noise) < 2 * noise.shape[1]:
+        return noise
+    values, vectors = torch.linalg.eigh(noise.T @ noise / len(noise))
+    return noise @ (vectors * values.rsqrt()) @ vectors.T
 
 
 def _on_device(part: Any, device: str) -> Any:

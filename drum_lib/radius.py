@@ -9,14 +9,16 @@ import pandas as pd
 import torch
 from scipy.optimize import brentq
 from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from drum_lib import checks
 from drum_lib.energy import excess_score
 from drum_lib.estimators import BaseDRUM, DRUMClassifier
-from drum_lib.frames import numbers
+from drum_lib.frames import as_frame, numbers
 from drum_lib.names import key, match_names
 from drum_lib.outcome import Sample
 from drum_lib.run import Run, one_thread
+from drum_lib.source import Source
 
 Estimator = TypeVar("Estimator", bound=BaseDRUM)
 
@@ -32,10 +34,15 @@ def delta_path(
     X_target: Any,
     deltas: Iterable[float] = DELTAS,
     groups: Any = None,
+    both_directions: bool = False,
 ) -> list[Estimator]:
     """Fit `model` at each radius, sharing stages 1 and 2a.
 
     Each result is what `fit` gives at that radius with the same seed. `model` is not changed.
+
+    With `both_directions`, the model's `reference` is set aside. The path is then δ = 0, each
+    positive radius toward the source's lowest outcome, and each toward its highest, so that
+    `select_delta` chooses the direction too.
 
     Examples
     --------
@@ -53,8 +60,16 @@ def delta_path(
     radii = [checks.radius(delta, "Each of deltas") for delta in deltas]
     if not radii:
         raise ValueError("deltas is empty: give at least one radius.")
-    source = clone(model).fit_source(X, y, A=A, groups=groups)
-    return [source.solve(X_target, delta=delta) for delta in radii]
+    source = clone(model)._source(X, y, A, groups)  # trained once the target has been checked
+    return _path(source, X_target, radii, both_directions)
+
+
+def _path(source: Source, X_target: Any, radii: list[float], both_directions: bool) -> list[Any]:
+    if not both_directions:
+        return [source.solve(X_target, delta=delta) for delta in radii]
+    down, up = source._ends()
+    pairs = [(0.0, down), *((delta, end) for end in (down, up) for delta in radii if delta)]
+    return [source.solve(X_target, delta=delta, reference=end) for delta, end in pairs]
 
 
 def select_delta(path: Sequence[Estimator], X: Any, y: Any) -> Estimator:
@@ -74,14 +89,29 @@ def select_delta(path: Sequence[Estimator], X: Any, y: Any) -> Estimator:
     return path[int(((predictions - numbers(labels, "y")) ** 2).mean(1).argmin())]
 
 
-@one_thread()
 def mean_range(
     model: BaseDRUM, X: Any, X_target: Any, delta: float | None = None
 ) -> tuple[float, float]:
     """Return the lowest and the highest target mean that a radius allows.
 
-    This is a sensitivity range, not a confidence interval: it takes the fitted outcome model as
-    true, without the correction, and ignores sampling error.
+    These are the means of `prediction_range`, which has the same arguments and the same limits.
+    """
+    check_is_fitted(model)
+    checks.binding(model.model_.recipe, "mean_range")
+    ends = prediction_range(model, X, X_target, delta)
+    low, high = ends[~model.x_encoder_.empty_rows(X_target, "X_target")].mean()
+    return float(low), float(high)
+
+
+@one_thread()
+def prediction_range(
+    model: BaseDRUM, X: Any, X_target: Any, delta: float | None = None
+) -> pd.DataFrame:
+    """Return each target row's prediction under the lowest and the highest law of a radius.
+
+    Those are the laws of A with the least and the greatest mean over the target, so they are not
+    the extremes for one patient alone. This is a sensitivity range, not a confidence interval: it
+    takes the fitted outcome model as true, without the correction, and ignores sampling error.
 
     Parameters
     ----------
@@ -90,16 +120,29 @@ def mean_range(
         The source's and the target's covariates.
     delta : float, optional
         The radius, by default the model's.
+
+    Returns
+    -------
+    DataFrame
+        The columns `low` and `high`, with the index of `X_target`. They enclose the plug-in at a
+        radius of 0.
     """
-    x, x_target = model.coding_.x(X), model.coding_.x(X_target, "X_target")
+    coding, X_target = model.coding_, as_frame(X_target, "X_target")
+    x, x_target = coding.x(X), coding.x(X_target, "X_target")
     stages, run = model.model_, Run(model.seed_, str(x.device), model.progress)
-    checks.binding(stages.recipe, "mean_range")
+    checks.binding(stages.recipe, "prediction_range")
     delta = model.delta_ if delta is None else checks.radius(delta)
+    if (empty := model.x_encoder_.empty_rows(X_target, "X_target")).all():
+        raise ValueError("X_target has no row with any value.")
     unused = x[:0]  # a binding search reads neither the observed A nor Y
-    data = Sample(x, unused, unused, x_target)
-    ends = (stages.solve(data, delta, run, reference) for reference in (-math.inf, math.inf))
-    low, high = (float(model.coding_.outward(end.predict(x_target)).mean()) for end in ends)
-    return low, high
+    data = Sample(x, unused, unused, x_target[torch.from_numpy(~empty)])
+    low, still, high = (
+        coding.outward(stages.solve(data, radius, run, reference).predict(x_target))
+        for radius, reference in ((delta, -math.inf), (0.0, 0.0), (delta, math.inf))
+    )
+    # Where a search moved a row the wrong way, the source's law is more extreme, and costs nothing.
+    ends = {"low": np.minimum(low, still), "high": np.maximum(high, still)}
+    return pd.DataFrame(ends, X_target.index)
 
 
 @one_thread()

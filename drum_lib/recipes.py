@@ -103,6 +103,10 @@ class Recipe:
         regression of residuals, which is consistent for m(x).
     weights : {"mean", "minmax", "zero"}
         The pooled correction's weights: of mean 1, rescaled to [0, 1], or left out.
+    linear_start : bool
+        Keep close to linear models. Smooth networks of stage 1 start from the linear or logistic
+        fit, and depart from it only as far as held-out rows and the target's overlap support. A
+        smooth generator's numbers get the source's linear regression on X.
 
     Examples
     --------
@@ -125,6 +129,7 @@ class Recipe:
     draws: int = 256
     correction: Literal["pooled", "residual"] = "pooled"
     weights: Literal["mean", "minmax", "zero"] = "mean"
+    linear_start: bool = False
 
     def __post_init__(self) -> None:
         if self.correction not in ("pooled", "residual"):
@@ -169,8 +174,9 @@ RECIPES: dict[str, Recipe] = {
         cross_fit=True,
         noise=None,
         bounded=True,
-        draws=64,
+        draws=16,
         correction="residual",
+        linear_start=True,
     ),
     "paper": _PAPER,
     "released": replace(

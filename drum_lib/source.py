@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 
 from drum_lib import checks
 from drum_lib.coding import Coding
 from drum_lib.encoding import TableEncoder
 from drum_lib.energy import Space
-from drum_lib.frames import as_frame
+from drum_lib.frames import _select, as_frame
 from drum_lib.model import Model
-from drum_lib.outcome import Outcome, Sample, fit_outcome
+from drum_lib.outcome import Outcome, Sample, _outcome_ends, fit_outcome
 from drum_lib.recipes import Recipe
 from drum_lib.run import History, Run, one_thread
 from drum_lib.screening import _warn
@@ -95,7 +96,7 @@ class Source:
     @one_thread()
     def encode(self, X_target: Any) -> Sample:
         """Return the source's rows and the target's, as the tensors that the stages work on."""
-        return replace(self._rows, x_target=self.coding.x(X_target, "X_target"))
+        return self._with_target(self.coding.x(X_target, "X_target"))
 
     def with_recipe(self, recipe: Recipe) -> "Source":
         """Return this source under another recipe, keeping the stages that it would fit alike."""
@@ -108,7 +109,7 @@ class Source:
         other = copy.copy(self)
         other.recipe, other._stages, other._history = recipe, None, dict(self._history)
         other._estimator = copy.copy(self._estimator).set_params(recipe=recipe)
-        if not same("outcome", "cross_fit"):
+        if not same("outcome", "cross_fit", "linear_start"):
             other._outcome, other._by_fold, other._history = None, None, {}
         elif self._stages and same("generator", "noise", "exponent", "bounded", "draws"):
             other._stages = replace(self._stages, recipe=recipe)
@@ -135,7 +136,7 @@ class Source:
                 f"X_target has {empty.sum():,} rows with no values, which take no part in the fit."
             )
         least = checks.LEAST_TARGET_ROWS if fitted.debias else 1
-        X_target = checks._enough_rows(X_target[~empty], "X_target", least)
+        X_target = checks._enough_rows(_select(X_target, ~empty), "X_target", least)
         if target_mean is not None and not self._y.min() < target_mean < self._y.max():
             raise ValueError(
                 f"No radius reaches target_mean={target_mean:g}: it must lie strictly between "
@@ -160,13 +161,29 @@ class Source:
     def _at_radius(
         self, data: Sample, delta: float, reference: float, run: Run, debias: bool
     ) -> Model:
-        stages = self.stages()
+        stages = self._stages_for(data)
         if debias and not (self.recipe.cross_fit or self._by_fold):
             self._by_fold = fit_outcome(data, self.recipe, self._run(self._history), by_fold=True)
-        return stages.solve(data, delta, run, self.coding.inward(reference), debias, self._by_fold)
+        by_fold = self._by_fold and self._by_fold._for_target(data)
+        return stages.solve(data, delta, run, self.coding.inward(reference), debias, by_fold)
+
+    def _with_target(self, x_target: Tensor) -> Sample:
+        return replace(self._rows, x_target=x_target)
+
+    def _ends(self) -> list[float]:
+        """Return the references that move predictions down and up, in the outcome's units."""
+        ends = _outcome_ends(self._rows, self._run({}))
+        return [self.coding.centre + self.coding.spread * end for end in ends]
+
+    def _stages_for(self, data: Sample) -> Model:
+        stages = self.stages()
+        assert self._outcome is not None
+        return replace(stages, f=self._outcome._for_target(data))
 
     def _match_mean(self, data: Sample, mean: float, run: Run, debias: bool) -> tuple[Model, float]:
-        model, reference = self.stages().match_mean(data, self.coding.inward(mean), run, debias)
+        model, reference = self._stages_for(data).match_mean(
+            data, self.coding.inward(mean), run, debias
+        )
         reached = self.coding.outward(model.predict(data.x_target)).mean()
         if abs(reached - mean) > 0.02 * self._y.std(ddof=1):
             raise ValueError(

@@ -5,7 +5,8 @@ The header's metadata has four entries: "format" (always "drum"), "version", "mo
 dataclasses in `KINDS`, field by field. A change to their fields or to the layout of a network's
 weights therefore needs a new version, and a migration in `read_model`.
 
-Version 2 added `reach` and `rare` to a column. Their defaults read it as version 1 did.
+Version 2 added `reach` and `rare` to a column. Version 3 added `linear_start` to a recipe, and
+`linear` and `share` to an outcome model. Their defaults give what the earlier versions did.
 """
 
 import hashlib
@@ -32,7 +33,7 @@ from drum_lib.network import Network
 from drum_lib.outcome import Outcome
 from drum_lib.recipes import Recipe, Schedule, Search
 
-VERSION = 2
+VERSION = 3
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)
 KINDS = {k.__name__: k for k in (*_STAGES, Recipe, Schedule, Search, TableEncoder, Column)}
 

@@ -129,6 +129,7 @@ def regress(
     tilt: Callable[[Tensor], Tensor] | None = None,
     checks: int = CHECKS,
     watch: Callable[[Network], None] | None = None,
+    start: Tensor | None = None,
 ) -> Network:
     """Fit K networks to `y` by squared error, or by cross-entropy if `binary`.
 
@@ -143,8 +144,12 @@ def regress(
         From a batch's losses, shape (K, batch), to weights of mean 1 for them.
     watch : callable, optional
         Called with the network at the start, and at each of the `checks`.
+    start : Tensor of shape (K, d + 1, 1), optional
+        The slopes, then the intercept, of a linear model for each smooth network to start from.
     """
     net = Network.new(x.shape[1], 1, schedule, run, members=len(rows))
+    if start is not None:
+        net.skip[:], net.layers[-1][1][:] = start[:, :-1], start[:, -1:]
     watched = run.choose(held_out, WATCHED_ROWS if held_out.shape[1] > WATCHED_ROWS else None)
 
     def forward(batch: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:

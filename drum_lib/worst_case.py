@@ -52,6 +52,25 @@ def find_worst_case(
     with network k of `f`. The correction term of their Lagrangian does not involve the generator,
     so it is not computed.
     """
+    return _search(f, source, data, delta, recipe, run, reference, start)
+
+
+def _search(
+    f: OutcomeFunction,
+    source: Generator,
+    data: Sample,
+    delta: float,
+    recipe: Recipe,
+    run: Run,
+    reference: float,
+    start: Generator | None = None,
+    move: float | None = None,
+) -> Generator:
+    """Run `find_worst_case`, or with `move` steer λ until the target's mean has moved by that much.
+
+    Each λ has its worst case, at some radius, so either constraint picks one from the same path.
+    With `move`, `delta` is only a guess at that radius.
+    """
     if start is None:
         search, worst, run = recipe.search, source.select([0]), run.stage("worst case")
         rows, targets = (torch.arange(len(x))[None].to(x.device) for x in (data.x, data.x_target))
@@ -61,20 +80,26 @@ def find_worst_case(
     if delta == 0 or source.net.sizes[-1] == 0:
         return worst
     # The radius in standard deviations sets the size of a step.
-    units = source.space.units
-    radius = delta / (1 if units is None or not len(units) else units.square().mean().sqrt().item())
+    radius = delta / source.space._unit
     multiplier = _Multiplier(search, delta)
     trail: dict[str, list[float]] = {"objective": [], "gap": [], "multiplier": []}
 
     def gradient(_: Tensor) -> Tensor:
         x = take(data.x_target, run.choose(targets, search.target_batch))
-        a, pull_back = worst.trace(x, worst.noise(x, search.draws * recipe.members, run))
-        value, slope = _objective_slope(f, x, a, source.space, recipe.members, reference, search)
+        noise = worst.noise(x, search.draws * recipe.members, run)
+        a, pull_back = worst.trace(x, noise)
+        value, slope, mean = _objective_slope(
+            f, x, a, source.space, recipe.members, reference, search
+        )
         downhill = pull_back(slope)
         batch = _GapBatch(source, data, run.choose(rows, search.source_batch), search, run)
         a, pull_back = worst.trace(batch.x, batch.noise)
         gap, inward = batch.gap(a), pull_back(batch.slope(a))
-        weight = multiplier.update(gap, downhill, radius)[:, None]
+        spent = gap
+        if move is not None:  # near its goal, a gap grows twice as fast as the move it buys
+            done = (mean - f(repeat(x, noise), source(x, noise)).mean((1, 2))) / move
+            spent = delta * (2 * done - 1)
+        weight = multiplier.update(spent, downhill, radius)[:, None]
         for column, figure in zip(trail.values(), (value, gap, weight), strict=True):
             column.append(figure.mean().item())
         if search.binding:  # the same direction, at a size that no choice of units changes
@@ -87,7 +112,7 @@ def find_worst_case(
     run.history[run.name] = {"step": list(range(search.steps)), **trail}
     # Each step normalised target rows too. The authors' program ends on passes over the source's.
     worst._settle(take(data.x, rows), run)
-    if search.binding and start is None:
+    if search.binding and start is None and move is None:
         _move_to_edge(worst, source, data, delta, search, run)
     return worst
 
@@ -100,8 +125,8 @@ def _objective_slope(
     members: int,
     reference: float,
     search: Search,
-) -> tuple[Tensor, Tensor]:
-    """Return the objective at the draws `a`, and its gradient in them.
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Return the objective at the draws `a`, its gradient in them, and their mean outcome.
 
     In a one-hot block the gradient comes from f's value at each category. Its derivative between
     categories is not pinned down by any data.
@@ -117,7 +142,7 @@ def _objective_slope(
         for level, category in enumerate(torch.eye(count, device=a.device)):
             space.split(other)[block][:] = category
             space.split(slope)[block][..., level] = outer * f(x, other)
-    return value.detach(), slope
+    return value.detach(), slope, values.detach().mean((1, 2))
 
 
 class _Multiplier:
