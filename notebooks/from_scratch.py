@@ -67,12 +67,14 @@ Y = torch.bernoulli(true_risk(X, A))
 X_target = levels[torch.multinomial(q, n_target, replacement=True)]
 
 # %% [markdown]
-# Each of these is a matrix with a row for each patient. From here on, the algorithm sees only `X`,
-# `A`, `Y` and `X_target`.
+# From here on, the algorithm sees only `X`, `A` and `Y` for the $n$ source patients, and `X_target`
+# for the $N$ target patients. Each is a matrix with a row for each patient. We write $E_S$ and $E_T$
+# for means over the two samples.
 #
 # ## One network, one loop
 #
-# Every stage trains a small network on random batches of rows. Only the loss changes.
+# Every stage trains a small network on random batches of rows. Only the loss changes. The sizes and
+# learning rates are our own, chosen for this small problem.
 
 
 # %%
@@ -162,6 +164,7 @@ show_figure(
 # $$ (scratch-score)
 #
 # The first term pulls the draws toward the data. The second keeps them from collapsing to a point.
+# We call the trained generator $g^S$.
 
 # %%
 d_noise = d_a + 2
@@ -177,7 +180,8 @@ def generate(g, x, eps):  # the result has shape (draws, rows, d_a)
 
 def energy_score(g, x, a, eps):
     first, second = generate(g, x, eps)
-    return (a - first).norm(dim=-1).mean() - 0.5 * (first - second).norm(dim=-1).mean()
+    error, spread = (a - first).norm(dim=-1), (first - second).norm(dim=-1)
+    return error.mean() - 0.5 * spread.mean()
 
 
 def source_loss():
@@ -303,7 +307,7 @@ show_figure(
 # That completes Algorithm 1.
 
 # %%
-m_source = plug_in(f, g_source, levels, draws=10000)  # what a radius of zero would give
+m_source = plug_in(f, g_source, levels, draws=10000)  # with no radius
 m_plug_in = plug_in(f, g_worst, levels, draws=10000)
 
 # %% tags=["hide-input"]
@@ -471,7 +475,7 @@ show_figure(
 # When $\hat f$ is good there is little to correct, and the residual correction stays near the
 # plug-in. Exercise 1 gives it more to do.
 #
-# The pooled regression has a different limit. It estimates the robust risk
+# The pooled regression tends to a different limit. It estimates the robust risk
 # {ref}`times a factor <neyman-pooled>`, $nq/(np + Nq)$, where $p$ and $q$ are the shares of level $x$
 # at the source and the target.
 #
@@ -479,7 +483,7 @@ show_figure(
 #
 # We have two independent checks. The first is the exact optimum: with $A$ on a fine grid and the
 # true $f$, {ref}`the problem is convex <dual_form>`, and a solver finds its minimum. The second is the
-# library, which shares no code with this page, and does all of the above in one call.
+# library, which shares no code with this page, and needs one call.
 
 # %%
 from drum_lib import DRUMClassifier
@@ -566,8 +570,8 @@ verdict(
 
 # %% [markdown]
 # {glue:text}`from_scratch_agree` For scale, the radius itself moves the risks by
-# {glue:text}`from_scratch_effect`, and without its factor the pooled correction is
-# {glue:text}`from_scratch_pooled` from the optimum.
+# {glue:text}`from_scratch_effect`. The pooled correction lies {glue:text}`from_scratch_pooled` from
+# the optimum itself, which is why the table compares it with its own limit.
 #
 # Each allowance is the distance's mean over ten other seeds plus four standard deviations, rounded
 # up. `tests/benchmarks/from_scratch_seeds.py` measures them, at the default radius and sizes.
@@ -608,7 +612,7 @@ say(
 
 # %% [markdown]
 # **Exercise 2.** Change the ball. Charge a generator for the squared distance that it moves each
-# draw, $\|g(x, \epsilon) - g^S(x, \epsilon)\|^2$, as a Wasserstein ball would. Divide by $2\sqrt\pi$,
+# draw, $\|g(x, \epsilon) - g^S(x, \epsilon)\|^2$, as a Wasserstein ball would. Divide by $2\sqrt\pi$
 # so that a small shift of a standard normal $A$ costs what it did before. How does the worst case
 # change?
 

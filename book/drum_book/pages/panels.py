@@ -38,7 +38,7 @@ def show_panels(panels: Sequence[Panel], caption: str, *, synthetic: bool, key: 
         images.append(f'<img src="{source}" alt="{alt}" style="width:100%;background:white">')
     markup = f'<div class="drum-panels">{_row(images, 13)}{_caption(caption, synthetic)}</div>'
     metadata = {"scrapbook": {"name": key, "mime_prefix": ""}, "drum": {"key": key}}
-    display({"text/html": markup, "text/plain": caption}, raw=True, metadata=metadata)
+    display({"text/html": markup}, raw=True, metadata=metadata)
 
 
 def _row(pictures: Sequence[str], least_width: int) -> str:
@@ -60,7 +60,9 @@ def _drawing(panel: Panel, synthetic: bool) -> ElementTree.Element:
         raise ValueError("A panel needs alt text.")
     figure, drawn = panel.figure, io.StringIO()
     if synthetic:
-        figure.supxlabel("Synthetic data", x=0.99, ha="right", size=8, style="italic")
+        figure.supxlabel(
+            "Synthetic data", x=0.99, ha="right", size=8, style="italic", color="black"
+        )
     with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "drum"}):
         figure.savefig(drawn, format="svg", transparent=True)
     plt.close(figure)

@@ -74,7 +74,8 @@ def show_slider(
         f'<label style="display:block">{html.escape(name)}: {one_at_a_time("b", labels)}'
         f'<input type="range" min="0" max="{len(stops) - 1}" value="{start}" autocomplete="off"'
         f' aria-label="{html.escape(name)}" aria-valuetext="{html.escape(labels[start])}"'
-        f' style="display:block;width:100%;height:44px;margin:0" oninput="{_ON_INPUT}"></label>'
+        f' style="display:block;width:96%;height:44px;margin:6px auto"'
+        f' oninput="{_ON_INPUT}"></label>'
     )
     pictures = [_frames(panel, len(stops), start, synthetic) for panel in panels]
     reading = f'<p role="status">{one_at_a_time("span", sentences)}</p>'
