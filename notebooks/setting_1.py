@@ -18,7 +18,7 @@ delta = 0.3  # the radius, in A's own units
 recipe = "converged"  # any of converged, paper and released
 methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 scales = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6]  # the sizes of the shift
-whole_chapter = False  # True recomputes the full study with these values, for every method
+whole_chapter = False  # True reruns the full study, every method, with these values
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
@@ -30,7 +30,7 @@ from joblib import Parallel, delayed
 from scipy.optimize import brentq
 
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start
-from drum_book.simulations import claims, exhibits, inside
+from drum_book.simulations import claims, exhibits, findings, inside
 from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.study import check_request, study_results, study_tunings
@@ -144,26 +144,29 @@ def replicate(seed):
         for name, predicted in predictions.items():
             worst, mean = nmse(predicted, outcomes, y)
             rows.append((seed, s, name, worst, mean))
-    return pd.DataFrame(rows, columns=["seed", "scale", "method", "worst_nmse", "mean_nmse"])
+    columns = ["seed", "scale", "method", "worst_nmse", "mean_nmse"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-live = pd.concat(Parallel(jobs)(delayed(replicate)(each) for each in seeds), ignore_index=True)
-show_table(live.head(), "The first rows of the results.", synthetic=True, fmt=".2f", tolerance=0.15)
+runs = Parallel(jobs)(delayed(replicate)(each) for each in seeds)
+live = pd.concat(runs, ignore_index=True)
+show_table(live.head(), "The first rows.", synthetic=True, fmt=".2f", tolerance=0.15)
 
 # %% [markdown]
 # **Plot.** `live` is an ordinary DataFrame, so any plotting library will do.
 
 # %%
 figure = plot_errors(live, "scale")
-show_figure(figure, "The live run.", "Two errors of each method, by scale.", synthetic=True)
+alt = "The worst-case and the mean error of each method, by scale."
+show_figure(figure, "The live run.", alt, synthetic=True)
 
 # %% tags=["remove-cell"]
 exhibits.glue_live("setting_1", live)
 
 # %% [markdown]
 # Plug-ins and references aside, the method with the least worst-case error is
-# {glue:text}`setting_1_live_best`. It averages {glue:text}`setting_1_live_error` over the scales, and the
-# source mean averages {glue:text}`setting_1_live_constant`.
+# {glue:text}`setting_1_live_best`. That error averages {glue:text}`setting_1_live_error` over the scales, and the
+# source mean's averages {glue:text}`setting_1_live_constant`.
 #
 # (setting-1-results)=
 # ## The full study
@@ -176,8 +179,9 @@ results = study_results(request)  # read from book/results, unless whole_chapter
 errors = results["simulations"].query("test_noise == 0.8")
 average = errors.groupby("method")[["worst_nmse", "mean_nmse"]].mean()
 
-main = ["ERM", "DRUM paper", "DRUM released", "DRUM converged", "Source mean", "Best function of X"]
-show_table(average.loc[main], "Errors averaged over seeds and scales.", synthetic=True, fmt=".2f")
+drums = ["DRUM paper", "DRUM released", "DRUM converged"]
+main = average.loc[["ERM", *drums, "Source mean", "Best function of X"]]
+show_table(main, "Averages over seeds and scales.", synthetic=True, fmt=".2f")
 
 # %% tags=["hide-input"]
 exhibits.glue_errors(results, live=request.whole)
@@ -208,8 +212,8 @@ inside.show_authors(results)
 # :::
 #
 # The two studies draw different random numbers, and we let the spread of our seeds stand for theirs.
-# That noise leaves the order of near neighbours open. DRO is ahead of ERM in
-# {glue:text}`setting_1_dro_theirs` of their six entries, and in {glue:text}`setting_1_dro_ours` of ours.
+# That noise leaves the order of near neighbours open. Of 6 comparisons with ERM, DRO wins
+# {glue:text}`setting_1_dro_theirs` in their results and {glue:text}`setting_1_dro_ours` in ours.
 #
 # (setting-1-claims)=
 # ## The paper's claims
@@ -289,7 +293,7 @@ exhibits.show_price(results)
 # How well does a constant do?
 # :::
 #
-# The right-hand panel shows a price that the paper does not report. When nothing shifts, ERM's error
+# The figure's right-hand panel shows a price that the paper does not report. When nothing shifts, ERM's error
 # is {glue:text}`setting_1_no_shift_erm`, and the least possible is {glue:text}`setting_1_no_shift_floor`.
 # DRUM's is {glue:text}`setting_1_no_shift_paper` as printed, {glue:text}`setting_1_no_shift_released` as
 # released and {glue:text}`setting_1_no_shift_converged` when converged. Across the methods, leaving out the best
@@ -336,7 +340,7 @@ inside.show_radii(results)
 # In a simulation we know the true $f$, so we can measure how near stage 1 comes to it.
 
 # %% tags=["remove-cell"]
-exhibits.glue_finding("setting_1_stage_1", claims.stage_1(results))
+exhibits.glue_finding("setting_1_stage_1", findings.stage_1(results))
 
 # %% [markdown]
 # {glue:text}`setting_1_stage_1_found` We measure this at the target's $X$, with $A$ drawn from the
@@ -395,7 +399,7 @@ inside.show_sites(results)
 #   here, and by {glue:text}`setting_1_gain_theirs` in the authors' own results.
 #   {verdict}`setting_1_correction`
 # - **The lead over the baselines.** {glue:text}`setting_1_plug_in_found` {verdict}`setting_1_plug_in`
-# - **The test sets reward shrinking.** {glue:text}`setting_1_source_mean_found`
+# - **A constant.** {glue:text}`setting_1_source_mean_found`
 # - **The radius.** {glue:text}`setting_1_radius_found`
 # - **The price.** When nothing shifts, the converged recipe's error is
 #   {glue:text}`setting_1_no_shift_converged` and ERM's is {glue:text}`setting_1_no_shift_erm`.
@@ -412,17 +416,18 @@ erm = fit_baseline("ERM", X, y, X_target, random_state=seed).predict(X_target)
 shifted = design.test_outcomes(X_target, scale=1.0)
 unshifted = design.test_outcomes(X_target, scale=None)
 
-shrunk = pd.DataFrame({"Factor": [1, 0.75, 0.5, 0.25, 0]})
-shrunk["Shifted, worst case"] = [nmse(k * erm, shifted, y)[0] for k in shrunk["Factor"]]
-shrunk["No shift, mean"] = [nmse(k * erm, unshifted, y)[1] for k in shrunk["Factor"]]
-show_table(shrunk, "The NMSE of shrunken ERM.", synthetic=True, fmt=".2f", tolerance=0.15)
+factors = [1, 0.75, 0.5, 0.25, 0]
+worst = [nmse(k * erm, shifted, y)[0] for k in factors]
+price = [nmse(k * erm, unshifted, y)[1] for k in factors]
+shrunk = pd.DataFrame({"Factor": factors, "Shifted": worst, "No shift": price})
+show_table(shrunk, "Shrunken ERM's NMSE.", synthetic=True, fmt=".2f", tolerance=0.15)
 
-plain, best = shrunk.iloc[0], shrunk.loc[shrunk["Shifted, worst case"].idxmin()]
+best = np.argmin(worst)
 say(
-    f"The best factor under the shift is {best['Factor']:g}. Without any use of A, it takes the "
-    f"worst-case error from {plain['Shifted, worst case']:.2f} to {best['Shifted, worst case']:.2f}. "
-    f"When nothing shifts, it takes the error from {plain['No shift, mean']:.2f} to "
-    f"{best['No shift, mean']:.2f}.",
+    f"With no use of A, a factor of {factors[best]:g} takes the worst-case error "
+    f"from {worst[0]:.2f} to {worst[best]:.2f}. When nothing shifts, it takes the "
+    f"error from {price[0]:.2f} to {price[best]:.2f}. We picked that factor by "
+    "looking at the test sets, which DRUM never sees.",
     tolerance=0.15,
 )
 
@@ -442,6 +447,7 @@ below, same, above = (
     design.test_outcomes(X_target, None, stretch=k).mean() for k in (low, 1, high)
 )
 say(
-    f"The ball holds the sites from B × {low:.2f} to B × {high:.2f}. The target's mean outcome is "
-    f"{below:.1f} at one end and {above:.1f} at the other, against {same:.1f} with the source's B."
+    f"The ball holds the sites from B × {low:.2f} to B × {high:.2f}. The target's "
+    f"mean outcome is {below:.1f} at one end and {above:.1f} at the other, against "
+    f"{same:.1f} with the source's B."
 )

@@ -16,7 +16,7 @@ delta = 0.3  # the radius, in A's own units
 recipe = "converged"  # any of converged, paper and released
 methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 scales = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6]  # the sizes of the shift
-whole_chapter = False  # True recomputes the full study with these values, for every method
+whole_chapter = False  # True reruns the full study, every method, with these values
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
@@ -80,7 +80,8 @@ def predict(X, A, y, X_target, seed):
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
     for name in recipes:
         drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
-        with warnings.catch_warnings(action="ignore", category=DRUMWarning):  # of weak overlap
+        # As in Setting I, we silence the warning of weak overlap.
+        with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
         predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
@@ -98,20 +99,23 @@ rows = []
 for each, predictions in zip(seeds, fitted, strict=True):
     for s in scales:
         outcomes = design.test_outcomes(data[each].X_target, s)
-        scored = predictions | {"Best function of X": outcomes.mean(axis=0)}
-        rows += [(each, s, name, *nmse(p, outcomes, data[each].y)) for name, p in scored.items()]
-live = pd.DataFrame(rows, columns=["seed", "scale", "method", "worst_nmse", "mean_nmse"])
+        predictions["Best function of X"] = outcomes.mean(axis=0)
+        for name, predicted in predictions.items():
+            rows.append((each, s, name, *nmse(predicted, outcomes, data[each].y)))
+columns = ["seed", "scale", "method", "worst_nmse", "mean_nmse"]
+live = pd.DataFrame(rows, columns=columns)
 
 figure = plot_errors(live, "scale")
-show_figure(figure, "The live run.", "Two errors of each method, by scale.", synthetic=True)
+alt = "The worst-case and the mean error of each method, by scale."
+show_figure(figure, "The live run.", alt, synthetic=True)
 
 # %% tags=["remove-cell"]
 exhibits.glue_live("setting_2", live)
 
 # %% [markdown]
 # Plug-ins and references aside, the method with the least worst-case error is
-# {glue:text}`setting_2_live_best`. It averages {glue:text}`setting_2_live_error` over the scales, and the
-# source mean averages {glue:text}`setting_2_live_constant`.
+# {glue:text}`setting_2_live_best`. That error averages {glue:text}`setting_2_live_error` over the scales, and the
+# source mean's averages {glue:text}`setting_2_live_constant`.
 #
 # (setting-2-results)=
 # ## The full study
@@ -123,8 +127,9 @@ results = study_results(request)  # read from book/results, unless whole_chapter
 errors = results["simulations"].query("test_noise == 0.3")
 average = errors.groupby("method")[["worst_nmse", "mean_nmse"]].mean()
 
-main = ["ERM", "DRUM paper", "DRUM released", "DRUM converged", "Source mean", "Best function of X"]
-show_table(average.loc[main], "Errors averaged over seeds and scales.", synthetic=True, fmt=".2f")
+drums = ["DRUM paper", "DRUM released", "DRUM converged"]
+main = average.loc[["ERM", *drums, "Source mean", "Best function of X"]]
+show_table(main, "Averages over seeds and scales.", synthetic=True, fmt=".2f")
 
 # %% tags=["hide-input"]
 exhibits.glue_errors(results, live=request.whole)

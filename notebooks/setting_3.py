@@ -17,7 +17,7 @@ recipe = "converged"  # any of converged, paper and released
 methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 d_a = [3, 7]  # the numbers of columns of A; the stored results have 3 to 10
 scale = 1.2  # the size of the shift
-whole_chapter = False  # True recomputes the full study with these values, for every method
+whole_chapter = False  # True reruns the full study, every method, with these values
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
@@ -82,33 +82,35 @@ def replicate(width, seed):
     for name, tuning in study_tunings(design, methods).items():
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
     for name in recipes:
-        settings = recipe_for(design, name)  # sets the size of the generator's noise
-        drum = DRUMRegressor(delta, delta_units="raw", recipe=settings, random_state=seed)
-        with warnings.catch_warnings(action="ignore", category=DRUMWarning):  # of weak overlap
+        sized = recipe_for(design, name)  # sets the size of the generator's noise
+        drum = DRUMRegressor(delta, delta_units="raw", recipe=sized, random_state=seed)
+        # As in Setting I, we silence the warning of weak overlap.
+        with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
         predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
 
     outcomes = design.test_outcomes(X_target, scale)
     predictions["Best function of X"] = outcomes.mean(axis=0)
-    rows = [(seed, width, name, *nmse(p, outcomes, y)) for name, p in predictions.items()]
-    return pd.DataFrame(rows, columns=["seed", "d_a", "method", "worst_nmse", "mean_nmse"])
+    return [(seed, width, k, *nmse(p, outcomes, y)) for k, p in predictions.items()]
 
 
 # %%
-runs = Parallel(jobs)(delayed(replicate)(width, each) for width in d_a for each in seeds)
-live = pd.concat(runs, ignore_index=True)
+tasks = [delayed(replicate)(width, each) for width in d_a for each in seeds]
+rows = [row for run in Parallel(jobs)(tasks) for row in run]
+live = pd.DataFrame(rows, columns=["seed", "d_a", "method", "worst_nmse", "mean_nmse"])
 
 figure = plot_errors(live, "d_a")
-show_figure(figure, "The live run.", "Two errors of each method, by width of A.", synthetic=True)
+alt = "The worst-case and the mean error of each method, by width of A."
+show_figure(figure, "The live run.", alt, synthetic=True)
 
 # %% tags=["remove-cell"]
 exhibits.glue_live("setting_3", live)
 
 # %% [markdown]
 # Plug-ins and references aside, the method with the least worst-case error is
-# {glue:text}`setting_3_live_best`. It averages {glue:text}`setting_3_live_error` over these widths, and the
-# source mean averages {glue:text}`setting_3_live_constant`.
+# {glue:text}`setting_3_live_best`. That error averages {glue:text}`setting_3_live_error` over these widths, and the
+# source mean's averages {glue:text}`setting_3_live_constant`.
 #
 # (setting-3-results)=
 # ## The full study
@@ -122,8 +124,8 @@ errors = results["simulations"].query("test_noise == 0.3")
 average = errors.groupby("method")[["worst_nmse", "mean_nmse"]].mean()
 
 drums = ["DRUM paper", "DRUM released", "DRUM converged"]
-main = ["ERM", *drums, "Zero", "Source mean", "Best function of X"]
-show_table(average.loc[main], "Errors averaged over seeds and widths.", synthetic=True, fmt=".2f")
+main = average.loc[["ERM", *drums, "Zero", "Source mean", "Best function of X"]]
+show_table(main, "Averages over seeds and widths.", synthetic=True, fmt=".2f")
 
 # %% tags=["hide-input"]
 exhibits.glue_errors(results, live=request.whole)
@@ -253,8 +255,9 @@ scaled = needed / np.sqrt(needed.index)
 radii = pd.DataFrame({"Radius needed": needed, "Divided by √d_A": scaled})
 show_table(radii, "The median gap of the test laws.", synthetic=True, fmt=".2f")
 say(
-    f"The widest A needs {needed.iloc[-1] / needed.iloc[0]:.2f} times the radius of the narrowest. "
-    f"After dividing by √d_A, that ratio is {scaled.iloc[-1] / scaled.iloc[0]:.2f}."
+    f"The widest A needs {needed.iloc[-1] / needed.iloc[0]:.2f} times the radius of "
+    "the narrowest. After dividing by the square root of the width, that ratio is "
+    f"{scaled.iloc[-1] / scaled.iloc[0]:.2f}."
 )
 
 # %% [markdown]
@@ -272,6 +275,11 @@ candidates["Zero"] = np.zeros(len(X_target))
 
 rows = {name: (p.mean(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
 compared = pd.DataFrame(rows, index=["Mean prediction", "Worst-case NMSE", "Mean NMSE"]).T
-show_table(
-    compared, "Two radii and a constant, at s = 1.2.", synthetic=True, fmt=".2f", tolerance=0.3
+show_table(compared, "Scores at s = 1.2.", synthetic=True, fmt=".2f", tolerance=0.3)
+
+narrow, broad, zero = compared["Mean NMSE"]
+say(
+    f"The larger radius takes the mean error from {narrow:.2f} to {broad:.2f}. "
+    f"Predicting zero for everyone gives {zero:.2f}.",
+    tolerance=0.15,
 )

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import ttest_ind_from_stats
 
 from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, TOO_CLOSE
-from drum_book.simulations import claims
+from drum_book.simulations import claims, findings
 from drum_book.simulations.cells import METHODS
 from drum_book.simulations.scores import MANNER, METRICS, STANDARD, beats
 
@@ -183,16 +183,17 @@ def numbers(sentence):
 
 def test_the_findings_quote_the_methods_that_they_name():
     errors = table({"Source mean": 1, "DRUM released": 2, "ERM": 3})
-    assert numbers(claims.against_the_source_mean(errors)) == [1, 2]
+    assert numbers(findings.constant(errors).found) == [1, 2]
+    assert numbers(claims.against_the_source_mean(errors)) == [1, 1, 4, 4, 2, 2, 4, 4]
 
     sites = pd.concat([errors.assign(stretch=1.25), table({}).assign(stretch=1)])
     laws = pd.DataFrame({"stretch": [1, 1.25], "median_gap": [0, 0.1]})
     results = {"near_source": sites, "test_laws": laws, "cells": pd.DataFrame({"delta": [0.3]})}
-    higher = claims.higher_mean(results)
+    higher = findings.higher_mean(results)
     assert numbers(higher.found) == [2, 3] and numbers(higher.note) == [0.1, 0.3]
 
     fits = {("DRUM paper", ""): {"outcome_mse": 3}, ("DRUM converged", ""): {"outcome_mse": 1}}
-    assert numbers(claims.stage_1(diagnostics(fits)).found) == [3, 1]
+    assert numbers(findings.stage_1(diagnostics(fits)).found) == [3, 1]
 
 
 @pytest.mark.parametrize(("corrected", "count"), [(3, "All 4 figures"), (2, "2 of the 4 figures")])
@@ -200,7 +201,7 @@ def test_the_agreement_counts_the_entries_that_agree(corrected, count):
     theirs = pd.DataFrame(dict.fromkeys(METRICS, [corrected, 4]))
     rows = [("DRUM released", 1), ("DRUM released (plug-in)", 1)]
     theirs.index = pd.MultiIndex.from_tuples(rows, names=["method", "scale"])
-    found, note, *_ = claims.agreement(table({"DRUM released": 3}), theirs)
+    found, note, *_ = findings.agreement(table({"DRUM released": 3}), theirs)
     assert found.startswith(count) and f"{1 - corrected / 4:.1%} in theirs" in note
 
 

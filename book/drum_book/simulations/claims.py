@@ -20,8 +20,8 @@ from drum_book.simulations.scores import (
     _by_seed,
     _over_seeds,
     _positive,
-    averages,
     beats,
+    both,
 )
 from drum_book.simulations.settings import RELEASED_NOISE
 from drum_lib.baselines import BASELINES
@@ -84,7 +84,7 @@ def above(setting: Views, level: float) -> Judgement:
         clause = f"their worst-case errors run from {_span(errors.mean())}"
         return _Trial(_positive(errors - level), clause, errors.mean().to_dict())
 
-    return _judge(test, setting)
+    return _judge(test, setting, note="We average each method's error over the scales.")
 
 
 def reweighting(setting: Views) -> Judgement:
@@ -204,8 +204,9 @@ def penalty(validation: pd.DataFrame) -> Judgement:
         "The paper reports 26 of 27. A lower share is a miss, and a clear one only if Fisher's "
         "test tells the two apart at 5%."
     )
-    found = f"Validation picks the smallest ρ in {', and '.join(picks)}."
-    return Judgement.of(rule(answers), Finding(found, note, table.rename_axis("Trainer")))
+    found = f"Validation picks the smallest ρ in {', and in '.join(picks)}."
+    table = table.rename(index=lambda name: f"{name.capitalize()} trainer")
+    return Judgement.of(rule(answers), Finding(found, note, table))
 
 
 def _could_be_one_seed(quoted: float, ours: pd.Series) -> bool:
@@ -235,7 +236,7 @@ def effective_rows(results: Results, method: str, quoted: float) -> Judgement:
             f"It depends on the solver: ours gives {own['Mean']:,.0f}, and another gives "
             f"{_span(others, ',.0f')}, according to where it stops."
         )
-    table = table.rename(index={"": "Our weights"})
+    table = table.sort_values("Mean").rename(index={"": "Our weights"})
     return Judgement.of(verdict, Finding(found, note, table, ",.0f"))
 
 
@@ -277,13 +278,14 @@ def residuals_help(results: Results) -> Judgement:
     plain, unit, rescaled, dropped = errors.values()
     answers = [[min(_positive(plain - e), _positive(dropped - e))] for e in (unit, rescaled)]
     without, released, printed = (table["mean_nmse"] for table in (dropped, rescaled, unit))
+    means = pd.DataFrame({name: table.mean() for name, table in errors.items()})
     finding = Finding(
         f"The mean error is {without.mean():.2f} with the residuals left out, against "
         f"{released.mean():.2f} with the released weights and {printed.mean():.2f} with the "
         "printed ones.",
         "We ask that the residuals beat both no correction and weights of zero. Leaving them out "
         f"beats the released weights in {(without < released).sum()} of {len(plain)} seeds.",
-        pd.DataFrame({name: e.mean().rename(METRICS) for name, e in errors.items()}).T,
+        means.rename(index=METRICS).rename_axis(None).T,
     )
     return Judgement.of(rule(*answers), finding)
 
@@ -311,76 +313,10 @@ def correction_gain(table: pd.DataFrame, recipe: str = "released") -> tuple[floa
     return float(gains.mean()), float(gains.sem())
 
 
-def agreement(released: pd.DataFrame, theirs: pd.DataFrame) -> Finding:
-    """Say how many entries of the authors' table our copy of their program reproduces."""
-    beside, (gain, error) = beside_the_authors(released, theirs), correction_gain(released)
-    within, total = beside["within"].sum(), len(beside)
-    count = f"All {total}" if within == total else f"{within} of the {total}"
-    errors = {"theirs": averages(theirs), "ours": averages(released)}
-    table = pd.concat({who: e["mean_nmse"] for who, e in errors.items()}, axis=1, join="inner")
-    return Finding(
-        f"{count} figures released with the program agree with ours, within a 95% interval.",
-        f"The furthest is {beside['z'].abs().max():.1f} standard errors away. The correction "
-        f"lowers the mean error by {gain:.1%} ± {error:.1%} in our runs, and by "
-        f"{their_gain(theirs):.1%} in theirs.",
-        table.add_prefix("Mean NMSE, ").rename_axis(None),
-    )
-
-
-def their_gain(theirs: pd.DataFrame) -> float:
-    """Return the share of the plug-in's mean error that the correction removes in their table."""
-    errors = averages(theirs)["mean_nmse"]
-    return float(1 - errors["DRUM released"] / errors["DRUM released (plug-in)"])
-
-
-def _beside_drum(errors: pd.DataFrame, method: str) -> pd.DataFrame:
-    """Keep the rows of `method` and of the three recipes, and name them for a reader."""
-    names = {method: method} | {_DRUM.format(r): f"DRUM {manner}" for r, manner in MANNER.items()}
-    return errors.loc[list(names)].rename(index=names, columns=METRICS).rename_axis(None)
-
-
-def constant(printed: pd.DataFrame) -> Finding:
-    """Set DRUM's errors beside those of predicting the source's mean for everyone."""
-    errors = averages(printed)
-    own, drum = errors.loc[["Source mean", "DRUM released"], "worst_nmse"]
-    return Finding(
-        f"Predicting the source's mean for everyone has a worst-case error of {own:.2f}, against "
-        f"{drum:.2f} for DRUM as released.",
-        "The paper has no constant among its baselines.",
-        _beside_drum(errors, "Source mean"),
-    )
-
-
 def against_the_source_mean(printed: pd.DataFrame) -> str:
-    """Return the sentence of `constant`."""
-    return constant(printed).found
-
-
-def stage_1(results: Results) -> Finding:
-    """Compare the outcome model of the printed recipe with that of the converged one."""
-    printed, converged = (
-        measured(results, _DRUM.format(recipe))["outcome_mse"].mean()
-        for recipe in ("paper", "converged")
-    )
-    return Finding(
-        f"Its squared error is {printed:.2f} with the printed learning rate and epochs, and "
-        f"{converged:.2f} with our converged recipe.",
-        "The error is against the true f, at the target's X, with A drawn from the source's law.",
-    )
-
-
-def higher_mean(results: Results) -> Finding:
-    """Compare DRUM with ERM at a site near the source, whose mean outcome is higher."""
-    errors = averages(results["near_source"].query("stretch == 1.25"))[["mean_nmse"]]
-    gap = results["test_laws"].query("stretch == 1.25")["median_gap"].mean()
-    drum, erm = errors.loc[["DRUM released", "ERM"], "mean_nmse"]
-    return Finding(
-        f"At a site with a higher mean outcome, the mean error is {drum:.2f} for DRUM as released "
-        f"and {erm:.2f} for ERM.",
-        f"The site lies at a gap of {gap:.2f} from the source, and the radius is "
-        f"{results['cells']['delta'].iloc[0]:g}. The paper makes no claim about such a site.",
-        _beside_drum(errors, "ERM"),
-    )
+    """Set DRUM's errors beside those of predicting the source's mean for everyone."""
+    drums = [f"{both(printed, _DRUM.format(recipe))} {manner}" for recipe, manner in MANNER.items()]
+    return f"The source mean scores {both(printed, 'Source mean')}. DRUM scores {', '.join(drums)}."
 
 
 def _span(values: Any, fmt: str = ".2f") -> str:

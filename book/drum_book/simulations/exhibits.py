@@ -14,7 +14,7 @@ from drum_book.pages.notebook import (
     trained,
     verdict,
 )
-from drum_book.simulations import claims, figures
+from drum_book.simulations import claims, figures, findings
 from drum_book.simulations.cells import REFERENCES
 from drum_book.simulations.rulings import Finding, Judgement
 from drum_book.simulations.runner import Results
@@ -131,7 +131,7 @@ def show_price(results: Results) -> None:
         exact(f"{key}_no_shift_{name}", errors[method], ".2f")
     shifted = averages(printed)["mean_nmse"].drop("Best function of X")
     exact(f"{key}_ranks", shifted.corr(errors, method="spearman"), ".2f")
-    glue_finding(f"{key}_source_mean", claims.constant(printed))
+    glue_finding(f"{key}_source_mean", findings.constant(printed))
     show_figure(
         figures.plot_ranking(printed, unshifted),
         "Every method's error, averaged over the shifts, and on the right with the source's "

@@ -103,7 +103,7 @@ def plot_test_laws(laws: pd.DataFrame, axis: str, delta: float) -> Figure:
             where, mid, [mid - low, high - mid], fmt="o", color=tint, capsize=3, label=label
         )
     ax.axhspan(0, delta, color="#DDDDDD", label=f"Within the radius, δ = {delta:g}")
-    ax.set(xlabel=AXES[axis], ylabel="Excess energy score", ylim=(0, None))
+    ax.set(xlabel=AXES[axis], ylabel="Gap (excess energy score)", ylim=(0, None))
     _legend(fig)
     return fig
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from drum_book.pages.notebook import exact, show_figure, show_table, verdict
 from drum_book.pages.paths import book_path
-from drum_book.simulations import claims
+from drum_book.simulations import claims, findings
 from drum_book.simulations.exhibits import glue_claim, glue_finding
 from drum_book.simulations.figures import plot_radii
 from drum_book.simulations.runner import Results
@@ -34,8 +34,8 @@ def show_authors(results: Results) -> None:
         fmt={"Theirs": ".2f", "Ours": ".2f", "Standard error": ".2f", "z": "+.1f"},
         fold=True,
     )
-    glue_finding("setting_1_released_table", claims.agreement(ours, theirs))
-    exact("setting_1_gain_theirs", claims.their_gain(theirs), ".0%")
+    glue_finding("setting_1_released_table", findings.agreement(ours, theirs))
+    exact("setting_1_gain_theirs", findings.their_gain(theirs), ".0%")
     exact("setting_1_gain_ours", claims.correction_gain(ours)[0], ".0%")
     for who in ("theirs", "ours"):
         ahead = beside[who].xs("DRO") < beside[who].xs("ERM")
@@ -117,7 +117,7 @@ def show_sites(results: Results) -> None:
     table = table.rename(columns="B × {:g}".format).rename_axis(index=None, columns=None)
     show_table(table, "Mean NMSE ± standard error at three sites near the source.", synthetic=True)
 
-    glue_finding("setting_1_direction", claims.higher_mean(results))
+    glue_finding("setting_1_direction", findings.higher_mean(results))
     verdict(
         "setting_1_sites",
         sites["median_gap"].max() <= results["cells"]["delta"].iloc[0],

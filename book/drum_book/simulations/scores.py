@@ -123,7 +123,7 @@ def _contest(
         short = "within noise of" if enough == Answer.CLOSE else "short of"
         size = f"but its {-change:.0%} gain over {_spoken(rival)} is {short} the {by:.0%} we ask"
         briefly = briefly if ahead < total else f"its gain is {-change:.0%}"
-    elif everywhere == Answer.CLOSE:
+    elif everywhere == Answer.CLOSE and enough > Answer.NO:
         size = "and its misses are within noise"
     figures = {
         "Leads in": count,
