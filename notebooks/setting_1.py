@@ -61,7 +61,8 @@ scales = checked.scales
 #
 # $$
 # \begin{aligned}
-# f(x, a) = {} & 0.1 \sum_{j} \big(a_j + a_j^2 + x_j a_j + 2 \operatorname{sign}(a_j)\, x_j^2\big) \\
+# f(x, a) = {} & 0.1 \sum_{j} \big(a_j + a_j^2 + x_j a_j\big) \\
+# & + 0.2 \sum_{j} \operatorname{sign}(a_j)\, x_j^2 \\
 # & + 0.3\,(x_1 a_2 + x_2 a_1).
 # \end{aligned}
 # $$ (setting-1-outcome)
