@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import ParameterGrid
 
 from drum_book.ohca import methods as ohca
+from drum_book.ohca import search
 from drum_book.ohca.local_models import GRIDS, predict_local, search_local
 from drum_book.ohca.registries import Rows, Study, split
 from drum_book.ohca.search import TRANSFER, load_search, save_search, winners
@@ -90,6 +91,29 @@ def test_stored_trials_can_be_recomputed(study, trials):
     fit = fit_baseline(name, *study.whole["us_roc"], study.X_target, True, ohca.candidates(name)[0])
     loss = brier(study.labelled.y, fit.predict(study.labelled.X))
     assert loss == pytest.approx(stored[TRANSFER, name][-1], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("changes", "redo", "stored"),
+    [
+        ({"seed": 7}, False, True),
+        ({}, True, False),
+        ({"labelled_share": 0.2}, False, False),
+        ({"stand_ins": ["us_roc"]}, False, False),
+    ],
+)
+def test_the_stored_search_serves_only_the_same_rows(changes, redo, stored, monkeypatch):
+    monkeypatch.setattr(search, "run_search", lambda study, seed: pd.DataFrame())
+    kept = load_search(book_path("book/results/ohca_search.jsonl"))[1]
+    trials, settings, found = search.find_search(None, kept | changes, redo)
+    assert (found, not trials.empty) == (stored, stored)
+    assert settings == (kept if stored else kept | changes)
+
+
+def test_losses_are_laid_out_by_radius():
+    rows = [("DRUM a", {"delta": 0.5}, 1), ("DRUM a", {"delta": 0.1}, 2), ("ERM", {}, 3)]
+    losses = search.radius_losses(pd.DataFrame(rows, columns=["method", "setting", "loss"]))
+    assert losses.to_dict() == {"DRUM a": {0.1: 2, 0.5: 1}}
 
 
 def test_a_saved_search_gives_back_its_settings_and_its_least_loss(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drum_book.ohca.registries import Study, describe, read_registry
+from drum_book.ohca.registries import Study, describe, find_files, read_registry
 from drum_book.ohca.stand_in import SITES, stand_in
 from drum_book.pages.paths import book_path
 
@@ -66,3 +66,13 @@ def test_labelled_patients_are_never_scored(cohorts):
     labelled, scored = set(study.labelled.X[:, 0]), set(study.X_target[:, 0])
     assert (len(labelled), len(scored), len(labelled & scored)) == (500, 1500, 0)
     assert abs(study.labelled.y.sum() - target["good_outcome"].sum() / 4) < 1
+
+
+def test_a_copy_of_a_stand_in_is_still_synthetic_and_a_missing_file_is_refused(tmp_path):
+    copy, own = tmp_path / "copy.csv", tmp_path / "own.csv"
+    copy.write_bytes(book_path("data_stubs/japan.csv").read_bytes())
+    own.write_text("age\n50\n")
+    files, stand_ins = find_files(us_roc=None, japan=str(copy), korea=str(own))
+    assert stand_ins == ["us_roc", "japan"] and files["korea"] == own
+    with pytest.raises(ValueError, match="`korea` must name a file"):
+        find_files(korea=str(tmp_path))

@@ -1,18 +1,23 @@
 """Tests of the paper's claims about the registries. A score is a row of method, site and metric."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
-from drum_book.ohca.registries import Study
+from drum_book.ohca.registries import BINS, Study
 from drum_book.ohca.stand_in import SOURCE
 from drum_book.pages.verdicts import Answer, answer
+from drum_book.validation import metrics
 from drum_lib.baselines import BASELINES, VALIDATED
 
-SITES = ["singapore", "japan", "korea"]
+#: From a method and a metric, the margin of each other method's difference from it, by site.
+Margins = Callable[[str, str], pd.DataFrame]
+
+SITES = list(BINS)
 #: The ten baselines under each trainer. ERM has only the one.
 TRAINERS = {"plain": list(BASELINES), "validated": [BASELINES[0], *VALIDATED[1:]]}
 CUTOFF_MEASURES = [
@@ -24,6 +29,38 @@ def by_site(scores: pd.DataFrame, metric: str, column: str = "estimate") -> pd.D
     """Lay out one metric, with a row for each method and a column for each site."""
     rows = scores[scores["metric"] == metric]
     return rows.pivot(index="method", columns="site", values=column)[SITES]
+
+
+def paired_margins(
+    study: Study, risks: Mapping[str, pd.DataFrame], resample: Callable[..., pd.DataFrame]
+) -> Margins:
+    """Give half the paired 95% intervals of "Brier" or "ECE". `resample` is a `bootstrap`."""
+
+    @cache
+    def margins(method: str, metric: str) -> pd.DataFrame:
+        halves = {}
+        for site, bins in BINS.items():
+            measure = {"Brier": metrics.brier, "ECE": partial(metrics.ece, bins=bins)}[metric]
+            rows = resample(study.scored[site].y, risks[site], {metric: measure}, against=method)
+            rows = rows.set_index("method")
+            halves[site] = (rows["difference_high"] - rows["difference_low"]) / 2
+        return pd.DataFrame(halves)
+
+    return margins
+
+
+def lower(
+    scores: pd.DataFrame,
+    margins: Margins,
+    metric: str,
+    method: str,
+    others: Sequence[str],
+    by: float = 0.0,
+) -> Answer:
+    """The score of `method` is below each of the others', by the share `by`, at every site."""
+    score = by_site(scores, metric)
+    lead = (1 - by) * score.loc[others] - score.loc[method]
+    return answer(lead, margins(method, metric).loc[others])
 
 
 def median_distances(study: Study, seed: int) -> dict[str, float]:
@@ -47,12 +84,16 @@ def overlap(auroc: float, bandwidths: Mapping[str, float]) -> list[Answer]:
     ]
 
 
+def ranking_lost(scores: pd.DataFrame, drum: str) -> pd.DataFrame:
+    """Return the AUROC and the AUPRC (rows) that the correction loses at each site."""
+    tables = {metric: by_site(scores, metric) for metric in ("AUROC", "AUPRC")}
+    return pd.DataFrame({m: t.loc[f"{drum} (plug-in)"] - t.loc[drum] for m, t in tables.items()}).T
+
+
 def ranks_slightly_lost(scores: pd.DataFrame, drum: str, quoted: pd.DataFrame) -> Answer:
     """The correction lowers AUROC and AUPRC, by no more than the paper's own intervals allow."""
     leads = []
-    for metric in ("AUROC", "AUPRC"):
-        ours = by_site(scores, metric)
-        loss = ours.loc[f"{drum} (plug-in)"] - ours.loc[drum]
+    for metric, loss in ranking_lost(scores, drum).iterrows():
         most = (
             by_site(quoted, metric).loc["DRUM (plug-in)"]
             - by_site(quoted, metric, "low").loc["DRUM"]
@@ -77,6 +118,12 @@ def competitive_at_cutoffs(decisions: pd.DataFrame, drum: str, rivals: Sequence[
     """DRUM is within 0.02 of the best baseline, and in Korea best or tied to three decimals."""
     behind = shortfall(decisions, drum, rivals)
     return min(answer(0.02 - behind), answer(0.0005 - behind["korea"]))
+
+
+def largest_moves(draws: Mapping[tuple[str, str], pd.DataFrame]) -> pd.Series:
+    """Return the most that a mean of A differs between each method's "source" and "worst" draws."""
+    means = pd.DataFrame({key: drawn.mean() for key, drawn in draws.items()}).T
+    return (means.xs("worst", level=1) - means.xs("source", level=1)).abs().max(axis=1)
 
 
 def alike(scores: pd.DataFrame, methods: Sequence[str]) -> Answer:

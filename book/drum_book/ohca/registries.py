@@ -1,5 +1,6 @@
 """The four cardiac arrest cohorts, from files: read, summarised, encoded and split."""
 
+import filecmp
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,10 +13,31 @@ from numpy.typing import NDArray
 from sklearn.model_selection import train_test_split
 
 from drum_book.ohca.stand_in import LEVELS, MISSING, OUTCOME, SHARED, SOURCE, YOUNGEST
+from drum_book.pages.parameters import text
+from drum_book.pages.paths import book_path
 from drum_lib.encoding import TableEncoder, key, numbers
 from drum_lib.tables import read_table
 
 TARGET = "singapore"
+TITLES = {SOURCE: "US-ROC", TARGET: "Singapore", "japan": "Japan", "korea": "Korea"}
+#: The scored sites, each with the paper's number of calibration bins.
+BINS = {TARGET: 8, "japan": 10, "korea": 10}
+
+
+def find_files(**given: str | None) -> tuple[dict[str, Path], list[str]]:
+    """Return each site's file, where None is its stand-in, and the sites that have a stand-in.
+
+    A copy of a stand-in under another name is still a stand-in.
+    """
+    files, stand_ins = {}, []
+    for site, name in given.items():
+        stub = book_path("data_stubs", f"{site}.csv")
+        files[site] = stub if name is None else Path(text(site, name))
+        if not files[site].is_file():
+            raise ValueError(f"The parameter `{site}` must name a file, not {name!r}.")
+        if filecmp.cmp(files[site], stub, shallow=False):
+            stand_ins.append(site)
+    return files, stand_ins
 
 
 def read_registry(path: str | os.PathLike[str], source: bool) -> pd.DataFrame:

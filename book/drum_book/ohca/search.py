@@ -12,6 +12,7 @@ from drum_book.ohca.local_models import GRIDS, search_local
 from drum_book.ohca.methods import PAPER_DELTAS, RIVALS, candidates, fit_drum
 from drum_book.ohca.registries import Study
 from drum_book.ohca.stand_in import SOURCE
+from drum_book.pages.paths import book_path
 from drum_lib.baselines import VALIDATED
 from drum_lib.baselines.regression import Problem
 from drum_lib.files import atomic_path
@@ -56,6 +57,27 @@ def run_search(study: Study, seed: int) -> pd.DataFrame:
                 (site, name, *found) for found in search_local(study.whole[site], name, seed)
             ]
     return pd.DataFrame(trials, columns=["where", "method", "setting", "loss"])
+
+
+def find_search(
+    study: Study, wanted: dict[str, Any], redo: bool = False
+) -> tuple[pd.DataFrame, dict[str, Any], bool]:
+    """Return a search's trials, its settings, and whether it is the stored one.
+
+    That one serves any seed, but only the same `labelled_share` and `stand_ins`.
+    """
+    trials, settings = load_search(book_path("book/results/ohca_search.jsonl"))
+    if redo or settings | {"seed": wanted["seed"]} != wanted:
+        return run_search(study, wanted["seed"]), wanted, False
+    return trials, settings, True
+
+
+def radius_losses(trials: pd.DataFrame) -> pd.DataFrame:
+    """Return the loss of each DRUM recipe that was searched (column) at each radius (row)."""
+    drum = trials[trials["method"].str.startswith("DRUM")]
+    return drum.assign(delta=drum["setting"].str["delta"]).pivot(
+        index="delta", columns="method", values="loss"
+    )
 
 
 def winners(trials: pd.DataFrame, where: str) -> dict[str, dict[str, Any]]:
