@@ -19,8 +19,10 @@
 # Let $f$ be bounded, and write $m_P(x) = E_P[f(x, A) \mid X = x]$. Then
 #
 # $$
-# \max_m \min_{P \in \mathcal C(\delta)} \Phi(m, P)
-# = \min_{P \in \mathcal C(\delta)} E\big[m_P(X)^2\big].
+# \begin{aligned}
+# & \max_m \min_{P \in \mathcal C(\delta)} \Phi(m, P) \\
+# & = \min_{P \in \mathcal C(\delta)} E\big[m_P(X)^2\big].
+# \end{aligned}
 # $$
 #
 # If $P^*$ attains the minimum on the right, the robust predictor is $m^* = m_{P^*}$.
@@ -113,7 +115,10 @@ for x in (0, 1):
 # replace $Y$ by its mean $f$, and then $f$ by its mean over $A$:
 #
 # $$
-# \Phi(m, P) = E\big[2\, m_P(X)\, m(X) - m(X)^2\big].
+# \begin{aligned}
+# \Phi(m, P) = {}& 2\, E\big[m_P(X)\, m(X)\big] \\
+# & - E\big[m(X)^2\big].
+# \end{aligned}
 # $$ (dual-linear)
 #
 # To check, we simulate target patients under a law, and score a predictor on their outcomes.
@@ -239,7 +244,10 @@ verdict(
 # Complete the square in {eq}`dual-linear`:
 #
 # $$
-# \Phi(m, P) = E\big[m_P(X)^2\big] - E\big[(m(X) - m_P(X))^2\big].
+# \begin{aligned}
+# & \Phi(m, P) = E\big[m_P(X)^2\big] \\
+# & \quad - E\big[(m(X) - m_P(X))^2\big].
+# \end{aligned}
 # $$ (dual-square)
 #
 # The best predictor is therefore $m_P$. We let a general optimiser search for it, against each of
@@ -304,7 +312,7 @@ claim(
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_step_4` It is {glue:text}`dual_form_value` for $P^*$, and at least
+# {glue:text}`dual_form_step_4` The value is {glue:text}`dual_form_value` for $P^*$, and at least
 # {glue:text}`dual_form_runner_up` for the random laws.
 #
 # The worst case therefore pulls predictions toward zero, and the coding of the outcome matters.
@@ -319,7 +327,10 @@ claim(
 # draws $G, G'$ from $P$ and $A, A'$ from the source's law $P^S$, all at the same $x$, this is
 #
 # $$
-# \mathcal E = 2E\|A - G\| - E\|G - G'\| - E\|A - A'\|.
+# \begin{aligned}
+# \mathcal E = {}& 2E\|A - G\| - E\|G - G'\| \\
+# & - E\|A - A'\|.
+# \end{aligned}
 # $$ (dual-distance)
 #
 # Its algorithm works with the energy score instead, which needs only one observed $A$ in each row:
@@ -477,7 +488,7 @@ verdict(
 # The exact worst case is not a plain shift. It cuts off the upper tail of $A$, and carries that mass
 # across the steep part of $f$. A smooth generator rounds off such an edge, so the predictions can
 # agree more closely than the densities do. A spike at the far left is mass held near the source's
-# least value of $A$, for the reason in the next section.
+# least value of $A$, for {ref}`the reason below <dual-bounded>`.
 #
 # The radius is one budget for all $x$. Its cost is weighted by the source's frequencies, and its
 # effect by the target's. {glue:text}`dual_form_uneven` Where the source has no $x$ at all, a change
@@ -596,9 +607,10 @@ def advantage(share):
 even = brentq(advantage, 0, 1)
 assert abs(even - 0.5) < 1e-6
 say(
-    f"The two break even at a share of {even:.2f}, whatever the radius. The better predictor is the "
-    "one nearer the true mean, and that mean moves along a straight line from one to the other. So "
-    "robustness pays only if the target has moved more than half way to the worst case."
+    f"The two break even at a share of {even:.2f}, whatever the radius. "
+    "The better predictor is the one nearer the true mean, and that mean moves "
+    "along a straight line from one to the other. So among these mixtures, "
+    "robustness pays only more than half way to the worst case."
 )
 
 # %% [markdown]
@@ -615,8 +627,8 @@ robust = pd.DataFrame(rows, ["m(0)", "m(1)"]).T.rename_axis("Source rows with x 
 assert robust["m(1)"].is_monotonic_decreasing
 show_table(
     robust.reset_index(),
-    "The risk at x = 1 falls. The rarer these patients are at the source, the less it costs to "
-    "change their A.",
+    "The risk at x = 1 falls. The rarer these patients are at the source, "
+    "the less it costs to change their A.",
     synthetic=True,
     tolerance=0.001,
 )

@@ -201,8 +201,8 @@ claim(
 )
 
 # %% [markdown]
-# Autograd and finite differences agree to rounding. {glue:text}`neyman_orthogonality_flat` The largest
-# of the {glue:text}`neyman_orthogonality_directions` is {glue:text}`neyman_orthogonality_z` standard errors.
+# Autograd and finite differences agree to rounding. {glue:text}`neyman_orthogonality_flat` Over
+# {glue:text}`neyman_orthogonality_directions` directions, the largest is {glue:text}`neyman_orthogonality_z` standard errors.
 #
 # {glue:text}`neyman_orthogonality_steep` The theorem does not cover rescaled weights. How far they
 # fall short depends on their spread, and these true weights have a long tail.
@@ -210,7 +210,7 @@ claim(
 # (neyman-bias)=
 # ## How the bias grows
 #
-# In practice $\omega$ is estimated too. With both parts wrong, the bias of the moment is a product:
+# In practice $\omega$ is estimated too. With both parts wrong, the bias of $E[F]$ is a product:
 #
 # $$
 # \frac{n}{n + N}\, E_S\big[(\hat\omega - \omega)(f - \hat f)\big].
@@ -372,8 +372,8 @@ claim(
 )
 
 # %% [markdown]
-# {glue:text}`neyman_orthogonality_follows` With
-# no shift, the factor is {glue:text}`neyman_orthogonality_factor` and the fitted slope is
+# {glue:text}`neyman_orthogonality_follows`
+# With no shift, the factor is {glue:text}`neyman_orthogonality_factor` and the fitted slope is
 # {glue:text}`neyman_orthogonality_fitted`. With the shift, the formula reorders
 # {glue:text}`neyman_orthogonality_reordered` of all pairs of patients, by a column that has nothing
 # to do with their risk. The AUROC goes from {glue:text}`neyman_orthogonality_auroc_m` to
@@ -580,11 +580,12 @@ verdict(
 #
 # ## Summary
 #
-# - {glue:text}`neyman_orthogonality_theorem_found` This needs the right $r$ and the right $\omega$.
+# - The theorem says that a small error in the outcome model leaves $E[F]$ unchanged, given the right
+#   $r$ and $\omega$. {glue:text}`neyman_orthogonality_theorem_found`
 # - The theorem is about the mean of $F$. The regression of $F$ on $X$ estimates $m(x)$ times a
 #   factor set by the sample sizes and the shift in $X$.
 # - The correction term of the Lagrangian has zero gradient, so it does not debias the generator.
-# - A weighted regression of the residuals, added to the plug-in, is consistent for $m(x)$.
+# - A weighted regression of the residuals, added to the plug-in, estimates $m(x)$ consistently.
 #   {glue:text}`neyman_orthogonality_falls`
 #
 # ## Exercises
