@@ -34,7 +34,7 @@ CHAPTER = """# %% [markdown]
 # ## Evidence
 #
 # :::{note}
-# Take care.
+# Take care. {verdict}`second` {expect}`first = holds`
 # :::
 
 # %% tags=["parameters"]
@@ -229,7 +229,7 @@ def test_a_launch_copy_reads_as_plain_markdown(book):
     assert " ".join(text.split()) == (
         r"# A trial We count 1234 in \<b>\*here\*\</b>, as Li et al. (2026) do in (1)."
         r" See “The front”, “The front” and that page. $$ a + b \tag{1} $$"
-        " ## Evidence **Note** Take care."
+        " ## Evidence **Note** Take care. **Verdict: does not hold.**"
     )
 
 

@@ -10,6 +10,7 @@ from pybtex.database import Entry, parse_file
 from drum_book.pages._stored import glued
 
 _ROLE = re.compile(r"\{([a-z:-]+)\}`([^`]+)`")
+_REFERENCES = ("ref", "eq", "numref", "prf:ref")
 _TITLED = re.compile(r"(?s)(.*?)\s*<([^<>]+)>")
 _TARGET = re.compile(r"(?m)^\(([\w-]+)\)=\n")
 _EQUATION = re.compile(r"(?m)\$\$ \(([\w-]+)\)$")
@@ -45,7 +46,7 @@ class Prose:
 
         def rewrite(role: re.Match[str]) -> str:
             kind, target = role[1], self._split(role[2])[1]
-            if kind in ("ref", "eq", "numref", "prf:ref"):
+            if kind in _REFERENCES:
                 away = target not in self.own
             else:
                 away = kind == "doc" or (kind == "glue:text" and "::" in target)
@@ -78,6 +79,9 @@ class Prose:
             notebook = self.book / "notebooks" / (path or f"{self.name}.ipynb")
             text = self._glued(notebook)[key.partition(":")[0]].text
             return re.sub(r"([\\`*_$<\[|])", r"\\\1", text)
+        if kind == "verdict":
+            results = self._glued(self.book / "notebooks" / f"{self.name}.ipynb")
+            return f"**Verdict: {results[target].text if target in results else target}.**"
         if kind.startswith("cite"):
             files = map(parse_file, self.book.glob("book/bib/*.bib"))
             entries = {key: entry for file in files for key, entry in file.entries.items()}
@@ -90,4 +94,6 @@ class Prose:
             return f"({self.equations.index(target) + 1})" if own else f"({target}, in the book)"
         if kind == "doc":
             target = posixpath.normpath(posixpath.join("/notebooks", target))
-        return "" if kind == "expect" else title or f"“{self.titles.get(target, target)}”"
+        if kind in ("doc", "download", *_REFERENCES):
+            return title or f"“{self.titles.get(target, target)}”"
+        return "" if kind == "expect" else role[0]
