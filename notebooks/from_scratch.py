@@ -638,18 +638,14 @@ show_figure(
     "Histograms of A under the source's law and under the worst case of each of the two balls.",
     synthetic=True,
 )
-eps = noise(1, X_target)
-unmoved = generate(g_source, X_target, eps)
-balls = {
-    name: {
+
+eps, balls = noise(1, X_target), {}
+for name, g in {"Energy ball": g_worst, "Squared move": g_moved}.items():
+    move = generate(g, X_target, eps) - generate(g_source, X_target, eps)
+    balls[name] = {
         "Mean risk": plug_in(f, g, X_target).mean().item(),
-        "Share moved by over 2": ((generate(g, X_target, eps) - unmoved).abs() > 2)
-        .float()
-        .mean()
-        .item(),
+        "Share moved by over 2": (move.abs() > 2).float().mean().item(),
     }
-    for name, g in {"Energy ball": g_worst, "Squared move": g_moved}.items()
-}
 show_table(
     pd.DataFrame(balls).T,
     "The energy score charges a long move only in proportion to its length. The new ball charges "
