@@ -32,17 +32,24 @@ def measure_site_gap(
 ) -> tuple[float, float]:
     """Return the gap and the half-width of its 95% interval. A site is its independent (x, a)."""
     smaller = min(len(source[0]), len(site[0]), MOST_ROWS)
-    anchors = source[0][run.permutation(len(source[0]))[:ANCHORS]]
     around = []
     for x, a in (source, site):
         rows = run.permutation(len(x))[: 3 * smaller]
         neighbours = round(len(rows) * 1.5 / math.sqrt(smaller))
         around.append(_Neighbours(generator, x[rows], a[rows], neighbours, run))
 
-    gaps = torch.stack([_half_energy(*(s.near(x) for s in around)) for x in anchors]).mean(0)
-    whole, without_block, null = gaps.split([1, BLOCKS, NULL_DRAWS])
-    error = without_block.std(correction=0).item() * math.sqrt(BLOCKS - 1)
-    return (whole - null.mean()).item(), float(stats.t.ppf(0.975, BLOCKS - 1)) * error
+    # Anchors are spread evenly over the source's rows, in order of the sites' fitted difference.
+    x, (old, new) = source[0], around
+    order = (old.fitted(x) - new.fitted(x)).norm(dim=1).argsort(stable=True)
+    anchors = x[order[(2 * torch.arange(ANCHORS) + 1) * len(x) // (2 * ANCHORS)]]
+    local = torch.stack([_half_energy(old.near(anchor), new.near(anchor)) for anchor in anchors])
+
+    whole, without_block, null = local.split([1, BLOCKS, NULL_DRAWS], dim=1)
+    gaps = whole[:, 0] - null.mean(1)
+    from_rows = without_block.mean(0).var(correction=0) * (BLOCKS - 1)
+    from_anchors = gaps.diff().square().mean() / 2 / ANCHORS
+    error = (from_rows + from_anchors).sqrt().item()
+    return gaps.mean().item(), float(stats.t.ppf(0.975, BLOCKS - 1)) * error
 
 
 class _Neighbours:
@@ -64,6 +71,11 @@ class _Neighbours:
             for values, rows in zip(self.values, self.kept, strict=True)
         ]
         self.slopes = SLOPE_SD * torch.stack(fits)[:, :-1] * numeric
+        self.intercept = fits[0][-1] * numeric
+
+    def fitted(self, x: Tensor) -> Tensor:
+        """Return this site's linear regression of what the source's mean leaves, at `x`."""
+        return x @ self.slopes[0] + self.intercept
 
     def near(self, anchor: Tensor) -> tuple[Tensor, Tensor]:
         """Return the nearest rows' A carried to `anchor`, (V, k, d), and which to use, (V, k)."""

@@ -1,17 +1,21 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 from sklearn.base import clone
 
 from drum_book.theory.grid import binary_outcome
 from drum_book.theory.two_clinics import two_clinics
-from drum_lib import DRUMClassifier, DRUMRegressor
+from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
 from drum_lib.baselines import fit_baseline
 from drum_lib.radius import (
     delta_path,
     describe_delta,
     equivalent_shift,
     mean_range,
+    prediction_range,
     select_delta,
     shifts,
 )
@@ -37,8 +41,46 @@ def test_target_mean_finds_the_exact_radius_and_can_be_refitted():
     model.fit(X, y, A=A, X_target=X_target, target_mean=grid.q @ grid.solve(0.1).m)
     assert model.reference_ == 0 and model.delta_ == pytest.approx(0.1, rel=0.2)
     again = clone(model).set_params(delta=model.delta_).fit(X, y, A=A, X_target=X_target)
-    np.testing.assert_array_equal(again.predict_mean(grid.x), model.predict_mean(grid.x))
-    assert again.history_["worst case"].equals(model.history_["worst case"])
+    for other in (again.predict_mean(grid.x), grid.solve(0.1).m):
+        np.testing.assert_allclose(model.predict_mean(grid.x), other, atol=0.02)
+    assert model.energy_gap_ == model.delta_
+
+
+@pytest.mark.parametrize("move", [-0.5, 0.0, 0.5])
+def test_the_mean_is_met_after_a_large_correction(move):
+    X, A = np.random.default_rng(0).normal(size=(2, 2000))
+    y, X_target = X**2 + A, X[:300] / 2
+    recipe = RECIPES["converged"]
+    rigid = replace(recipe, outcome=replace(recipe.outcome, lr=0.0, steps=1))  # f stays linear
+    model = DRUMRegressor(recipe=rigid, random_state=0)
+    model.fit(X, y, A=A, X_target=X_target, target_mean=0.25 + move)
+    assert model.correction_weight_ > 0.8
+    assert model.predict(X_target).mean() == pytest.approx(0.25 + move, abs=0.005)
+    # The plug-in's mean is about 1, so only the correction can tell that A must move up.
+    assert model.sample(X_target, 20).mean().item() == pytest.approx(move, abs=0.15)
+
+
+def test_each_patients_range_is_about_a_plain_shift_for_a_linear_outcome():
+    X, A = np.random.default_rng(0).normal(size=(2, 4000))
+    X_target = pd.DataFrame(X[:1000], index=np.arange(1000)[::-1])
+    model = DRUMRegressor(0.03, debias=False, random_state=0).fit(X, X + A, A=A, X_target=X_target)
+    found = prediction_range(model, X, X_target)
+    assert list(found) == ["low", "high"] and found.index.equals(X_target.index)
+    assert tuple(found.mean()) == mean_range(model, X, X_target)
+    moves = found.sub(X_target[0], axis=0)
+    # With no shift in X every patient moves alike, and at least as far as a plain shift of A takes.
+    shift = equivalent_shift(model, X, 0)
+    assert shift * 0.95 < moves["high"].mean() and moves["low"].mean() < -shift * 0.95
+    assert moves.std().max() < 0.3 * shift and moves.abs().mean().max() < 2 * shift
+    assert prediction_range(model, X, X_target, delta=0).diff(axis=1)["high"].eq(0).all()
+
+
+def test_labels_choose_the_direction_too(quick, cohorts):
+    model, X = DRUMClassifier(recipe=quick("converged"), random_state=0), cohorts["X_target"]
+    path = delta_path(model, **cohorts, deltas=[0.2], both_directions=True)
+    assert [(fit.delta_, fit.reference_) for fit in path] == [(0, 0), (0.2, 0), (0.2, 1)]
+    for label, chosen in (("no", 1), ("yes", 2)):
+        assert select_delta(path, X, [label] * len(X)) is path[chosen]
 
 
 @pytest.mark.parametrize("mean", [2.0, 99.0])

@@ -1,5 +1,6 @@
 """`your_data`, run through papermill's command line as its page says."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -63,6 +64,15 @@ def test_untidy_files_with_a_quantity_and_no_target_outcome(tmp_path, wards):
     model, X = load(tmp_path / "out/model.drum"), read_table(tmp_path / "b.xlsx").iloc[:, 1:]
     np.testing.assert_allclose(written["prediction"], model.predict(X), rtol=1e-6)
     assert np.polyfit(target["AGE"], written["prediction"], 1)[0] == pytest.approx(0.2, abs=0.06)
+    assert list(written)[1:] == ["prediction", "no_shift", "low", "high"]
+    assert (written["low"] < written["no_shift"]).all() and (
+        written["no_shift"] < written["high"]
+    ).all()
+    assert written["no_shift"].mean() == pytest.approx(
+        10 + (target["AGE"].mean() - 60) / 5, abs=0.3
+    )
+    opening = (tmp_path / "out/report.html").read_text("utf-8").split("<p>")[1]
+    assert "assumes outcomes nearer zero" in opening and "“no_shift” assumes nothing" in opening
     for report in (page, (tmp_path / "out/report.html").read_text("utf-8")):
         assert "looks like an identifier" in report
         assert "Nothing is scored" in report
@@ -81,6 +91,7 @@ def test_the_icu_files_with_a_known_rate(tmp_path):
     assert f"<td>{((risk - died) ** 2).mean():.3f} (" in page
     assert "Brier score is better than that of logistic regression." in page
     assert "Logistic, intercept moved" in page
+    assert "You gave no direction" not in page
 
 
 @pytest.mark.parametrize(
@@ -161,3 +172,21 @@ def test_the_command_ends_on_bad_input_with_one_message(registry):
     done = drum_report(registry, "a.csv.gz", "b.parquet", "--outcome", "dead")
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert done.stderr.splitlines()[-1].startswith("drum-report: `outcome` names 'dead'")
+
+
+def test_the_sources_hospitals_are_compared_and_kept_out_of_the_model(tmp_path):
+    rng = np.random.default_rng(0)
+    hospital = np.repeat(["<b>North", "$South$", "Lone clinic"], [500, 500, 3])
+    age, lactate = rng.normal(size=(2, len(hospital)))
+    lactate += hospital == "$South$"
+    died = age + lactate + rng.logistic(size=len(hospital)) > 1
+    table = pd.DataFrame({"hospital": hospital, "age": age, "lactate": lactate, "died": 1 * died})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    table[["hospital", "age"]][:50].to_csv(tmp_path / "b.csv", index=False)
+    flags = ["--outcome", "died", "--site", "Hospital", "--deltas", "0", "--delta", "0"]
+    assert drum_report(tmp_path, "a.csv", "b.csv", *flags).returncode == 0
+    report = (tmp_path / "out/report.html").read_text("utf-8")
+    radius = float(re.search(r"suggested radius is δ = ([\d.]+):", report)[1])
+    assert radius == pytest.approx(0.27, abs=0.08)  # the gap of a normal moved by one SD
+    assert "&lt;b&gt;North" in report and "Lone clinic" not in report
+    assert list(load(tmp_path / "out/model.drum").feature_names_in_) == ["age"]

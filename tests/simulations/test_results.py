@@ -49,7 +49,8 @@ def test_no_method_has_a_lower_mean_error_than_the_best_function_of_x():
 def test_the_stored_recipes_are_the_current_ones(group):
     runs, cells = json.loads((FOLDER / "runs.json").read_text()), RESULTS["cells"]
     for run in cells.loc[cells["group"] == group, "run"].unique():
-        assert runs[run]["recipes"][group] == json.loads(json.dumps(asdict(RECIPES[group]))), (
+        stored = {"linear_start": False} | runs[run]["recipes"][group]  # which older runs lacked
+        assert stored == json.loads(json.dumps(asdict(RECIPES[group]))), (
             f"Run: python -m drum_book.simulations --groups {group}"
         )
 

@@ -15,6 +15,12 @@ _TITLED = re.compile(r"(?s)(.*?)\s*<([^<>]+)>")
 _TARGET = re.compile(r"(?m)^\(([\w-]+)\)=\n")
 _EQUATION = re.compile(r"(?m)\$\$ \(([\w-]+)\)$")
 _HEADING = re.compile(r"(?m)^(?:\(([\w-]+)\)=\n+)?#+ (.+)")
+_ROW = re.compile(r"(?ms)^:::\{(claim|finding)\} (\w+) \S+\n(.*?)\n:::$")
+
+
+def _unfold(row: re.Match[str]) -> str:
+    kind, key, asked = row.groups()
+    return f"**{asked}** {{glue:text}}`{key}_found`" + f" {{verdict}}`{key}`" * (kind == "claim")
 
 
 def _cited(entry: Entry) -> tuple[str, str]:
@@ -57,6 +63,7 @@ class Prose:
 
     def plain(self, cell: str) -> str:
         """Turn MyST into the Markdown that Jupyter shows, with the stored numbers filled in."""
+        cell = _ROW.sub(_unfold, cell).replace("{verdict}`", "Verdict: {glue:text}`")
         cell = _TARGET.sub("", _ROLE.sub(self._words, self.alone(cell)))
         cell = _EQUATION.sub(lambda end: rf"\tag{{{self.equations.index(end[1]) + 1}}} $$", cell)
 

@@ -1,31 +1,25 @@
-"""Three transfers between public cohorts from the SurvSet package, fixed before any scoring."""
+"""Three transfers between public cohorts, fixed before any scoring."""
 
-import warnings
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from scipy.stats import CensoredData, ecdf
 from sklearn.base import clone
-from SurvSet.data import SurvLoader
 
+from drum_book.ohca.methods import RIVALS
+from drum_book.real_sites import _public
+from drum_book.real_sites._catalogue import TABLES
 from drum_book.validation.cohorts import Cohorts
 from drum_book.validation.linear import encode, predict_linear
 from drum_lib import DRUMClassifier
-from drum_lib.baselines import BASELINES, VALIDATED, Tuning, fit_baselines
+from drum_lib.baselines import Tuning, fit_baselines
 
 TRANSFERS = ("Sepsis → CHF", "Sepsis → COPD", "Rotterdam → GBSG")
-RIVALS = (*BASELINES, *VALIDATED[1:])  # all but ERM with both trainers
 GIVEN_RATE, MOVED = "DRUM given the rate", "Logistic, intercept moved"
 
 # Columns are listed, never taken wholesale: SUPPORT2 also holds survival estimates and follow-up.
-SUPPORT_X = ["age", "sex", "race", "num_co", "diabetes", "dementia", "ca"]
-SUPPORT_A = [
-    *("meanbp", "hrt", "resp", "temp", "urine"),
-    *("wblc", "pafi", "alb", "bili", "crea", "sod", "ph", "glucose", "bun"),
-]
-BREAST_X = ["age", "meno", "tsize", "hormon"]
-BREAST_A = ["nodes", "grade", "progesterone", "estrogen"]
+SUPPORT_X, SUPPORT_A = TABLES["SUPPORT"].x.split(), TABLES["SUPPORT"].a.split()
+BREAST_X, BREAST_A = TABLES["Breast"].x.split(), TABLES["Breast"].a.split()
 
 
 @dataclass(frozen=True)
@@ -39,14 +33,6 @@ class Transfer:
     weights: pd.Series
     censored_source: int
     censored_target: int
-
-
-def _dataset(name: str) -> pd.DataFrame:
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # its old pickles
-        table = SurvLoader().load_dataset(name)["df"].drop(columns="fac_num_co", errors="ignore")
-    table = table.rename(columns=lambda c: c[4:] if c.startswith(("num_", "fac_")) else c)
-    categories = dict.fromkeys(table.select_dtypes("category"), object)
-    return table.astype(categories).replace("missing", np.nan).infer_objects()
 
 
 def status_at(patients: pd.DataFrame, horizon: float) -> pd.DataFrame:
@@ -77,19 +63,12 @@ def load_transfer(name: str) -> Transfer:
     if name not in TRANSFERS:
         raise ValueError(f"name must be one of {TRANSFERS}, not {name!r}.")
     if name.startswith("Sepsis"):
-        groups = _dataset("support2").groupby("dzgroup")
-        source, target = groups.get_group("ARF/MOSF w/Sepsis"), groups.get_group(name.split()[-1])
+        patients, sites = _public.support(), ("ARF/MOSF w/Sepsis", name.split()[-1])
         x, a, horizon = SUPPORT_X, SUPPORT_A, 180.0
     else:
-        source, target = _dataset("rott2"), _dataset("GBSG2")
-        source["time"] *= 365.25 / 12  # Rotterdam counts months, and GBSG days.
-        bands = ["<=20mm", ">20-50mmm", ">50mm"]  # As Rotterdam spells them.
-        target = target.assign(
-            tsize=pd.cut(target["tsize"], [0, 20, 50, np.inf], labels=bands).astype(str),
-            meno=target["menostat"].str.lower(),
-            hormon=target["horTh"],
-        )
-        x, a, horizon = BREAST_X, BREAST_A, 3 * 365.25
+        patients, sites = _public.breast(), ("Rotterdam", "GBSG")
+        x, a, horizon = BREAST_X, BREAST_A, 3 * _public.YEAR
+    source, target = (patients[patients["site"] == site] for site in sites)
     old, new = (status_at(table, horizon).reset_index(drop=True) for table in (source, target))
     cohorts = Cohorts(old[x], old["y"], old[a], new[x], new["y"])
     return Transfer(cohorts, new["weight"], len(source) - len(old), len(target) - len(new))

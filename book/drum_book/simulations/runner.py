@@ -5,17 +5,15 @@ import json
 import os
 import platform
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed, parallel_config
-from tqdm import tqdm
 
+from drum_book._resuming import backend, merge_into, run_resumably
 from drum_book.simulations.cells import DELTA, GROUPS, Cell, Tables, _Replication, compute, versions
 from drum_book.simulations.settings import Design
 from drum_book.simulations.tuning import RIVALS, recipe_for
@@ -99,35 +97,7 @@ def run_cells(cells: Sequence[Cell], jobs: int = 1, folder: Path | None = None) 
     again. Only this process writes, so workers need no shared disk.
     """
     paths = [_checkpoint(folder, cell) for cell in cells] if folder else []
-    done = {i: json.loads(path.read_text()) for i, path in enumerate(paths) if path.exists()}
-    together: dict[tuple[Design, int], dict[int, Cell]] = {}
-    for index, cell in enumerate(cells):
-        if index not in done:
-            together.setdefault((cell.design, cell.seed), {})[index] = cell
-    tasks = [delayed(_numbered)(numbered) for numbered in together.values()]
-    with tqdm(
-        desc="cells", total=len(cells), initial=len(done), disable=not (folder and tasks)
-    ) as bar:
-        for finished in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):
-            done |= finished
-            for index in finished if paths else ():
-                with atomic_path(paths[index]) as scratch:
-                    scratch.write_text(json.dumps(done[index]))
-            bar.update(len(finished))
-    return [done[index] for index in range(len(cells))]
-
-
-@contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ValueError("A scheduler needs Dask: install this package's extra 'dask'.") from error
-    with Client(scheduler), parallel_config("dask"):
-        yield
+    return run_resumably(cells, _numbered, lambda cell: (cell.design, cell.seed), paths, jobs)
 
 
 def run_study(
@@ -149,7 +119,7 @@ def run_study(
     (folder / ".cells").mkdir(parents=True, exist_ok=True)
     saved = set((folder / ".cells").iterdir())
     searches = [Cell(design, 0, "tuning", delta) for design in designs if "tuning" in groups]
-    with _backend(scheduler):
+    with backend(scheduler):
         computed = run_cells(searches, jobs, folder)
         tuning = (stored | gather(computed)).get("tuning", pd.DataFrame())
         fitted = [group for group in groups if group != "tuning"]
@@ -204,12 +174,7 @@ def _store(folder: Path, new: Results, run: dict[str, Any]) -> None:
     new["cells"]["run"] = stamp
     for name, table in new.items():
         keys = [key for key in KEYS if key in table]
-        if name in stored:
-            replaced = stored[name].set_index(keys).index.isin(table.set_index(keys).index)
-            table = pd.concat([stored[name][~replaced], table])
-        new[name] = table.sort_values(keys, kind="stable")
-        with atomic_path(folder / f"{name}.csv") as scratch:
-            new[name].to_csv(scratch, index=False, float_format="%.6g", lineterminator="\n")
+        new[name] = merge_into(folder / f"{name}.csv", stored.get(name), table, keys)
     path = folder / "runs.json"
     runs = (json.loads(path.read_text()) if path.exists() else {}) | {stamp: run}
     runs = {key: value for key, value in runs.items() if key in set(new["cells"]["run"])}

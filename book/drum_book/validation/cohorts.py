@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
 from drum_book.validation.outcomes import _target_outcome
-from drum_book.validation.roles import ID, OUTCOME, A, X, _patient_column, assign_roles
+from drum_book.validation.roles import _SITE, ID, OUTCOME, A, X, _patient_column, assign_roles
 from drum_lib import checks
 from drum_lib.columns import LEAST_PATIENTS, RARE, _pool
 from drum_lib.names import key, match_names, name_key
@@ -28,6 +28,7 @@ class Cohorts:
     `ids` has a row for each row of the target's file, also those too empty to be in `X_target`.
     `patients` and `target_patients` number each row's patient, if some have several rows. `rows`
     holds the source's and the target's places in their files, counted from 1 under the header.
+    `site` names each source row's hospital, if a column was given for that.
     """
 
     X: pd.DataFrame
@@ -41,6 +42,7 @@ class Cohorts:
     patients: NDArray[np.intp] | None = None
     target_patients: NDArray[np.intp] | None = None
     rows: tuple[pd.Index, ...] = ()
+    site: pd.Series | None = None
 
     @property
     def binary(self) -> bool:
@@ -76,6 +78,7 @@ def read_cohorts(
     missing: Sequence[str] = (),
     id_column: str | None = None,
     options: Sequence[Mapping[str, Any]] = ({}, {}),
+    site: str | None = None,
 ) -> Cohorts:
     """Read two files. Columns in both are X, and those in the source alone are A.
 
@@ -93,6 +96,8 @@ def read_cohorts(
         A column to keep as typed, and out of the model. Rows that share its value are one patient.
     options : pair of dict
         Options of `read_table` for the source and for the target.
+    site : str, optional
+        The source's column of hospitals, which is kept out of the model.
 
     Examples
     --------
@@ -108,15 +113,16 @@ def read_cohorts(
         for path, option in files
     ]
     typed[1] = typed[1].rename(columns=match_names(typed[1], typed[0]))
-    roles, notes = assign_roles(typed[0], typed[1], outcome, shared, missing, id_column)
+    roles, notes = assign_roles(typed[0], typed[1], outcome, shared, missing, id_column, site)
     names = sorted(sorted(roles), key=name_key)  # A file's order must not change the model.
     x, a, (y,), ids = ([n for n in names if roles[n] == role] for role in (X, A, OUTCOME, ID))
 
     as_text = _named("text", [name for option in options for name in option.get("text", ())], roles)
-    tables = []
+    sites, tables = [name for name in names if roles[name] == _SITE], []
     for (path, option), table, used in zip(files, typed, ([*x, *a, y], [*x, y]), strict=True):
         text = [name for name in table if name in as_text.values() or name not in used]
-        blank = _blank_by_column(option.get("blank", ()), roles, [n for n in used if n in table])
+        coded = [name for name in (*used, *sites) if name in table]
+        blank = _blank_by_column(option.get("blank", ()), roles, coded)
         read, remarks = _read_noting(path, {**option, "text": text, "blank": blank})
         tables.append(read.set_axis(table.columns, axis=1))
         notes += remarks
@@ -156,7 +162,8 @@ def read_cohorts(
         )
     old_patients, new_patients = (who if who.max() + 1 < len(who) else None for who in patients)
     data = old[x], old[y], old[a], new[x], y_target
-    return Cohorts(*data, labels, roles, notes, old_patients, new_patients, rows)
+    hospitals = old[sites[0]] if sites else None
+    return Cohorts(*data, labels, roles, notes, old_patients, new_patients, rows, hospitals)
 
 
 def _read_noting(

@@ -10,6 +10,7 @@ from drum_lib.names import key, match_names, name_key, tidy
 from drum_lib.tables.values import CODE, QUANTITY, is_number
 
 X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identifier", "not used"
+_SITE = "site"
 
 ID_NAME = re.compile(
     r".*\b(id|mrn|uuid|identifier)\b.*"
@@ -31,6 +32,7 @@ def assign_roles(
     shared: Sequence[str] = (),
     missing: Sequence[str] = (),
     id_column: str | None = None,
+    site: str | None = None,
 ) -> tuple[dict[str, str], list[str]]:
     """Return each column's role, and warnings. The tables hold text, under matching names."""
     names = list(dict.fromkeys([*source, *target]))
@@ -40,6 +42,7 @@ def assign_roles(
     for parameter, given, role, allowed, where in (
         ("outcome", [outcome], OUTCOME, in_source, "the source"),
         ("id_column", [id_column] if id_column else [], ID, names, "either file"),
+        ("site", [site] if site else [], _SITE, in_source, "the source"),
         ("shared", shared, X, both, "both files"),
         ("missing", missing, A, in_source, "the source"),
     ):

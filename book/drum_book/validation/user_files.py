@@ -94,18 +94,22 @@ def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
     return paths
 
 
-def write_predictions(path: Path, ids: pd.DataFrame, predictions: ArrayLike) -> None:
+def write_predictions(
+    path: Path, ids: pd.DataFrame, predictions: ArrayLike, others: pd.DataFrame | None = None
+) -> None:
     """Write a row for each patient: the identifiers, or else the row's number, and `prediction`.
 
-    The rows that `read_cohorts` found empty have no entry in `predictions`, and get an empty cell.
+    The columns of `others` follow. The rows that `read_cohorts` found empty have no entry in
+    either, and get empty cells.
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
     table = ids.map(_inert, na_action="ignore").rename(columns=_inert)
     if table.columns.empty:
         table = pd.DataFrame({"row": range(1, len(ids) + 1)})
-    column = np.full(len(ids), np.nan)
-    column[ids.attrs.get("predicted", slice(None))] = predictions
-    table.insert(table.shape[1], "prediction", column, allow_duplicates=True)
+    for name, values in [("prediction", predictions), *(() if others is None else others.items())]:
+        column = np.full(len(ids), np.nan)
+        column[ids.attrs.get("predicted", slice(None))] = values
+        table.insert(table.shape[1], name, column, allow_duplicates=True)
     plain = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
     with atomic_path(path) as scratch:  # Excel needs the byte-order mark to show accents.
         scratch.write_bytes(plain.encode("ascii" if plain.isascii() else "utf-8-sig"))

@@ -1,0 +1,63 @@
+"""Recompute the benchmark of real sites, or a part of it. A killed run resumes where it stopped."""
+
+import argparse
+import hashlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from drum_book._resuming import backend, merge_into, run_resumably
+from drum_book.real_sites._benchmark import compute
+from drum_book.real_sites._catalogue import TABLES
+from drum_book.real_sites._summary import read_results
+from drum_book.simulations.__main__ import _at_least
+from drum_book.simulations.cells import Tables, versions
+from drum_book.simulations.runner import gather
+from drum_lib import RECIPES
+
+_Cell = tuple[str, int]  # a table and a seed
+
+
+def _numbered(cells: dict[int, _Cell]) -> dict[int, Tables]:
+    return {index: compute(*cell) for index, cell in cells.items()}
+
+
+def _checkpoint(folder: Path, cell: _Cell) -> Path:
+    digest = hashlib.sha256(repr((cell, RECIPES, versions())).encode()).hexdigest()
+    return folder / ".cells" / f"{digest[:20]}.json"
+
+
+def _run(folder: Path, cells: list[_Cell], jobs: int, scheduler: str | None) -> None:
+    stored, paths = read_results(folder), [_checkpoint(folder, cell) for cell in cells]
+    (folder / ".cells").mkdir(parents=True, exist_ok=True)
+    with backend(scheduler):
+        computed = run_resumably(cells, _numbered, lambda cell: cell, paths, jobs)
+    for name, table in gather(computed).items():
+        merge_into(folder / f"{name}.csv", stored.get(name), table, ["table", "seed"])
+    for path in paths:  # last, so that a kill while storing loses nothing
+        path.unlink()
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the part of the benchmark that the command line asks for."""
+    parser = argparse.ArgumentParser("python -m drum_book.real_sites", description=__doc__)
+    add = parser.add_argument
+    add("--out", type=Path, default="book/results/real_sites", help="default: %(default)s")
+    add("--tables", nargs="+", choices=TABLES, default=TABLES, metavar="T", help="of %(choices)s")
+    add("--seeds", nargs="+", type=_at_least(0), default=range(3), help="default: 0 to 2")
+    add("--jobs", type=_at_least(1), help="worker processes (default: one for each core)")
+    add("--scheduler", help="the address of a Dask scheduler, to compute on its workers")
+    args = parser.parse_args(argv)
+    names = [name for name in TABLES if name in args.tables]
+    cells = [(name, seed) for seed in sorted(set(args.seeds)) for name in names]
+    try:
+        _run(args.out, cells, args.jobs or -1, args.scheduler)
+    except (ValueError, OSError) as error:
+        sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("Stopped. The same command resumes from the finished cells.")
+    print(f"The results are in {args.out}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""The benchmark's stored results, and their summaries.
+
+Seeds are averaged first. A table's pairs share a source, so means give every table the same weight.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+NOTHING, DIRECTION, RATE, LABELS = LEVELS = ("nothing", "direction", "rate", "100 labels")
+REGRESSION, TREES, DRUM, NO_SHIFT = "Regression", "Boosted trees", "DRUM", "DRUM, δ = 0"
+CORRECTED, NETWORKS = "DRUM, δ = 0, corrected", "DRUM, δ = 0, no linear start"
+PAPER, MOVED = "DRUM paper", "Regression, intercept only"
+ERM, STRONGEST = "ERM (validated)", ("PL-Mean+DRO", "PL-Mean+DRO (validated)")
+
+PAIR = ["table", "site"]
+
+
+def read_results(folder: Path) -> dict[str, pd.DataFrame]:
+    """Read those of the tables "sites", "scores" and "cells" that `folder` holds."""
+    paths = {name: folder / f"{name}.csv" for name in ("sites", "scores", "cells")}
+    found = {name: path for name, path in paths.items() if path.exists()}
+    return {name: pd.read_csv(path, dtype={"site": str}) for name, path in found.items()}
+
+
+def by_pair(sites: pd.DataFrame) -> pd.DataFrame:
+    """Average the table "sites" over seeds."""
+    return sites.drop(columns="seed").groupby(PAIR).mean()
+
+
+def scores_of(scores: pd.DataFrame, knowledge: str, measure: str = "ratio") -> pd.DataFrame:
+    """Give one measure at one level of knowledge, for each pair (row) and method (column)."""
+    rows = scores[scores["knowledge"] == knowledge]
+    return rows.pivot_table(measure, PAIR, "method", sort=False).dropna(how="all")
+
+
+def mean(values: pd.Series) -> float:
+    """Average values indexed by pair.
+
+    Examples
+    --------
+    >>> pairs = pd.MultiIndex.from_tuples([("a", 1), ("a", 2), ("b", 1)], names=PAIR)
+    >>> mean(pd.Series([0, 2, 5], pairs))
+    3.0
+    """
+    return float(values.groupby("table").mean().mean())
+
+
+def interval(values: pd.Series) -> tuple[float, float]:
+    """Return a 95% interval for `mean`, taking the tables as a sample of such tables."""
+    tables = values.groupby("table").mean()
+    margin = stats.t.ppf(0.975, len(tables) - 1) * tables.sem()
+    return float(tables.mean() - margin), float(tables.mean() + margin)
+
+
+def quantile(values: pd.Series, share: float) -> float:
+    """Return a quantile of values indexed by pair."""
+    weights = 1 / values.groupby("table").transform("size")
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+
+
+def against(scores: pd.DataFrame, knowledge: str, method: str, rival: str) -> pd.Series:
+    """Return each pair's ratio of two methods' squared errors, given the same knowledge."""
+    errors = scores_of(scores, knowledge, "error")
+    return errors[method] / errors[rival]
+
+
+def league(scores: pd.DataFrame) -> pd.DataFrame:
+    """Give every method's mean and worst pair, in squared error and in calibration error."""
+    rows = {}
+    for level in LEVELS:
+        ratios, ece = scores_of(scores, level), scores_of(scores, level, "ece")
+        for method in ratios:
+            rows[level, method] = {
+                "mean ratio": mean(ratios[method]),
+                "worst ratio": ratios[method].max(),
+                "mean ECE": mean(ece[method]) if method in ece else np.nan,
+                "worst ECE": ece[method].max() if method in ece else np.nan,
+            }
+    return pd.DataFrame(rows).T.rename_axis(["knowledge", "method"])
+
+
+def moves(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Give each pair's means less that expected from X, in SD of the source's outcome."""
+    columns = ["observed", "observed_low", "observed_high", "expected_from_x_and_a"]
+    moved = pairs[[*columns, "range_low", "range_high"]].sub(pairs["expected_from_x"], axis=0)
+    return moved.div(pairs["source_sd"], axis=0)
+
+
+def explained(moved: pd.DataFrame) -> float:
+    """Return the share of the squared miss in the mean, from `moves`, that the true A removes."""
+    left = moved["observed"] - moved["expected_from_x_and_a"]
+    return 1 - mean(left**2) / mean(moved["observed"] ** 2)

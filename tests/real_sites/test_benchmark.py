@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from scipy.special import expit, logit
+
+from drum_book.pages.paths import BUNDLED
+from drum_book.real_sites import __main__ as command
+from drum_book.real_sites import _summary as summary
+from drum_book.real_sites._catalogue import TABLES
+from drum_book.real_sites._knowledge import LOGIT_SD, PRIOR_SD, move_to, recalibrate
+from drum_book.validation.linear import predict_linear
+
+FOLDER = BUNDLED / "book/results/real_sites"
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", TABLES)
+def test_the_stored_results_are_of_every_site_and_of_these_rows(name):
+    table, stored = TABLES[name], summary.read_results(FOLDER)
+    source, *targets = table.load().items()
+    scores = stored["scores"].query("table == @name and method == 'Regression'")
+    assert set(scores["site"]) == {site for site, _ in targets}
+    assert (scores.groupby(["site", "knowledge"])["seed"].agg(sorted).map(tuple) == (0, 1, 2)).all()
+    x, (site, rows) = table.x.split(), targets[-1]
+    error = (predict_linear(source[1][x], source[1]["y"], rows[x], table.binary) - rows["y"]) ** 2
+    found = scores[scores["site"] == site].query("knowledge == 'nothing'")["error"]
+    np.testing.assert_allclose(found, error.mean(), rtol=1e-4)
+
+
+def test_there_are_66_pairs():
+    assert len(summary.by_pair(summary.read_results(FOLDER)["sites"])) == 66
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_recalibration_is_the_posterior_mode(binary):
+    rng = np.random.default_rng(0)
+    scores, rows = rng.normal(-1, 1, 300), np.arange(100)
+    y = 1.0 * (rng.random(100) < expit(scores[rows] / 2)) if binary else rng.normal(size=100)
+
+    def moved(change):
+        return scores + change[0] + change[1] * (scores - scores.mean())
+
+    def cost(change):
+        seen, sds = moved(change)[rows], PRIOR_SD * np.array([LOGIT_SD if binary else 3, 1])
+        misfit = (y - seen) ** 2 / 2 / np.var(y - scores[rows])
+        return (np.logaddexp(0, seen) - y * seen if binary else misfit).sum() + sum(
+            (change / sds) ** 2
+        ) / 2
+
+    found = recalibrate(expit(scores) if binary else scores, rows, y, binary, sd=3)
+    np.testing.assert_allclose(
+        logit(found) if binary else found, moved(minimize(cost, [0, 0]).x), atol=1e-3
+    )
+
+
+def test_a_moved_intercept_is_that_of_the_regression():
+    X = pd.DataFrame({"x": np.linspace(-2, 2, 50)})
+    y = pd.Series(np.arange(50) % 7 < X["x"] + 3).astype(int)
+    moved = move_to(predict_linear(X, y, X, True), 0.1, True)
+    np.testing.assert_allclose(moved, predict_linear(X, y, X, True, 0.1))
+
+
+def test_a_table_with_many_pairs_weighs_no_more():
+    pairs = pd.MultiIndex.from_tuples([*zip("aaaaabc", range(7), strict=True)], names=summary.PAIR)
+    values = pd.Series([1, 1, 1, 1, 1, 4, 7], pairs)
+    assert (summary.mean(values), summary.quantile(values, 0.5)) == (4, 4)
+
+
+def test_a_killed_run_resumes_and_a_part_replaces_only_itself(tmp_path, monkeypatch):
+    calls = []
+
+    def compute(name, seed):
+        calls.append((name, seed))
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return {"scores": [{"table": name, "seed": seed, "site": "007", "call": len(calls)}]}
+
+    monkeypatch.setattr(command, "compute", compute)
+    flags = ["--out", str(tmp_path), "--tables", "Wilms", "--jobs", "1", "--seeds"]
+    with pytest.raises(SystemExit, match="resumes"):
+        command.main([*flags, "0", "1"])
+    command.main([*flags, "0", "1"])
+    command.main([*flags, "1"])
+    assert calls == [("Wilms", 0), *[("Wilms", 1)] * 3]
+    stored = summary.read_results(tmp_path)["scores"]
+    assert stored[["site", "seed", "call"]].values.tolist() == [["007", 0, 1], ["007", 1, 4]]
