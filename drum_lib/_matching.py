@@ -1,15 +1,14 @@
 """The worst case of the smallest radius whose mean prediction on the target is a given one."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
 import torch
 from scipy.optimize import brentq
+from torch import Tensor
 
-from drum_lib.generator import Generator
 from drum_lib.outcome import Sample, _outcome_ends
 from drum_lib.run import Run
 from drum_lib.worst_case import _objective_slope, _search, measure_gap
@@ -18,82 +17,94 @@ if TYPE_CHECKING:
     from drum_lib.model import Model
 
 TOLERANCE = 0.003  # of the mean, in standard deviations of the source's outcome
-ROUNDS = 3  # searches, at most. A second is needed only after a large correction.
-STRETCH = 1.5  # how far a search's move may be lengthened or shortened to meet the mean
+ROUNDS = 3  # searches, at most
+LARGE = 1 / 3  # of a search's move: a correction that shifts the mean by more needs a new search
 
 
 def match_mean(
     stages: "Model", data: Sample, mean: float, run: Run, debias: bool
 ) -> tuple["Model", float]:
     """See `Model.match_mean`. The correction depends on the worst case, so the two take turns."""
-    tolerance = TOLERANCE * data.y.std().item()
-    ends = _outcome_ends(data, run)
-    model = replace(stages, worst=stages.source, delta=0.0, gap=0.0, correction=None)
-
-    def miss(worst: Generator) -> float:
-        error = replace(model, worst=worst).predict(data.x_target).mean().item() - mean
-        return 0.0 if abs(error) <= tolerance else error
-
-    for _ in range(ROUNDS):
-        start, worst, reached = miss(stages.source), stages.source, True
-        reference = ends[0] if start > 0 else ends[1]
-        if start and worst.net.sizes[-1]:
-            radius = _likely_radius(model, data, -start, run)
-            worst = _search(model.f, worst, data, radius, model.recipe, run, reference, move=-start)
-            worst, reached = _slide(stages.source, worst, miss, 0.0)
-        model = replace(model, worst=worst)
+    source, goal = stages.source, _Goal(data, mean, run)
+    lowest, highest = _outcome_ends(data, run)
+    model = replace(stages, delta=0.0, gap=0.0, correction=None)
+    for turn in range(1, ROUNDS + 1):
+        model = replace(model, worst=source)
+        start = goal.miss(model)
+        reference = lowest if start > 0 else highest
+        if start and source.net.sizes[-1]:
+            radius = _likely_radius(goal.slope(model), start) * source.space._unit
+            worst = _search(
+                model.f, source, data, radius, model.recipe, run, reference, move=-start
+            )
+            model = goal.finish(replace(model, worst=worst))
         if not debias:
             break
         before, model = model.correction, model.correct(data, run, reference)
-        if not any(c is not None and c.weight for c in (before, model.correction)):
+        if not any(each is not None and each.weight for each in (before, model.correction)):
             break
-        worst, met = _slide(stages.source, worst, miss, 1 / STRETCH)
-        model = replace(model, worst=worst)
-        if met or not reached:
+        if abs(goal.miss(model)) <= LARGE * abs(start) or turn == ROUNDS:
+            model = goal.finish(model)
             break
-    if model.worst is not stages.source:
-        gap = max(measure_gap(model.worst, stages.source, data, model.recipe, run), 0.0)
+    if model.worst is not source:
+        gap = max(measure_gap(model.worst, source, data, model.recipe, run), 0.0)
         model = replace(model, delta=gap, gap=gap)
     return model, reference
 
 
-def _likely_radius(model: "Model", data: Sample, move: float, run: Run) -> float:
-    """Guess the radius that moves the mean by `move`. It only sets the size of the search's steps.
+def _likely_radius(slope: Tensor, move: float) -> float:
+    """Guess the radius, in SD, that moves the mean by `move`. It sets only the search's step size.
 
-    The guess takes A to be standard normal, and moves it for everyone along f's mean slope.
+    The guess takes A to be standard normal, and moves it for everyone along `slope`.
     """
-    run, recipe, source = run.stage("first guess"), model.recipe, model.source
-    x = data.x_target[run.choose(torch.arange(len(data.x_target))[None], 256)]
-    a = source(x, source.noise(x, 2 * recipe.members, run))
-    _, slope, _ = _objective_slope(
-        model.f, x, a, source.space, recipe.members, math.inf, recipe.search
-    )
-    numbers, *blocks = source.space.split(slope.sum((0, 1, 2)))
-    steepness = torch.cat([numbers, *(block - block.mean() for block in blocks)]).norm().item()
-    distance = abs(move) / max(steepness, 1e-9)
-    return min(distance**2 / (2 * math.sqrt(math.pi)), distance) * source.space._unit
+    distance = abs(move) / max(slope.norm().item(), 1e-9)
+    return min(distance**2 / (2 * math.sqrt(math.pi)), distance)
 
 
-def _slide(
-    source: Generator, worst: Generator, miss: Callable[[Generator], float], least: float
-) -> tuple[Generator, bool]:
-    """Meet the mean on the line from the source's weights through the worst case's.
+class _Goal:
+    """A mean for the predictions on the target."""
 
-    Return that generator and True, or `worst` and False if the mean is not met between `least` and
-    `STRETCH` times its move.
-    """
-    origin, line = source.net.weights, worst.net.weights - source.net.weights
+    def __init__(self, data: Sample, mean: float, run: Run) -> None:
+        self.data, self.mean, self.run = data, mean, run
 
-    def at(t: float) -> Generator:
-        return replace(worst, net=replace(worst.net, weights=origin + t * line))
+    def miss(self, model: "Model") -> float:
+        """Return the model's mean less the goal, or 0 if that is within the tolerance."""
+        error = model.predict(self.data.x_target).mean().item() - self.mean
+        return 0.0 if abs(error) <= TOLERANCE * self.data.y.std().item() else error
 
-    @cache
-    def error(t: float) -> float:
-        return miss(at(t))
+    def slope(self, model: "Model") -> Tensor:
+        """Return how the mean changes as each column of A moves for everyone, with shape (d_A,)."""
+        run, recipe, space = self.run.stage("mean's slope"), model.recipe, model.source.space
+        x = self.data.x_target[run.choose(torch.arange(len(self.data.x_target))[None], 256)]
+        a = model.worst(x, model.worst.noise(x, 2 * recipe.members, run))
+        slope = _objective_slope(model.f, x, a, space, recipe.members, -math.inf, recipe.search)[1]
+        numbers, *blocks = space.split(slope.sum((0, 1, 2)))
+        return torch.cat([numbers, *(block - block.mean() for block in blocks)])
 
-    if not error(1.0):
-        return worst, True
-    for end in (0.9, 1.1, least, STRETCH):  # Near ones come first, since a long line may bend back.
-        if error(end) * error(1.0) <= 0:
-            return at(brentq(error, 1.0, end, rtol=1e-4)), True
-    return worst, False
+    def finish(self, model: "Model") -> "Model":
+        """Remove what a search has left of the miss, or return the model as it is if none can.
+
+        One that went too far slides back toward the source's weights. One that fell short moves
+        its intercepts, since a line of weights need not go on as it came.
+        """
+        if not (left := self.miss(model)):
+            return model
+        net, reaches = model.worst.net, [1.0]
+        if self.miss(replace(model, worst=model.source)) * left <= 0:
+            line = model.source.net.weights - net.weights
+        else:
+            slope, moved = self.slope(model), net.select([0])
+            steepness = max(slope.norm().item(), 1e-9)
+            moved.layers[-1][1].sub_(slope * math.copysign(1 / steepness, left))
+            line, widest = moved.weights - net.weights, self.data.a.std(0).norm().item() * 4
+            reaches = [min(times * abs(left) / steepness, widest) for times in (2, 8, 32)]
+
+        def at(t: float) -> "Model":
+            slid = replace(net, weights=net.weights + t * line)
+            return replace(model, worst=replace(model.worst, net=slid))
+
+        error = cache(lambda t: self.miss(at(t)) if t else left)
+        for reach in reaches:
+            if error(reach) * left <= 0:
+                return at(brentq(error, 0.0, reach, rtol=1e-4))
+        return model

@@ -9,6 +9,7 @@ import safetensors
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.linear_model import LogisticRegression
 
 from drum_lib import DataWarning, DRUMClassifier, DRUMRegressor
 from drum_lib.run import Run
@@ -38,7 +39,9 @@ def test_with_groups_repeated_rows_are_not_memorised():
         model = DRUMClassifier(0, debias=False, random_state=0)
         model.fit(X[patient], coin[patient], A=A[patient], X_target=X_new, groups=groups)
         errors.append(np.abs(model.predict_given(X_new, A_new) - 0.5).mean())
-    assert errors[1] < 0.08 and errors[0] > 0.2
+    peer = LogisticRegression().fit(np.hstack([X, A]), coin)  # on one row for each patient
+    chance = np.abs(peer.predict_proba(np.hstack([X_new, A_new])) - 0.5).mean()
+    assert errors[1] < chance + 0.02 and errors[0] > 0.2
 
 
 def test_groups_that_never_repeat_change_nothing_and_bad_ones_are_named(quick, cohorts):
