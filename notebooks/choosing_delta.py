@@ -30,11 +30,12 @@ from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import fit_baseline
 from drum_lib.encoding import TableEncoder
-from drum_lib.radius import delta_path, describe_delta, mean_range, select_delta
+from drum_lib.radius import delta_path, describe_delta, mean_range, prediction_range, select_delta
+from drum_lib.sites import compare_sites
 
 start()
 shift = check.number("shift", shift, low=0, high=2)
-deltas = sorted(check.listed("deltas", deltas, check.number, low=0))
+deltas = sorted({0.0, *check.listed("deltas", deltas, check.number, low=0)})
 labelled = check.whole("labelled", labelled, low=1, high=2000)
 
 # %% [markdown]
@@ -54,12 +55,14 @@ model = DRUMClassifier(random_state=seed)
 # ## See the whole path
 #
 # The outcome model and the source generator do not depend on $\delta$, so `delta_path` fits them once.
+# With `both_directions`, it tries each radius downward, as the paper does, and then upward.
 
 # %%
-path = delta_path(model, X, y, **given, deltas=deltas)
+both = delta_path(model, X, y, **given, deltas=deltas, both_directions=True)
+path = [fitted for fitted in both if fitted.reference_ == 0]
 show_figure(
     plot_path(path, X_target),
-    "Predictions along the path, and the gap that each fit reached.",
+    "Predictions along the downward path, and the gap that each fit reached.",
     "Predicted risk against the radius; the gap reached against the radius.",
     synthetic=True,
 )
@@ -68,11 +71,18 @@ show_figure(
 # ## With a few labels
 #
 # `select_delta` returns the model on the path with the least Brier score on a labelled sample. This is
-# the paper's rule. Those patients are left out of every score below.
+# the paper's rule. Given both directions, the labels also choose which way to move, or not to move at
+# all. Those patients are left out of every score below.
 
 # %%
-chosen = select_delta(path, X_target[:labelled], healthier.y[:labelled])
-say(f"Chosen: δ = {chosen.delta_:g}, {describe_delta(chosen, X, 'pH')}.", tolerance=0.03)
+chosen = select_delta(both, X_target[:labelled], healthier.y[:labelled])
+raised = select_delta(both, X_target[:labelled], sicker.y[:labelled])
+
+for name, fitted in (("healthier", chosen), ("sicker", raised)):
+    size = describe_delta(fitted, X, "pH")
+    say(
+        f"The {name} target picks δ = {fitted.delta_:g} toward {fitted.reference_:g}, {size}.", 0.25
+    )
 
 # %% [markdown]
 # `describe_delta` finds the shift of one column of $A$, for everyone, that would use the whole radius.
@@ -115,10 +125,8 @@ show_figure(
 
 # %% tags=["hide-input"]
 largest = deltas[-1]
-pointed = {0: path[-1]}
-for reference in ("mean", 1):
-    other = DRUMClassifier(largest, reference=reference, random_state=seed)
-    pointed[reference] = other.fit(X, y, **given)
+toward_mean = DRUMClassifier(largest, reference="mean", random_state=seed).fit(X, y, **given)
+pointed = {0: path[-1], "mean": toward_mean, 1: both[-1]}
 
 men = pd.DataFrame({"age": np.linspace(35, 90, 40), "sex": "male"})
 fig, ax = plt.subplots(figsize=(7, 3.4))
@@ -139,7 +147,8 @@ show_figure(
 #
 # Registries often publish their overall rate. Given `target_mean`, `fit` compares it with the mean
 # prediction at $\delta = 0$. It sets $c$ in {eq}`reference_objective` to the source's least outcome to
-# move down, or its greatest to move up (0 or 1 for a risk), and widens the radius until the two agree.
+# move down, or its greatest to move up (0 or 1 for a risk), and searches for the worst case whose mean is that rate.
+# Its gap is the radius, `delta_`. A fit at that radius and reference gives nearly the same model.
 # If no radius gets there, it raises an error that gives the nearest mean it found.
 
 # %%
@@ -155,6 +164,7 @@ erm = fit_baseline("ERM", encode(X), y, encode(X_target), binary=True, random_st
 risks = {
     "ERM": erm.predict(encode(X_target)),
     "DRUM, δ from the healthier target's labels": chosen.predict_mean(X_target),
+    "DRUM, δ from the sicker target's labels": raised.predict_mean(X_target),
     "DRUM given the sicker target's rate": told.predict_mean(X_target),
 }
 scores = pd.DataFrame(
@@ -173,25 +183,50 @@ show_table(
 )
 
 # %% tags=["remove-cell"]
-baseline, down, up = (row for _, row in scores.iterrows())
+baseline, down, _, up = (row for _, row in scores.iterrows())
 exact("choosing_delta_rate", sicker.risk.mean(), ".3f")
 trained("choosing_delta_mean", up["Mean risk"], ".3f", tolerance=0.005)
-for key, row, column in (
-    ("down", down, "Brier, healthier"),
-    ("up", up, "Brier, sicker"),
-    ("wrong", down, "Brier, sicker"),
-):
-    verdict(f"choosing_delta_{key}", row[column] < baseline[column], "beats", "does not beat")
+verdict(
+    "choosing_delta_up",
+    up["Brier, sicker"] < baseline["Brier, sicker"],
+    "That beats ERM at the sicker target.",
+    "That does not beat ERM at the sicker target.",
+)
+verdict(
+    "choosing_delta_wrong",
+    down["Brier, sicker"] > baseline["Brier, sicker"],
+    "The model that the healthier target chose loses to ERM there, since it moves the wrong way.",
+    "Here the model that the healthier target chose does no worse than ERM there.",
+)
 
 # %% [markdown]
 # Told a rate of {glue:text}`choosing_delta_rate`, DRUM predicts a mean risk of
-# {glue:text}`choosing_delta_mean`, and {glue:text}`choosing_delta_up` ERM at the sicker target. The
-# model chosen by the healthier target's labels {glue:text}`choosing_delta_down` ERM there, and
-# {glue:text}`choosing_delta_wrong` it at the sicker one.
+# {glue:text}`choosing_delta_mean`. {glue:text}`choosing_delta_up` {glue:text}`choosing_delta_wrong`
 #
 # A known rate helps any model. The fair rival is logistic regression with its intercept moved to the
-# same rate, and {ref}`real_data` compares the two.
+# same rate, and {ref}`real_sites` compares the two.
 #
+# ## With other sites that record everything
+#
+# A source registry often has several hospitals. `compare_sites` measures how far each one's $A$ is from
+# the others', which is a radius that needs no outcome from the target. It also tests DRUM's assumption:
+# once $X$ and $A$ are allowed for, nothing of a site's rate should be left `unexplained`. Here our two
+# targets stand in for such hospitals, with their blood tests revealed.
+
+# %%
+clinics = {"source": source, "healthier": healthier, "sicker": sicker}
+found = compare_sites(
+    pd.concat(clinic.X for clinic in clinics.values()),
+    np.concatenate([clinic.y for clinic in clinics.values()]),
+    A=pd.concat(clinic.A for clinic in clinics.values()),
+    site=[name for name, clinic in clinics.items() for _ in clinic.y],
+    source="source",
+    random_state=seed,
+)
+caption = "Each clinic against the source. Names that end in low and high are 95% intervals."
+show_table(found.drop(columns="rows").T, caption, synthetic=True, tolerance=0.02)
+
+# %% [markdown]
 # ## With nothing: a sensitivity range
 #
 # `mean_range` gives the lowest and highest target mean that a radius allows. It is the limit of
@@ -222,21 +257,51 @@ trained("choosing_delta_high", ranges[-1, 1], ".2f", tolerance=0.02)
 
 # %% [markdown]
 # At $\delta$ = {glue:text}`choosing_delta_largest` the target's rate could be anywhere from
-# {glue:text}`choosing_delta_low` to {glue:text}`choosing_delta_high`.
-#
-# ## Vary it
-#
-# How few labels are enough to choose the radius?
-#
-# ```bash
-# papermill notebooks/choosing_delta.ipynb few.ipynb -p labelled 30
-# ```
-#
+# {glue:text}`choosing_delta_low` to {glue:text}`choosing_delta_high`. `prediction_range` gives each
+# patient's risk under those same two laws.
+
+# %%
+patients = X_target.join(prediction_range(path[-1], X, X_target))
+caption = f"Five patients' lowest and highest risks at δ = {largest:g}."
+show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.05)
+
+# %% [markdown]
 # ## Summary
 #
-# | What the target has | What to use |
+# | What you have | What to use |
 # |---|---|
-# | some labelled patients | `delta_path`, then `select_delta` |
-# | its overall rate | `fit(..., target_mean=rate)` |
+# | the target's overall rate | `fit(..., target_mean=rate)` |
+# | some labelled target patients | `delta_path(..., both_directions=True)`, then `select_delta` |
+# | several hospitals at the source | `compare_sites`, for the size of $\delta$ |
 # | a belief about the direction and size of the shift | `reference`, and `describe_delta` to check $\delta$ |
-# | none of these | `mean_range`, and report the range |
+# | none of these | $\delta = 0$, with `mean_range` and `prediction_range` beside it |
+#
+# {ref}`real_sites` measures what each of these is worth on real data.
+#
+# ## Exercises
+#
+# **Exercise 1.** How few labels are enough? For samples of 20, 100 and 500 patients from the sicker
+# target, count how often `select_delta` points upward.
+
+# %% tags=["hide-cell", "solution"]
+rng, upward = np.random.default_rng(seed), {}
+for size in (20, 100, 500):
+    samples = [rng.choice(len(X_target), size, replace=False) for _ in range(12)]
+    picks = [select_delta(both, X_target.iloc[rows], sicker.y[rows]) for rows in samples]
+    upward[size] = np.mean([fitted.reference_ == 1 for fitted in picks])
+shares = pd.Series(upward, name="Share that point upward").rename_axis("Labelled patients")
+show_table(shares, "Twelve samples of each size.", synthetic=True, fmt=".2f", tolerance=0.2)
+
+# %% [markdown]
+# **Exercise 2.** The sicker clinic's measured gap is `found.loc["sicker", "gap"]`. Does the range of
+# rates at that radius hold its true rate? Why should it?
+
+# %% tags=["hide-cell", "solution"]
+low, high = mean_range(path[0], X, X_target, delta=max(found.loc["sicker", "gap"], 0))
+inside = low <= sicker.risk.mean() <= high
+say(
+    f"The range is {low:.2f} to {high:.2f}, and the true rate is {sicker.risk.mean():.2f}. "
+    "The clinic's law of A lies in the ball, and its outcomes follow the source's model, so only "
+    f"errors of estimation could put the rate outside. Here it is {'inside' if inside else 'outside'}.",
+    tolerance=0.03,
+)

@@ -15,14 +15,19 @@
 #
 # | In `out_dir` | Holds |
 # |---|---|
-# | `predictions.csv` | every target row, in order: its identifier (or row number) and its `prediction` |
+# | `predictions.csv` | every target row, in order: its identifier (or row number), then `prediction`, `no_shift`, `low` and `high` |
 # | `model.drum` | the fitted model, for `drum_lib.load` |
 # | `report.html` | the results below, as one page that opens in a browser |
 #
+# `prediction` is DRUM's answer under the radius and the direction in force. `no_shift` is its answer if $A$ follows the
+# source's law. `low` and `high` are its answers under the lowest and the highest law of the radius. These three
+# leave out the bias correction, and the last two are a sensitivity range, not a confidence interval.
+#
 # The model and the report are made to be sent to another site: see {ref}`what they hold <tables-privacy>`.
 #
-# If you know the target's overall event rate, add `--target-mean 0.12`. Without it, DRUM assumes
-# that the target's risks are *lower* than the source's law of the missing covariates implies.
+# If you know the target's overall event rate, add `--target-mean 0.12`. Without it, `prediction` assumes
+# that the target's risks are *lower* than the source would suggest, which {ref}`often costs accuracy <real-sites-advice>`.
+# If the source has several hospitals, add `--site hospital` to test DRUM's assumption on them.
 # [Reading files](../book/tables.md) lists the files accepted. With no files given, the notebook
 # runs on the synthetic stand-in cohorts.
 #
@@ -36,6 +41,7 @@ out_dir = None  # for the results; None is "out", or nothing for the stand-in
 shared = None  # X, as a list or "a,b"; None is the columns in both files
 missing = None  # A; None is the columns in the source alone
 id_column = None  # the column that identifies a patient
+site = None  # the source's column of hospitals, to compare them and suggest a radius
 event = None  # the label to predict; None is 1, "yes", or the one that the column is named for
 delta = None  # the radius; None is the estimator's default
 reference = None  # where the worst case points: a number or "mean"; None is 0
@@ -55,12 +61,11 @@ import tempfile
 import warnings
 
 import pandas as pd
-from sklearn.base import clone
 
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained
 from drum_book.pages.paths import book_path
-from drum_book.validation import cohort_report, user_files
+from drum_book.validation import _advice, cohort_report, user_files
 from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
 from drum_book.validation.cohorts import read_cohorts
 from drum_book.validation.document import Document
@@ -68,7 +73,7 @@ from drum_book.validation.linear import predict_linear
 from drum_book.validation.outcomes import choose_event
 from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier, DRUMRegressor, checks
-from drum_lib.radius import delta_path, describe_delta, mean_range
+from drum_lib.radius import describe_delta, prediction_range
 
 start()
 if default_run := source is None and target is None:
@@ -101,6 +106,7 @@ cohorts = read_cohorts(
     check.listed("missing", missing, empty=True),
     None if id_column is None else check.text("id_column", id_column),
     [option | meanings for option in options],
+    None if site is None else check.text("site", site),
 ).numbered()
 checks.tables(cohorts.X, cohorts.y, cohorts.A, cohorts.X_target, debias=True)
 if cohorts.binary:
@@ -108,6 +114,7 @@ if cohorts.binary:
 elif event is not None:
     raise ValueError("The parameter `event` needs an outcome with two values.")
 coded = cohorts.coded(event)
+hospitals = None if site is None else _advice.large_sites(cohorts)
 if target_mean is not None:
     target_mean = check.number(
         "target_mean", target_mean, coded.y.min(), coded.y.max(), strict=True
@@ -129,6 +136,8 @@ report = Document(f"DRUM from {source.name} to {target.name}")
 # %% tags=["hide-input"]
 with report.opening():
     predicted = f"the risk that {cohorts.y.name} is {event}" if cohorts.binary else cohorts.y.name
+    if delta is None and reference is None and target_mean is None:
+        say(_advice.default_assumption(predicted, cohorts.binary))
     say(
         f"{'Synthetic data. ' if synthetic else ''}The model predicts {predicted}, which averages "
         f"{coded.y.mean():.3g} at the source. The source, {source.name}, has "
@@ -189,6 +198,32 @@ with report.section("How much does A add?", checked=True):
         )
 
 # %% [markdown]
+# ## The source's own sites
+#
+# Given `site`, each of the source's hospitals is held out in turn and treated as a target whose $A$ and outcomes are
+# known. That measures the radius that such a target needs, and tests whether $A$ explains its outcomes.
+# Hospitals of under 20 patients are not shown. {ref}`real_sites` has examples.
+
+# %% tags=["hide-input"]
+if hospitals is None:
+    say("This run names no site column, so no sites are compared.")
+else:
+    with report.section("The source's own sites", checked=True):
+        if unknown := hospitals.isna().sum():
+            say(f"The site is blank in {unknown:,} rows, which take no part in this comparison.")
+        compared = _advice.compare(coded, hospitals, seed)
+        say(_advice.suggestion(compared))
+        say(_advice.assumption(compared))
+        show_figure(
+            _advice.plot_sites(compared),
+            "Each site against the others, with 95% intervals. DRUM assumes that the right-hand differences are zero.",
+            "For each site, the gap in A and the part of its mean outcome that X and A do not explain.",
+            synthetic=synthetic,
+        )
+        caption = "Each site's mean outcome and gap, with 95% intervals."
+        show_table(_advice.site_table(compared), caption, synthetic=synthetic)
+
+# %% [markdown]
 # ## The fit
 #
 # The target's outcomes, if its file has any, take no part in this step.
@@ -197,9 +232,13 @@ with report.section("How much does A add?", checked=True):
 X, y, A, X_target = cohorts.X, cohorts.y, cohorts.A, cohorts.X_target
 model = (DRUMClassifier if cohorts.binary else DRUMRegressor)(**settings)
 with report.section("The fit"):
-    model.fit(X, y, A=A, X_target=X_target, target_mean=target_mean, groups=cohorts.patients)
+    fitted = model.fit_source(X, y, A=A, groups=cohorts.patients)
+    model = fitted.solve(X_target, target_mean=target_mean)
 with report.section(checked=True):
     predictions = pd.DataFrame({"DRUM": model.predict_mean(X_target)}, X_target.index)
+    others = prediction_range(model, X, X_target)
+    no_shift = fitted.solve(X_target, delta=0, debias=False)
+    others.insert(0, "no_shift", no_shift.predict_mean(X_target))
 
 # %% tags=["hide-input"]
 with report.section(checked=True):
@@ -208,7 +247,7 @@ with report.section(checked=True):
     )
     for name, mean in means.items():
         predictions[name] = predict_linear(coded.X, coded.y, coded.X_target, coded.binary, mean)
-    low, high = mean_range(model, cohorts.X, cohorts.X_target)
+    still, low, high = others.mean()
     origin = "" if target_mean is None else f", the smallest that gives a mean of {target_mean:g}"
     say(
         f"The radius is δ = {model.delta_:.3g}{origin}. That is {describe_delta(model, cohorts.X)}. "
@@ -220,6 +259,7 @@ with report.section(checked=True):
     say(
         f"DRUM's mean prediction on the target is {predictions['DRUM'].mean():.3g}. "
         f"That of {rival.lower()} regression on X is {predictions[rival].mean():.3g}. "
+        f"With no shift, DRUM's is {still:.3g}. "
         f"Before the bias correction, this radius allows a mean from {low:.3g} to {high:.3g}: "
         "a sensitivity range, not a confidence interval.",
         tolerance=0.01,
@@ -246,8 +286,7 @@ with report.section(checked=True):
 # %% tags=["hide-input"]
 with report.section("How much does the radius matter?", checked=True):
     warnings.filterwarnings("ignore", "Weak overlap")  # expected at the far end of a path
-    same_way = clone(model).set_params(reference=model.reference_)
-    path = delta_path(same_way, **cohorts.training, deltas=deltas)
+    path = [fitted.solve(X_target, delta=each, reference=model.reference_) for each in deltas]
     show_figure(
         plot_path(path, cohorts.X_target),
         "Predictions on the target as the radius grows. At δ = 0, A follows the source's law.",
@@ -324,7 +363,7 @@ with report.section("Scores on the target"):
 # ```
 
 # %% tags=["hide-input"]
-user_files.write_predictions(predictions_file, cohorts.ids, predictions["DRUM"].to_numpy())
+user_files.write_predictions(predictions_file, cohorts.ids, predictions["DRUM"].to_numpy(), others)
 model.save(model_file)
 report.save(report_file)
 if scratch:

@@ -7,8 +7,6 @@ import statistics
 
 from harness import engression_epochs, fit, measure
 
-AUTHORS = 54  # yardsticks, measured for the authors' released program
-
 if __name__ == "__main__":
     results = {"converged": [], "released": [], "paper": []}
     for _ in range(3):
@@ -17,9 +15,9 @@ if __name__ == "__main__":
             seconds, peak = measure(fit, recipe)
             rounds.append((seconds, seconds / unit, peak))
             print(f"{recipe}: {seconds:.1f} s, against a yardstick of {unit:.1f} s", flush=True)
-    print("| Recipe | Seconds | Yardsticks (range) | Times the authors' speed | Peak MB |")
+    print("| Recipe | Seconds | Yardsticks (range) | Peak MB |")
     for recipe, rounds in results.items():
         times, costs, peaks = zip(*rounds, strict=True)
         seconds, cost = statistics.median(times), statistics.median(costs)
         spread = f"{cost:.2f} ({min(costs):.2f} to {max(costs):.2f})"
-        print(f"| {recipe} | {seconds:.1f} | {spread} | {AUTHORS / cost:.0f} | {max(peaks):.0f} |")
+        print(f"| {recipe} | {seconds:.1f} | {spread} | {max(peaks):.0f} |")

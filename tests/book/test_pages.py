@@ -156,6 +156,14 @@ def test_the_page_reads_properly(page, name):
     assert re.findall(LEFTOVERS, page.inner_text("article.bd-article")) == []
 
 
+def test_the_slider_moves_in_the_built_book(page):
+    page.goto("notebooks/quickstart.html")
+    frame = page.locator(".drum-slider g[data-frame]:visible").first
+    for key, number in (("End", "5"), ("Home", "0")):
+        page.get_by_role("slider").press(key)
+        expect(frame).to_have_attribute("data-frame", number)
+
+
 def test_search_finds_energy_distance(page):
     page.goto("book/intro.html")
     page.locator(".search-button__button:visible").click()

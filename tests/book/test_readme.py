@@ -8,6 +8,7 @@ from PIL import Image
 
 from drum_book.pages.paths import BUNDLED as ROOT
 from drum_book.simulations import claims, headline
+from drum_book.simulations.cells import DELTA
 from drum_book.simulations.runner import read_results
 from drum_book.simulations.scores import both
 
@@ -40,10 +41,14 @@ def test_every_number_of_the_findings_is_a_stored_one():
         .mean()
     )
     their_gain = 1 - theirs["DRUM released"] / theirs["DRUM released (plug-in)"]
-    speeds = re.findall(
-        r'`"(?:converged|released)"` \| \S+ \| [^|]+ \| (\d+) ',
-        (ROOT / "book/performance.md").read_text("utf-8"),
+    performance = (ROOT / "book/performance.md").read_text("utf-8")
+    authors, *ours = map(
+        float, re.search(r"\| Seconds \| (\d+) \| (\d+) \| (\S+)", performance).groups()
     )
+
+    def real(key):
+        return glued("real_sites", key)
+
     gain = claims.correction_gain(views["released"])[0]
     plain, validated = (both(printed, f"PL-Mean+DRO{end}") for end in ("", " (validated)"))
     phrases = [
@@ -56,10 +61,18 @@ def test_every_number_of_the_findings_is_a_stored_one():
         f"mends both, and scores {both(printed, 'DRUM converged')}",
         f"that recipe's mean error is {unshifted['DRUM converged']:.2f}",
         f"plain regression's is {unshifted['ERM']:.2f}",
-        f"at about {speeds[0]} times the speed of the authors' program",
-        f"their recipe at {speeds[1]} times",
+        f"was {authors / ours[1]:.0f} times as fast as the authors' program",
+        f"their recipe {authors / ours[0]:.0f} times",
+        f"{real('pairs')} transfers between real sites",
+        f"from {real('tables')} public tables",
+        f"median gap is {real('median_gap')} and the largest {real('largest_gap')}",
+        f"the paper's radius is {DELTA}",
+        f"explains {real('explained')} of",
+        f"use δ = 0.** Its squared error is {real('nothing_still')} of",
+        f"has {real('nothing_drum')}, and is {real('default_worst')} above",
+        f"That has {real('rate_regression')}, and DRUM given the rate {real('rate_drum')}",
     ]
-    rest = re.sub(r"\(\S+\.(md|png)\)", "", FINDINGS)
+    rest = re.sub(r"\(\S+\.(md|png|ipynb)\)", "", FINDINGS)
     for phrase in phrases:
         assert phrase in rest
         rest = rest.replace(phrase, "")
@@ -72,5 +85,4 @@ def test_the_verdicts_of_the_findings_are_the_chapters():
     assert (
         glued("setting_1", "radius") == glued("neyman_orthogonality", "pooled") == "does not hold"
     )
-    wins = [glued("real_data", f"{site}_wins") for site in ("chf", "copd", "gbsg")]
-    assert sum(wins) == 2 and not glued("real_data", "edge")
+    assert glued("real_sites", "default_loses") and glued("real_sites", "no_lead")
