@@ -227,6 +227,9 @@ caption = "Each clinic against the source. Names that end in low and high are 95
 show_table(found.drop(columns="rows").T, caption, synthetic=True, tolerance=0.02)
 
 # %% [markdown]
+# These clinics were built to obey the assumption, so whatever is unexplained here is chance or an error of the
+# fit. An interval that only just leaves out zero is weak evidence at a real site too.
+#
 # ## With nothing: a sensitivity range
 #
 # `mean_range` gives the lowest and highest target mean that a radius allows. It is the limit of

@@ -378,7 +378,7 @@ for level, ink in shown.items():
     here = level == X
     left.scatter(A[here][:400], omega[here][:400], s=5, color=ink, label=f"x = {level:g}")
 left.set(xlabel="a", ylabel="weight ω", yscale="log")
-left.legend(markerscale=2, handletextpad=0, loc="lower left")
+left.legend(markerscale=2, handletextpad=0, loc="upper right")
 right.hist(
     draws_at(g_worst, X_target).numpy(), edges, density=True, alpha=0.3, lw=0, label="worst case"
 )

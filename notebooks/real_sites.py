@@ -182,7 +182,12 @@ assert (
     summary.explained(moved.loc[["Crashes"]]) < share < 0.5 < summary.explained(moved.loc[["Vote"]])
 )
 assert set(touched[~touched].index.get_level_values("table")) >= {"Crashes", "SUPPORT", "Spending"}
-verdict("real_sites_partly", share < 0.5, "Only in part.", "For the most part.")
+verdict(
+    "real_sites_partly",
+    share < 0.5,
+    "The assumption holds only in part.",
+    "The assumption mostly holds.",
+)
 finding(
     "real_sites_assumption",
     f"The true A removes {share:.0%} of the squared error in a site's mean, where DRUM assumes that it removes all but chance.",
@@ -242,6 +247,9 @@ assert league["worst ratio"][DIRECTION, DRUM] > league["worst ratio"][DIRECTION,
 cost = against(scores, NOTHING, DRUM, REGRESSION)
 exact("real_sites_default_cost", mean(cost) - 1, ".1%")
 exact("real_sites_default_worst", cost.max() - 1, ".0%")
+low, high = summary.interval(cost - 1)
+exact("real_sites_default_interval", f"{low:+.1%} to {high:+.1%}")
+assert low < 0 < high and mean(moved["observed"] > 0) > 0.5
 exact("real_sites_default_losses", (cost > 1).sum())
 exact("real_sites_refused", (pairs["rate_reached"] < 1).sum())
 assert (
@@ -254,7 +262,7 @@ assert (
 verdict(
     "real_sites_default_loses",
     mean(cost) > 1,
-    "With no knowledge, the default loses.",
+    "With no knowledge, the default loses here.",
     "With no knowledge, the default holds its own.",
 )
 verdict(
@@ -286,7 +294,8 @@ assert rates.min() > 0.25
 # %% [markdown]
 # **{glue:text}`real_sites_default_loses`** Its error is {glue:text}`real_sites_default_cost` above regression's on average, and
 # {glue:text}`real_sites_default_worst` above at the worst site. It loses on {glue:text}`real_sites_default_losses` of the pairs. The
-# worst case lowers every risk, and a real target's rate is often higher. At δ = 0, the ratio is
+# tables differ so much that a 95% interval for that average runs from {glue:text}`real_sites_default_interval`. The
+# worst case lowers the risks, and most of these targets have a higher rate than expected. At δ = 0, the ratio is
 # {glue:text}`real_sites_nothing_still`.
 #
 # **Knowledge helps.** For regression, the direction brings the ratio to {glue:text}`real_sites_direction_regression`, a hundred

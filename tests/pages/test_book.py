@@ -16,6 +16,8 @@ from nbformat.v4 import new_code_cell
 from packaging.requirements import Requirement
 
 from drum_book.pages._launch import repository_name
+from drum_book.pages._prose import Prose
+from drum_book.pages._stored import glued
 from drum_book.pages.command import main
 from drum_book.pages.paths import BUNDLED
 
@@ -357,3 +359,10 @@ def test_an_option_that_would_do_nothing_is_refused(tmp_path, options, message, 
     with pytest.raises(SystemExit):
         main([str(tmp_path), *options])
     assert message in capsys.readouterr().err and not os.listdir(tmp_path)
+
+
+def test_a_launch_copy_words_a_claims_row(book):
+    row = ":::{claim} first evidence\nIt is so.\n:::"
+    found = glued(book / "notebooks/trial.ipynb")["first_found"].text
+    words = Prose(book, "trial", [row]).plain(row).replace("\\", "")
+    assert words == f"**It is so.** {found} **Verdict: holds.**"

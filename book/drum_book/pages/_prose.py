@@ -63,7 +63,7 @@ class Prose:
 
     def plain(self, cell: str) -> str:
         """Turn MyST into the Markdown that Jupyter shows, with the stored numbers filled in."""
-        cell = _ROW.sub(_unfold, cell).replace("{verdict}`", "Verdict: {glue:text}`")
+        cell = _ROW.sub(_unfold, cell)
         cell = _TARGET.sub("", _ROLE.sub(self._words, self.alone(cell)))
         cell = _EQUATION.sub(lambda end: rf"\tag{{{self.equations.index(end[1]) + 1}}} $$", cell)
 

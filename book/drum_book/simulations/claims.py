@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import fisher_exact, t
 
 from drum_book.pages.verdicts import DEPENDS, Answer, answer, rule
-from drum_book.simulations.rulings import Finding, Judgement, Views, _judge, _trainers, _Trial
+from drum_book.simulations._rulings import Finding, Judgement, Views, _judge, _trainers, _Trial
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import (
     _DRUM,

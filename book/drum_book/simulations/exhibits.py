@@ -15,8 +15,8 @@ from drum_book.pages.notebook import (
     verdict,
 )
 from drum_book.simulations import claims, figures, findings
+from drum_book.simulations._rulings import Finding, Judgement
 from drum_book.simulations.cells import REFERENCES
-from drum_book.simulations.rulings import Finding, Judgement
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import (
     _DRUM,

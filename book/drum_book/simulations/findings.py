@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from drum_book.simulations._rulings import Finding
 from drum_book.simulations.claims import beside_the_authors, correction_gain, measured
-from drum_book.simulations.rulings import Finding
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import _DRUM, MANNER, METRICS, averages
 

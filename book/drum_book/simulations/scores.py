@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import t
 
 from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, Answer, answer
-from drum_book.simulations.rulings import Judgement, Views, _judge, _trainers, _Trial
+from drum_book.simulations._rulings import Judgement, Views, _judge, _trainers, _Trial
 from drum_lib.baselines import BASELINES
 
 METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}
