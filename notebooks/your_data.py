@@ -21,7 +21,8 @@
 #
 # `prediction` is DRUM's answer under the radius and the direction in force. `no_shift` is its answer if $A$ follows the
 # source's law. `low` and `high` are its answers under the lowest and the highest law of the radius. These three
-# leave out the bias correction, and the last two are a sensitivity range, not a confidence interval.
+# leave out the bias correction, and the last two are a sensitivity range, not a confidence interval. Those laws are the
+# lowest and the highest for the target as a whole, so one patient's `prediction` can lie outside them.
 #
 # The model and the report are made to be sent to another site: see {ref}`what they hold <tables-privacy>`.
 #

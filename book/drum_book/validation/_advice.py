@@ -24,7 +24,8 @@ def default_assumption(predicted: str, binary: bool) -> str:
         f"The column “prediction” gives {predicted}, and assumes {lower} at the target than the "
         "source would suggest. You gave no direction, rate or radius, and this is DRUM's default. "
         f"On our benchmark of {len(cost)} real transfers, the assumption changed the squared error "
-        f"by {_summary.mean(cost):+.1%} on average, and by {cost.max():+.0%} at the worst site. "
+        f"by {_summary.mean(cost):+.1%} on average, and by {cost.max():+.0%} at the worst site, "
+        "compared with no shift. "
         "The column “no_shift” assumes nothing about a difference between the sites: it carries "
         "the source's model over as it is. Use it unless you have a reason to expect a shift."
     )
