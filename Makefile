@@ -14,9 +14,10 @@ book: $(READY) ## run every notebook, then build the book in _build/html
 test: lint ## lint, then the tests, the doctests, nbval, the book's build and the browser test
 	$(PYTEST) --nbval drum_lib book/drum_book tests notebooks
 
-lint: $(READY) ## ruff and mypy
+lint: $(READY) ## ruff, the layers of imports, and mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 refresh: $(READY) ## rewrite the .ipynb of every chapter, or of NAME=..., from its .py
@@ -45,7 +46,8 @@ floors: $(UV) ## run the library's tests with the oldest versions that pyproject
 	$(UV) pip freeze -q -p _build/floors --exclude-editable > _build/floors/pins
 	$(UV) pip install -q -p _build/floors -c _build/floors/pins \
 		cvxpy engression hypothesis matplotlib nbval polars pyarrow pyreadstat pytest-xdist
-	_build/floors/bin/pytest -n $(JOBS) drum_lib tests/test_*.py tests/baselines tests/tables
+	_build/floors/bin/pytest -n $(JOBS) drum_lib tests/test_*.py \
+		tests/baselines tests/inputs tests/nets tests/stages tests/tables
 
 $(UV):
 	$(PYTHON) -m venv _build/uv

@@ -12,7 +12,7 @@ class _Sources(BuildHookInterface):
         if version == "editable":  # the checkout has them
             return
         root = Path(self.root)
-        for name in runpy.run_path(str(root / "book/drum_book/pages/paths.py"))["_SOURCES"]:
+        for name in runpy.run_path(str(root / "book/drum_book/pages/paths.py"))["SOURCES"]:
             for path in filter(Path.is_file, [root / name, *root.glob(f"{name}/**/*")]):
                 inside = path.relative_to(root)
                 if not any(

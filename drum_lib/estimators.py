@@ -14,17 +14,27 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from drum_lib import checks
-from drum_lib.coding import Coding
-from drum_lib.encoding import TableEncoder
-from drum_lib.frames import numbers
-from drum_lib.model import Model, _on_device
-from drum_lib.names import key
+from drum_lib.fitted import Fitted, upgrade
+from drum_lib.inputs import checks
+from drum_lib.inputs.converter import Converter
+from drum_lib.inputs.encoding import TableEncoder
+from drum_lib.inputs.names import canonical
+from drum_lib.inputs.screening import warn_of_data
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe
-from drum_lib.run import History, Run, one_thread
-from drum_lib.screening import _likely_event, _rows, _tame, _warn, _warn_of_codes
-from drum_lib.source import DRUMWarning, Source  # noqa: F401 (released from here)
+from drum_lib.source import Source
+from drum_lib.stages.model import Model, on_device
 from drum_lib.storage import read_model, write_model
+
+
+def _part_of_fit(name: str) -> Any:
+    """Make an attribute that stands for one field of `fitted_`."""
+
+    def put(self: "BaseDRUM", value: Any) -> None:
+        self.fitted_ = replace(self.fitted_, **{name: value})
+
+    return property(lambda self: getattr(self.fitted_, name), put)
 
 
 class BaseDRUM(BaseEstimator):
@@ -69,8 +79,10 @@ class BaseDRUM(BaseEstimator):
         Losses and objectives are in the units that the stage works in.
     blanks_ : dict of dict
         For "X", "A" and "X_target", the number of blanks filled in each column that had any.
-    coding_ : Coding
+    converter_, coding_ : Converter
         Converts between tables and the tensors of `model_`, the fitted stages.
+    fitted_ : Fitted
+        All that was learnt, as one object. The other attributes are views of it.
     seed_ : int
         The seed used. As `random_state`, it repeats the fit.
     n_features_in_ : int
@@ -78,15 +90,12 @@ class BaseDRUM(BaseEstimator):
         Set when X has names.
     """
 
-    _binary = False
-    # Set by `Source`, and stored in the model file under these names.
-    model_: Model
-    x_encoder_: TableEncoder
-    a_encoder_: TableEncoder
-    _centre: float
-    _spread: float
-    _seed: int
-    _history: dict[str, History]
+    fitted_: Fitted
+    model_: Model = _part_of_fit("model")
+    seed_: int = _part_of_fit("seed")
+    reference_: float = _part_of_fit("reference")
+    objective_: float = _part_of_fit("objective")
+    blanks_: dict[str, dict[Any, int]] = _part_of_fit("blanks")
 
     def __init__(
         self,
@@ -140,9 +149,8 @@ class BaseDRUM(BaseEstimator):
             Each source row's patient, where some have several. A patient's rows stay in one fold.
         """
         # Nothing is trained until the target has been checked, and nothing is kept if a fit fails.
-        self.__dict__ = (
-            self._source(X, y, A, groups).solve(X_target, target_mean=target_mean).__dict__
-        )
+        source = Source.from_tables(self, X, y, A, groups)
+        self.fitted_ = source.fit_target(X_target, target_mean=target_mean)
         return self
 
     def fit_source(self, X: Any, y: Any, *, A: Any, groups: Any = None) -> Source:
@@ -150,34 +158,34 @@ class BaseDRUM(BaseEstimator):
 
         The result's `solve(X_target)` gives what `fit` would, for as many targets as you have.
         """
-        source = self._source(X, y, A, groups)
+        source = Source.from_tables(self, X, y, A, groups)
         source.stages()
         return source
 
     @one_thread()
     def predict_mean(self, X: Any) -> NDArray[np.float64]:
         """Return m(x) for each row: the mean outcome, or the probability of the event."""
-        coding = self.coding_
+        converter = self.converter_
         if (empty := self.x_encoder_.empty_rows(X, "X")).any():
-            _warn(
+            warn_of_data(
                 f"X has {empty.sum():,} rows with no values. Each gets a typical row's prediction."
             )
-        return coding.outward(self.model_.predict(coding.x(X)))
+        return converter.decode_outcome(self.model_.predict(converter.x(X)))
 
     @one_thread()
     def predict_given(self, X: Any, A: Any) -> NDArray[np.float64]:
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
-        x, a = self.coding_.x(X), self.coding_.a(A)
+        x, a = self.converter_.x(X), self.converter_.a(A)
         if len(a) != len(x):
             raise ValueError(f"A has {len(a)} rows, but X has {len(x)}.")
-        return self.coding_.outward(self.model_._given(x, a))
+        return self.converter_.decode_outcome(self.model_.predict_given(x, a))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters for the next fit. `device` also moves a fitted model at once."""
         if "device" in params and hasattr(self, "model_"):
-            checks._device(params["device"])
+            checks.device_name(params["device"])
             with one_thread():
-                self.model_ = _on_device(self.model_, params["device"])
+                self.model_ = on_device(self.model_, params["device"])
         return super().set_params(**params)
 
     def plug_in(self) -> Self:
@@ -199,9 +207,9 @@ class BaseDRUM(BaseEstimator):
         checks.one_of("law", law, ("worst", "source"))
         if not isinstance(n_draws, Integral) or n_draws < 1:
             raise ValueError(f"n_draws must be a positive whole number, not {n_draws!r}.")
-        x = self.coding_.x(X).repeat_interleave(int(n_draws), dim=0)
+        x = self.converter_.x(X).repeat_interleave(int(n_draws), dim=0)
         generator = self.model_.worst if law == "worst" else self.model_.source
-        run = Run(checks.seed(random_state), str(x.device))
+        run = SeededRun(checks.seed(random_state), str(x.device))
         a = torch.cat([generator(part, generator.noise(part, 1, run))[0] for part in x.split(8192)])
         return self.a_encoder_.inverse(a.cpu().numpy()).set_axis(np.arange(len(x)) // n_draws)
 
@@ -215,14 +223,19 @@ class BaseDRUM(BaseEstimator):
         write_model(self, path)
 
     @property
-    def coding_(self) -> Coding:
-        check_is_fitted(self, "model_")
-        device = str(self.model_.noise.device)
-        return Coding(self.x_encoder_, self.a_encoder_, self._centre, self._spread, device)
+    def converter_(self) -> Converter:
+        check_is_fitted(self, "fitted_")
+        return replace(self.fitted_.converter, device=str(self.model_.noise.device))
+
+    coding_ = converter_
 
     @property
-    def seed_(self) -> int:
-        return self._seed
+    def x_encoder_(self) -> TableEncoder:
+        return self.fitted_.converter.x_encoder
+
+    @property
+    def a_encoder_(self) -> TableEncoder:
+        return self.fitted_.converter.a_encoder
 
     @property
     def delta_(self) -> float:
@@ -257,22 +270,10 @@ class BaseDRUM(BaseEstimator):
 
     @property
     def history_(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.DataFrame(columns) for name, columns in self._history.items()}
+        return {name: pd.DataFrame(columns) for name, columns in self.fitted_.history.items()}
 
-    def _source(self, X: Any, y: Any, A: Any, groups: Any) -> Source:
-        estimator = copy.copy(self)
-        checks._same_order(X, y=y, A=A, groups=groups)
-        X, y, A = checks._source(X, y, A)
-        patients = checks._patients(groups, len(X))
-        if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
-            raise ValueError(f"groups has too few patients for three folds: {patients.max() + 1}.")
-        return Source(estimator, X, estimator._outcome(y), A, patients, self._binary)
-
-    def _outcome(self, y: pd.Series) -> NDArray[np.float64]:
-        outcome = numbers(y, name := checks.outcome_name(y))
-        if (wild := ~_tame(outcome) & ~_warn_of_codes(outcome, name)).any():
-            _warn(f"{name} has a wild value at {_rows(y, wild)}. Mend it, or it will sway the fit.")
-        return outcome
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgrade(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -329,8 +330,6 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
     ('yes', (500, 2))
     """
 
-    _binary = True
-
     def __init__(
         self,
         delta: float = 0.01,
@@ -359,7 +358,7 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """Return each class's probability, shape (n, 2), in the order of `classes_`."""
         risk = self.predict_mean(X)
-        is_event = [key(label) == key(self.event_) for label in self.classes_]
+        is_event = [canonical(label) == canonical(self.event_) for label in self.classes_]
         return np.column_stack([risk if event else 1 - risk for event in is_event])
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -367,13 +366,15 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
         likelier = self.predict_proba(X).argmax(1)
         return self.classes_[likelier]
 
-    def _outcome(self, y: pd.Series) -> NDArray[np.float64]:
-        classes, self.event_ = checks.classes(y, self.event)
-        if self.event is None and _likely_event(y.name, classes) != self.event_:
-            _warn(f"The event is taken to be {self.event_!r}. For {classes[0]!r}, set `event`.")
-        is_event = (y.astype(object).map(key) == key(self.event_)).to_numpy(dtype=bool)
-        self.classes_ = np.unique([y[is_event].iloc[0], y[~is_event].iloc[0]])
-        return is_event.astype(np.float64)
+    @property
+    def classes_(self) -> NDArray[Any]:
+        assert self.fitted_.labels is not None
+        return self.fitted_.labels.classes
+
+    @property
+    def event_(self) -> Any:
+        assert self.fitted_.labels is not None
+        return self.fitted_.labels.event
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -11,14 +11,16 @@ from scipy.optimize import brentq
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from drum_lib import checks
-from drum_lib.energy import excess_score
-from drum_lib.estimators import BaseDRUM, DRUMClassifier
-from drum_lib.frames import as_frame, numbers
-from drum_lib.names import key, match_names
-from drum_lib.outcome import Sample
-from drum_lib.run import Run, one_thread
+from drum_lib.estimators import BaseDRUM
+from drum_lib.inputs import checks
+from drum_lib.inputs.frames import as_frame
+from drum_lib.inputs.names import match_names
+from drum_lib.inputs.outcomes import outcome_numbers
+from drum_lib.nets.energy import excess_score
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.threads import one_thread
 from drum_lib.source import Source
+from drum_lib.stages.outcome import Sample
 
 Estimator = TypeVar("Estimator", bound=BaseDRUM)
 
@@ -60,14 +62,10 @@ def delta_path(
     radii = [checks.radius(delta, "Each of deltas") for delta in deltas]
     if not radii:
         raise ValueError("deltas is empty: give at least one radius.")
-    source = clone(model)._source(X, y, A, groups)  # trained once the target has been checked
-    return _path(source, X_target, radii, both_directions)
-
-
-def _path(source: Source, X_target: Any, radii: list[float], both_directions: bool) -> list[Any]:
+    source = Source.from_tables(clone(model), X, y, A, groups)
     if not both_directions:
         return [source.solve(X_target, delta=delta) for delta in radii]
-    down, up = source._ends()
+    down, up = source.references()
     pairs = [(0.0, down), *((delta, end) for end in (down, up) for delta in radii if delta)]
     return [source.solve(X_target, delta=delta, reference=end) for delta, end in pairs]
 
@@ -80,13 +78,8 @@ def select_delta(path: Sequence[Estimator], X: Any, y: Any) -> Estimator:
     if not path:
         raise ValueError("path is empty: give at least one fitted model.")
     first, predictions = path[0], np.array([model.predict_mean(X) for model in path])
-    labels = checks.outcome(y, predictions.shape[1])
-    if isinstance(first, DRUMClassifier):
-        labels = labels.astype(object).map(key)
-        if unknown := set(labels) - set(map(key, first.classes_)):
-            raise ValueError(f"y has labels that the source lacks: {sorted(unknown)[:5]}.")
-        labels = labels == key(first.event_)
-    return path[int(((predictions - numbers(labels, "y")) ** 2).mean(1).argmin())]
+    outcome = outcome_numbers(checks.outcome(y, predictions.shape[1]), first.fitted_.labels)
+    return path[int(((predictions - outcome) ** 2).mean(1).argmin())]
 
 
 def mean_range(
@@ -127,9 +120,9 @@ def prediction_range(
         The columns `low` and `high`, with the index of `X_target`. They enclose the plug-in at a
         radius of 0.
     """
-    coding, X_target = model.coding_, as_frame(X_target, "X_target")
-    x, x_target = coding.x(X), coding.x(X_target, "X_target")
-    stages, run = model.model_, Run(model.seed_, str(x.device), model.progress)
+    converter, X_target = model.converter_, as_frame(X_target, "X_target")
+    x, x_target = converter.x(X), converter.x(X_target, "X_target")
+    stages, run = model.model_, SeededRun(model.seed_, str(x.device), model.progress)
     checks.binding(stages.recipe, "prediction_range")
     delta = model.delta_ if delta is None else checks.radius(delta)
     if (empty := model.x_encoder_.empty_rows(X_target, "X_target")).all():
@@ -137,7 +130,7 @@ def prediction_range(
     unused = x[:0]  # a binding search reads neither the observed A nor Y
     data = Sample(x, unused, unused, x_target[torch.from_numpy(~empty)])
     low, still, high = (
-        coding.outward(stages.solve(data, radius, run, reference).predict(x_target))
+        converter.decode_outcome(stages.solve(data, radius, run, reference).predict(x_target))
         for radius, reference in ((delta, -math.inf), (0.0, 0.0), (delta, math.inf))
     )
     # Where a search moved a row the wrong way, the source's law is more extreme, and costs nothing.
@@ -151,7 +144,7 @@ def equivalent_shift(model: BaseDRUM, X: Any, column: Any) -> float:
 
     `X` is the source's covariates.
     """
-    x, run = model.coding_.x(X), Run(model.seed_, str(model.model_.noise.device))
+    x, run = model.converter_.x(X), SeededRun(model.seed_, str(model.model_.noise.device))
     encoder, source = model.a_encoder_, model.model_.source
     names = [c.name for c in encoder.numeric]
     if not (found := match_names([column], names)):
@@ -193,8 +186,8 @@ def shifts(model: BaseDRUM, X: Any) -> pd.Series:
 
     A numeric column moves in source SD. A category, listed as "column = level", moves in share.
     """
-    x = model.coding_.x(X)
-    run, stages, encoder = Run(model.seed_, str(x.device)), model.model_, model.a_encoder_
+    x = model.converter_.x(X)
+    run, stages, encoder = SeededRun(model.seed_, str(x.device)), model.model_, model.a_encoder_
     x = x[run.choose(torch.arange(len(x)), 32768)]
     noise = stages.source.noise(x, 1, run)
     moved = (stages.worst(x, noise) - stages.source(x, noise)).mean((0, 1)).tolist()

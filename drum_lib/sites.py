@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 from scipy import stats
 from torch import Tensor
 
-from drum_lib import _linear, checks
-from drum_lib._gap import measure_site_gap
-from drum_lib.estimators import BaseDRUM, DRUMClassifier, DRUMRegressor
-from drum_lib.frames import _select, as_frame, blanks, plain
-from drum_lib.names import key
-from drum_lib.run import Run, one_thread
-from drum_lib.screening import _warn
+from drum_lib.estimators import DRUMClassifier, DRUMRegressor
+from drum_lib.inputs import checks
+from drum_lib.inputs.frames import as_frame, blanks, plain, select_rows
+from drum_lib.inputs.names import canonical
+from drum_lib.inputs.outcomes import Labels, outcome_numbers
+from drum_lib.inputs.screening import warn_of_data
+from drum_lib.nets import linear
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.threads import one_thread
+from drum_lib.source import Source
+from drum_lib.stages.site_gap import measure_site_gap
 
 _Array = NDArray[np.float64]
 _Z = float(stats.norm.ppf(0.975))
-_LEAST_PATIENTS = 20  # at a site, for its gap and its intervals
+LEAST_SITE_PATIENTS = 20  # at a site, for its gap and its intervals
 _QUANTITIES = ("observed", "expected_from_x", "expected_from_x_and_a", "unexplained", "gap")
 
 
@@ -85,17 +89,14 @@ def compare_sites(
     >>> bool(south.gap_low > 0), bool(south.unexplained_low < 0 < south.unexplained_high)
     (True, True)
     """
-    checks._same_order(X, y=y, A=A, site=site, groups=groups)
-    X, y, A = checks._source(X, y, A)
-    patients, (codes, names) = checks._patients(groups, len(X)), _sites(site, len(X))
+    checks.same_order(X, y=y, A=A, site=site, groups=groups)
+    X, y, A = checks.source_tables(X, y, A)
+    patients, (codes, names) = checks.patient_numbers(groups, len(X)), _sites(site, len(X))
     chosen = None if source is None else _find(source, names)
     seed = checks.seed(random_state)
-    model: BaseDRUM = DRUMRegressor(0.0, debias=False, random_state=seed)
-    if event is not None or len({key(label) for label in y.unique()}) == 2:
-        model = DRUMClassifier(0.0, debias=False, event=event, random_state=seed)
-    outcome = pd.Series(model._outcome(y), name=y.name)
-    if isinstance(model, DRUMClassifier):
-        model.set_params(event=None)  # the outcome is now 0 or 1
+    binary = event is not None or len({canonical(label) for label in y.unique()}) == 2
+    outcome = pd.Series(outcome_numbers(y, Labels.find(y, event) if binary else None), name=y.name)
+    model = (DRUMClassifier if binary else DRUMRegressor)(0.0, debias=False, random_state=seed)
 
     rows, fitted = {}, None
     for code in [code for code in range(len(names)) if code != chosen]:
@@ -103,9 +104,14 @@ def compare_sites(
         old = (codes >= 0) & ~new if chosen is None else codes == chosen
         try:
             if fitted is None or chosen is None:
-                ours = [_select(table, old) for table in (X, outcome, A)]
+                ours = [select_rows(table, old) for table in (X, outcome, A)]
                 fitted = model.fit_source(*ours[:2], A=ours[2], groups=patients[old])
-            theirs = _select(X, new), outcome[new].to_numpy(), _select(A, new), patients[new]
+            theirs = (
+                select_rows(X, new),
+                outcome[new].to_numpy(),
+                select_rows(A, new),
+                patients[new],
+            )
             rows[names[code]] = _compare(fitted, outcome[old].to_numpy(), patients[old], *theirs)
         except ValueError as error:
             raise ValueError(f"Cannot compare the site {names[code]!r}: {error}") from error
@@ -119,23 +125,29 @@ def _sites(site: Any, rows: int) -> tuple[NDArray[np.intp], list[Any]]:
         raise ValueError(f"site must be one column of {rows} rows, but has shape {frame.shape}.")
     labels = frame.iloc[:, 0].astype(object)
     if (unknown := blanks(labels)).any():
-        _warn(f"site is blank in {unknown.sum():,} rows, which are left out of the comparison.")
-    spelling = {key(label): plain(label) for label in labels[~unknown].value_counts().index[::-1]}
+        warn_of_data(
+            f"site is blank in {unknown.sum():,} rows, which are left out of the comparison."
+        )
+    spelling = {
+        canonical(label): plain(label) for label in labels[~unknown].value_counts().index[::-1]
+    }
     if len(spelling) < 2:
         raise ValueError(f"site must have at least two sites, but has {list(spelling.values())}.")
     names = sorted(spelling.values(), key=lambda name: (isinstance(name, str), name))
-    number = {key(name): code for code, name in enumerate(names)}
-    return np.where(unknown, -1, labels.map(key).map(number).fillna(-1)).astype(np.intp), names
+    number = {canonical(name): code for code, name in enumerate(names)}
+    return np.where(unknown, -1, labels.map(canonical).map(number).fillna(-1)).astype(
+        np.intp
+    ), names
 
 
 def _find(source: Any, names: list[Any]) -> int:
-    if key(source) not in (keys := [key(name) for name in names]):
+    if canonical(source) not in (keys := [canonical(name) for name in names]):
         raise ValueError(f"source={source!r} is not one of the sites, such as {names[:10]}.")
-    return keys.index(key(source))
+    return keys.index(canonical(source))
 
 
 def _compare(
-    source: Any,
+    source: Source,
     y_source: _Array,
     source_patients: NDArray[np.intp],
     X: pd.DataFrame,
@@ -144,21 +156,20 @@ def _compare(
     patients: NDArray[np.intp],
 ) -> dict[str, float]:
     """Return one site's row, given the fitted `source`."""
-    old, coding = source._rows, source.coding
-    x, a = coding.x(X), coding.a(A)
-    stages = source._stages_for(source._with_target(x))
+    old, converter = source.encode(X), source.converter
+    x, a, stages = old.x_target, converter.a(A), source.stages_for(old)
 
     def from_x(x: Tensor) -> _Array:
-        return coding.outward(stages.predict(x))
+        return converter.decode_outcome(stages.predict(x))
 
     def from_both(x: Tensor, a: Tensor) -> _Array:
-        return coding.outward(stages._given(x, a))
+        return converter.decode_outcome(stages.predict_given(x, a))
 
     # The source's own sampling error: that of its mean residual, once weighted to match the site.
     both_old, both = torch.cat([old.x, old.a], dim=1), torch.cat([x, a], dim=1)
-    fit_x = _variance(y_source - from_x(old.x), source_patients) / _linear.overlap(old.x, x)
+    fit_x = _variance(y_source - from_x(old.x), source_patients) / linear.overlap(old.x, x)
     fit_both = _variance(y_source - from_both(old.x, old.a), source_patients)
-    fit_both /= _linear.overlap(both_old, both)
+    fit_both /= linear.overlap(both_old, both)
 
     plain_x, given = from_x(x), from_both(x, a)
     chance = _variance(y - given, patients)
@@ -173,13 +184,13 @@ def _compare(
     ]
     found = [(m, m - _Z * v**0.5, m + _Z * v**0.5) for m, v in zip(means, variances, strict=True)]
     if old.binary:
-        found[0] = _wilson(means[0], variances[0], len(set(patients)))
+        found[0] = wilson_interval(means[0], variances[0], len(set(patients)))
         found[1:3] = [tuple(np.clip(three, 0, 1)) for three in found[1:3]]
 
-    if min(len(set(patients)), len(set(source_patients))) < _LEAST_PATIENTS:
+    if min(len(set(patients)), len(set(source_patients))) < LEAST_SITE_PATIENTS:
         found = [(mean, math.nan, math.nan) for mean in (*means, math.nan)]
     else:
-        run = Run(source._estimator.seed_).stage("site gap")
+        run = source.new_run().stage("site gap")
         ours, theirs = _one_each(source_patients, run), _one_each(patients, run)
         gap, margin = measure_site_gap(
             stages.source, (old.x[ours], old.a[ours]), (x[theirs], a[theirs]), run
@@ -198,14 +209,14 @@ def _variance(values: _Array, patients: NDArray[np.intp]) -> float:
     return float(totals.pow(2).sum()) * len(totals) / max(len(totals) - 1, 1) / len(values) ** 2
 
 
-def _wilson(rate: float, variance: float, patients: int) -> tuple[float, float, float]:
+def wilson_interval(rate: float, variance: float, patients: int) -> tuple[float, float, float]:
     """Return a rate and its Wilson interval, at the sample size that its `variance` implies."""
     prior = _Z**2 * (variance / (rate * (1 - rate)) if variance else 1 / patients)
     centre, margin = rate + prior / 2, math.sqrt(prior * (rate * (1 - rate) + prior / 4))
     return rate, max((centre - margin) / (1 + prior), 0), min((centre + margin) / (1 + prior), 1)
 
 
-def _one_each(patients: NDArray[np.intp], run: Run) -> Tensor:
+def _one_each(patients: NDArray[np.intp], run: SeededRun) -> Tensor:
     """Pick one row of each patient at random."""
     order = run.permutation(len(patients))
     return order[np.unique(patients[order.numpy()], return_index=True)[1]]

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
+from sklearn.base import clone, is_classifier
 
-from drum_lib import checks
-from drum_lib.coding import Coding
-from drum_lib.encoding import TableEncoder
-from drum_lib.energy import Space
-from drum_lib.frames import _select, as_frame
-from drum_lib.model import Model
-from drum_lib.outcome import Outcome, Sample, _outcome_ends, fit_outcome
+from drum_lib.fitted import Fitted
+from drum_lib.inputs import checks
+from drum_lib.inputs.converter import Converter
+from drum_lib.inputs.frames import as_frame, select_rows
+from drum_lib.inputs.outcomes import Labels, outcome_numbers
+from drum_lib.inputs.screening import warn_of_data
+from drum_lib.nets.energy import Space
+from drum_lib.nets.seeded_run import History, SeededRun
+from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe
-from drum_lib.run import History, Run, one_thread
-from drum_lib.screening import _warn
+from drum_lib.stages.known_mean import match_mean
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
 
 
 class DRUMWarning(UserWarning):
@@ -52,43 +55,49 @@ class Source:
         A: pd.DataFrame,
         patients: NDArray[np.intp],
         binary: bool,
+        labels: Labels | None = None,
     ) -> None:
-        """Encode checked tables. Each solution will be a copy of `estimator`, which is changed."""
+        """Encode checked tables. `estimator` gives the parameters, and is left as it is."""
         recipe = self.recipe = checks.parameters(estimator.get_params(), None)
-        raw, scaled = estimator.delta_units == "raw", recipe.standardize and not binary
-        coding = self.coding = Coding(
-            TableEncoder.fit(X, "X", recipe.standardize, patients=patients),
-            TableEncoder.fit(A, "A", recipe.standardize or not raw, True, patients),
-            centre=float(y.mean()) if scaled else 0.0,
-            spread=float(y.std() or 1) if scaled else 1.0,
-            device=str(estimator.device),
-        )
+        raw, device = estimator.delta_units == "raw", str(estimator.device)
+        converter = Converter.fit(X, y, A, patients, binary, recipe.standardize, raw, device)
+        self.converter = converter
         self._groups = torch.from_numpy(patients) if patients.max() + 1 < len(X) else None
-        x, a = coding.x(X), coding.a(A)
-        self._rows = Sample(x, a, coding.tensor(coding.inward(y)), x[:0], binary)
-        levels = tuple(len(column.levels) for column in coding.a_encoder.categorical)
-        units = [column.sd for column in coding.a_encoder.numeric] + [1] * sum(levels)
-        self._space = Space(levels, coding.tensor(units) if raw and recipe.standardize else None)
+        x, a = converter.x(X), converter.a(A)
+        self._rows = Sample(x, a, converter.tensor(converter.encode_outcome(y)), x[:0], binary)
+        levels = tuple(len(column.levels) for column in converter.a_encoder.categorical)
+        units = [column.sd for column in converter.a_encoder.numeric] + [1] * sum(levels)
+        self._space = Space(levels, converter.tensor(units) if raw and recipe.standardize else None)
 
-        estimator.x_encoder_, estimator.a_encoder_ = coding.x_encoder, coding.a_encoder
-        estimator._centre, estimator._spread = coding.centre, coding.spread
-        estimator._seed = checks.seed(estimator.random_state)
-        estimator.blanks_ = {
-            "X": coding.x_encoder.count_blanks(X, "X"),
-            "A": coding.a_encoder.count_blanks(A, "A"),
+        self._estimator, self._y, self._labels = copy.copy(estimator), y.copy(), labels
+        self._seed = checks.seed(estimator.random_state)
+        self._blanks = {
+            "X": converter.x_encoder.count_blanks(X, "X"),
+            "A": converter.a_encoder.count_blanks(A, "A"),
         }
-        self._estimator, self._y = estimator, y.copy()
         # Each of these is fitted when it is first needed.
         self._stages: Model | None = None
         self._outcome: Outcome | None = None
         self._by_fold: Outcome | None = None
         self._history: dict[str, History] = {}
 
+    @classmethod
+    def from_tables(cls, estimator: Any, X: Any, y: Any, A: Any, groups: Any = None) -> "Source":
+        """Check and encode the arguments of `fit_source`. Nothing is trained until it is needed."""
+        checks.same_order(X, y=y, A=A, groups=groups)
+        X, y, A = checks.source_tables(X, y, A)
+        patients = checks.patient_numbers(groups, len(X))
+        if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
+            raise ValueError(f"groups has too few patients for three folds: {patients.max() + 1}.")
+        binary = is_classifier(estimator)
+        labels = Labels.find(y, estimator.event) if binary else None
+        return cls(estimator, X, outcome_numbers(y, labels), A, patients, binary, labels)
+
     @one_thread()
     def stages(self) -> Model:
         """Return stages 1 and 2a, on tensors: the plug-in at a radius of 0."""
         if self._stages is None:
-            rows, run = self._rows, self._run(self._history)
+            rows, run = self._rows, self.new_run(self._history)
             self._outcome = self._outcome or fit_outcome(rows, self.recipe, run)
             self._stages = Model.fit_source(rows, self.recipe, run, self._space, self._outcome)
         return self._stages
@@ -96,7 +105,25 @@ class Source:
     @one_thread()
     def encode(self, X_target: Any) -> Sample:
         """Return the source's rows and the target's, as the tensors that the stages work on."""
-        return self._with_target(self.coding.x(X_target, "X_target"))
+        return replace(self._rows, x_target=self.converter.x(X_target, "X_target"))
+
+    @one_thread()
+    def stages_for(self, data: Sample) -> Model:
+        """Return `stages`, with stage 1 as near the linear model as this target needs."""
+        stages = self.stages()
+        assert self._outcome is not None
+        return replace(stages, f=self._outcome.for_target(data))
+
+    def references(self) -> list[float]:
+        """Return the references that move predictions down and up, in the outcome's units."""
+        ends = outcome_extremes(self._rows, self.new_run())
+        return [self.converter.centre + self.converter.spread * end for end in ends]
+
+    def new_run(self, history: dict[str, History] | None = None) -> SeededRun:
+        """Start this source's random streams afresh."""
+        history, progress = {} if history is None else history, self._estimator.progress
+        device = self.converter.device
+        return SeededRun(self._seed, device, progress, history=history, groups=self._groups)
 
     def with_recipe(self, recipe: Recipe) -> "Source":
         """Return this source under another recipe, keeping the stages that it would fit alike."""
@@ -106,7 +133,7 @@ class Source:
         def same(*settings: str) -> bool:
             return all(getattr(recipe, name) == getattr(self.recipe, name) for name in settings)
 
-        other = copy.copy(self)
+        other: Source = copy.copy(self)
         other.recipe, other._stages, other._history = recipe, None, dict(self._history)
         other._estimator = copy.copy(self._estimator).set_params(recipe=recipe)
         if not same("outcome", "cross_fit", "linear_start"):
@@ -115,7 +142,6 @@ class Source:
             other._stages = replace(self._stages, recipe=recipe)
         return other
 
-    @one_thread()
     def solve(self, X_target: Any, *, target_mean: float | None = None, **params: Any) -> Any:
         """Return the fitted estimator that `fit` gives for this target.
 
@@ -126,82 +152,91 @@ class Source:
         **params
             Values of `delta`, `reference` or `debias`, in place of the estimator's own.
         """
+        fitted = self.fit_target(X_target, target_mean=target_mean, **params)
+        estimator = copy.copy(self._estimator).set_params(**params)
+        estimator.fitted_ = fitted
+        return estimator
+
+    @one_thread()
+    def fit_target(
+        self, X_target: Any, *, target_mean: float | None = None, **params: Any
+    ) -> Fitted:
+        """Return the fitted state of `solve`'s estimator."""
         if fixed := sorted(set(params) - {"delta", "reference", "debias"}):
             raise ValueError(f"solve can change delta, reference and debias, but not {fixed[0]}.")
-        fitted = copy.copy(self._estimator).set_params(**params)
-        checks.parameters(fitted.get_params(), target_mean)
+        params = self._estimator.get_params() | params
+        checks.parameters(params, target_mean)
+        debias, encoder = params["debias"], self.converter.x_encoder
         X_target = as_frame(X_target, "X_target")
-        if (empty := fitted.x_encoder_.empty_rows(X_target, "X_target")).any():
-            _warn(
+        if (empty := encoder.empty_rows(X_target, "X_target")).any():
+            warn_of_data(
                 f"X_target has {empty.sum():,} rows with no values, which take no part in the fit."
             )
-        least = checks.LEAST_TARGET_ROWS if fitted.debias else 1
-        X_target = checks._enough_rows(_select(X_target, ~empty), "X_target", least)
+        least = checks.LEAST_TARGET_ROWS if debias else 1
+        X_target = checks.enough_rows(select_rows(X_target, ~empty), "X_target", least)
         if target_mean is not None and not self._y.min() < target_mean < self._y.max():
             raise ValueError(
                 f"No radius reaches target_mean={target_mean:g}: it must lie strictly between "
                 f"the source's outcomes, {self._y.min():g} and {self._y.max():g}."
             )
-        data, run = self.encode(X_target), self._run({})
+        data, run = self.encode(X_target), self.new_run()
         if target_mean is None:
-            reference = float(self._y.mean() if fitted.reference == "mean" else fitted.reference)
-            model = self._at_radius(data, float(fitted.delta), reference, run, fitted.debias)
+            reference = float(
+                self._y.mean() if params["reference"] == "mean" else params["reference"]
+            )
+            model = self._at_radius(data, float(params["delta"]), reference, run, debias)
         else:
-            model, reference = self._match_mean(data, target_mean, run, fitted.debias)
-        plug_in = self.coding.outward(replace(model, correction=None).predict(data.x_target))
-
-        fitted.model_, fitted.reference_ = model, reference
-        fitted.objective_ = float(np.mean((plug_in - reference) ** 2))
-        blanks = fitted.x_encoder_.count_blanks(X_target, "X_target")
-        fitted.blanks_ = fitted.blanks_ | {"X_target": blanks}
-        fitted._history = self._history | run.history
+            model, reference = self._match_mean(data, target_mean, run, debias)
+        plug_in = self.converter.decode_outcome(
+            replace(model, correction=None).predict(data.x_target)
+        )
         _warn_of_shortfalls(model, len(data.x))
-        return fitted
+        return Fitted(
+            converter=self.converter,
+            labels=self._labels,
+            seed=self._seed,
+            blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
+            history=self._history | run.history,
+            model=model,
+            reference=reference,
+            objective=float(np.mean((plug_in - reference) ** 2)),
+        )
 
     def _at_radius(
-        self, data: Sample, delta: float, reference: float, run: Run, debias: bool
+        self, data: Sample, delta: float, reference: float, run: SeededRun, debias: bool
     ) -> Model:
-        stages = self._stages_for(data)
+        stages = self.stages_for(data)
         if debias and not (self.recipe.cross_fit or self._by_fold):
-            self._by_fold = fit_outcome(data, self.recipe, self._run(self._history), by_fold=True)
-        by_fold = self._by_fold and self._by_fold._for_target(data)
-        return stages.solve(data, delta, run, self.coding.inward(reference), debias, by_fold)
-
-    def _with_target(self, x_target: Tensor) -> Sample:
-        return replace(self._rows, x_target=x_target)
-
-    def _ends(self) -> list[float]:
-        """Return the references that move predictions down and up, in the outcome's units."""
-        ends = _outcome_ends(self._rows, self._run({}))
-        return [self.coding.centre + self.coding.spread * end for end in ends]
-
-    def _stages_for(self, data: Sample) -> Model:
-        stages = self.stages()
-        assert self._outcome is not None
-        return replace(stages, f=self._outcome._for_target(data))
-
-    def _match_mean(self, data: Sample, mean: float, run: Run, debias: bool) -> tuple[Model, float]:
-        model, reference = self._stages_for(data).match_mean(
-            data, self.coding.inward(mean), run, debias
+            self._by_fold = fit_outcome(
+                data, self.recipe, self.new_run(self._history), by_fold=True
+            )
+        by_fold = self._by_fold and self._by_fold.for_target(data)
+        return stages.solve(
+            data, delta, run, self.converter.encode_outcome(reference), debias, by_fold
         )
-        reached = self.coding.outward(model.predict(data.x_target)).mean()
+
+    def _match_mean(
+        self, data: Sample, mean: float, run: SeededRun, debias: bool
+    ) -> tuple[Model, float]:
+        goal = self.converter.encode_outcome(mean)
+        model, reference = match_mean(self.stages_for(data), data, goal, run, debias)
+        reached = self.converter.decode_outcome(model.predict(data.x_target)).mean()
         if abs(reached - mean) > 0.02 * self._y.std(ddof=1):
             raise ValueError(
                 f"No radius reaches target_mean={mean:g}: the nearest mean prediction is "
                 f"{reached:.4g}, at delta={model.delta:.3g}. A shift in A alone does not explain "
                 "the difference between the sites."
             )
-        return model, self.coding.centre + self.coding.spread * reference
+        return model, self.converter.centre + self.converter.spread * reference
 
-    def _run(self, history: dict[str, History]) -> Run:
-        estimator = self._estimator
-        return Run(
-            estimator.seed_,
-            self.coding.device,
-            estimator.progress,
-            history=history,
-            groups=self._groups,
-        )
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "coding" in state:  # Release 0.2 kept some of this on its estimator.
+            old = vars(state["_estimator"])
+            labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None
+            state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
+            state["converter"] = state.pop("coding")
+            state["_estimator"] = clone(state["_estimator"])
+        vars(self).update(state)
 
 
 def _warn_of_shortfalls(model: Model, rows: int) -> None:

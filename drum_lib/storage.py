@@ -6,7 +6,8 @@ dataclasses in `KINDS`, field by field. A change to their fields or to the layou
 weights therefore needs a new version, and a migration in `read_model`.
 
 Version 2 added `reach` and `rare` to a column. Version 3 added `linear_start` to a recipe, and
-`linear` and `share` to an outcome model. Their defaults give what the earlier versions did.
+`linear` and `share` to an outcome model. Their defaults give what the earlier versions did. Version
+4 stores one `Fitted`, where the others stored the estimator's attributes: see `fitted.upgrade`.
 """
 
 import hashlib
@@ -21,21 +22,26 @@ import numpy as np
 import safetensors
 import safetensors.torch
 import torch
+from sklearn.base import is_classifier
 from torch import Tensor
 
-from drum_lib.correction import Correction
-from drum_lib.encoding import Column, TableEncoder
-from drum_lib.energy import Space
-from drum_lib.files import atomic_path
-from drum_lib.generator import Generator
-from drum_lib.model import Model
-from drum_lib.network import Network
-from drum_lib.outcome import Outcome
+from drum_lib.fitted import Fitted, upgrade
+from drum_lib.inputs.converter import Converter
+from drum_lib.inputs.encoding import Column, TableEncoder
+from drum_lib.inputs.outcomes import Labels
+from drum_lib.nets.energy import Space
+from drum_lib.nets.network import Network
 from drum_lib.recipes import Recipe, Schedule, Search
+from drum_lib.stages.correction import Correction
+from drum_lib.stages.generator import Generator
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import Outcome
+from drum_lib.tables.writing import atomic_path
 
-VERSION = 3
+VERSION = 4
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)
-KINDS = {k.__name__: k for k in (*_STAGES, Recipe, Schedule, Search, TableEncoder, Column)}
+_INPUTS = (Converter, TableEncoder, Column, Labels)
+KINDS = {k.__name__: k for k in (Fitted, *_STAGES, *_INPUTS, Recipe, Schedule, Search)}
 
 
 def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
@@ -58,19 +64,24 @@ def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
 
     params = estimator.get_params() | {"device": "cpu"}
     if not isinstance(params["random_state"], Integral | None):
-        params["random_state"] = estimator._seed
-    # scikit-learn keeps its routing requests and callbacks on the estimator. A file omits them.
-    fitted = {
-        name: value
-        for name, value in vars(estimator).items()
-        if name not in params and not name.startswith(("_metadata_request", "_skl", "_parent"))
-    }
-    kind = "DRUMClassifier" if estimator._binary else "DRUMRegressor"
+        params["random_state"] = estimator.seed_
+    fitted = {"fitted_": estimator.fitted_} | _users_own(estimator)
+    kind = "DRUMClassifier" if is_classifier(estimator) else "DRUMRegressor"
     text = json.dumps({"estimator": kind, "params": pack(params), "fitted": pack(fitted)})
     header = {"format": "drum", "version": str(VERSION), "model": text}
     with atomic_path(path) as scratch:
         header["sha256"] = _digest(text, tensors)
         scratch.write_bytes(safetensors.torch.save(tensors, header))
+
+
+def _users_own(estimator: Any) -> dict[str, Any]:
+    """Return the attributes that a user has added, such as a note of where a model came from."""
+    ours = {*estimator.get_params(), "fitted_"}
+    return {
+        name: value
+        for name, value in vars(estimator).items()
+        if name not in ours and name[0] != "_"
+    }
 
 
 def read_model(path: str | os.PathLike[str], estimators: tuple[type, ...]) -> Any:
@@ -112,7 +123,7 @@ def read_model(path: str | os.PathLike[str], estimators: tuple[type, ...]) -> An
         stored = json.loads(header["model"])
         kind = {estimator.__name__: estimator for estimator in estimators}[stored["estimator"]]
         estimator = kind(**unpack(stored["params"]))
-        vars(estimator).update(unpack(stored["fitted"]))
+        vars(estimator).update(upgrade(unpack(stored["fitted"])))
     except (KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise ValueError(f"{damaged}: {error!r}") from error
     return estimator

@@ -29,7 +29,7 @@ from drum_book.validation.metrics import auroc, brier
 from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import fit_baseline
-from drum_lib.encoding import TableEncoder
+from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.radius import delta_path, describe_delta, mean_range, prediction_range, select_delta
 from drum_lib.sites import compare_sites
 

@@ -65,7 +65,7 @@ from drum_book.pages.style import PALETTE, color
 from drum_book.pages.verdicts import DEPENDS, answer, rule
 from drum_book.theory.grid import binary_outcome
 from drum_lib import RECIPES, DRUMClassifier
-from drum_lib.energy import energy_score, excess_score
+from drum_lib.nets.energy import energy_score, excess_score
 from drum_lib.radius import delta_path
 
 start()

@@ -67,8 +67,8 @@ from drum_book.pages.style import PALETTE, line
 from drum_book.theory.orthogonality import Known, perturbed, risk, wave
 from drum_book.validation.metrics import auroc
 from drum_lib import RECIPES
+from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Schedule
-from drum_lib.run import Run
 
 start()
 n = check.whole("n", n, low=500)
@@ -76,7 +76,7 @@ n_target = check.whole("n_target", n_target, low=100)
 shift = check.number("shift", shift, low=-1.5, high=1.5)
 n_directions = check.whole("n_directions", n_directions, low=2)
 n_seeds = check.whole("n_seeds", n_seeds, low=2)
-run, key = Run(seed), "neyman_orthogonality"
+run, key = SeededRun(seed), "neyman_orthogonality"
 
 # %% [markdown]
 # ## A problem in which everything is known

@@ -44,7 +44,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from drum_book.ohca import audit, claims, diagnostic, figures, tables
+from drum_book.ohca import claim_verdicts, claims, diagnostic, figures, tables
 from drum_book.ohca import methods as ohca
 from drum_book.ohca.claims import by_site
 from drum_book.ohca.local_models import predict_local
@@ -643,23 +643,23 @@ verdict(
 # `-p search True -p out_dir book/results`.
 #
 # Once all four files are your own, the label "synthetic" goes, and each of the paper's claims gets a
-# computed verdict in the table below. The rules are in `drum_book.ohca.audit`.
+# computed verdict in the table below. The rules are in `drum_book.ohca.claim_verdicts`.
 
 # %% tags=["hide-input"]
 # A stand-in gets no verdicts, so it is spared the resampling behind them.
 margins = (lambda *_: 0 * brier) if synthetic else claims.paired_margins(study, risks, resample)
 rows = (
-    audit.of_cohorts(described, site_auroc, claims.median_distances(study, seed))
-    | audit.of_diagnostic(r_squared, gain, share_of_a)
-    | audit.of_selection(by_delta, gap, paper_delta)
-    | audit.of_accuracy(scores, margins)
-    | audit.of_calibration(scores, mean_risk, margins)
-    | audit.of_ranking(scores)
-    | audit.of_cutoffs(decisions)
-    | audit.of_generators(in_sd(study.A), draws)
-    | audit.of_local_models(local)
+    claim_verdicts.of_cohorts(described, site_auroc, claims.median_distances(study, seed))
+    | claim_verdicts.of_diagnostic(r_squared, gain, share_of_a)
+    | claim_verdicts.of_selection(by_delta, gap, paper_delta)
+    | claim_verdicts.of_accuracy(scores, margins)
+    | claim_verdicts.of_calibration(scores, mean_risk, margins)
+    | claim_verdicts.of_ranking(scores)
+    | claim_verdicts.of_cutoffs(decisions)
+    | claim_verdicts.of_generators(in_sd(study.A), draws)
+    | claim_verdicts.of_local_models(local)
 )
-table(audit.record(rows, synthetic), "This run's verdicts.", fold=True, tolerance=0.25)
+table(claim_verdicts.record(rows, synthetic), "This run's verdicts.", fold=True, tolerance=0.25)
 
 # %% [markdown]
 # ## Summary

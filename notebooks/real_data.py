@@ -20,7 +20,7 @@ import pandas as pd
 
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained, verdict
-from drum_book.real_sites import _public
+from drum_book.real_sites import public_tables
 from drum_book.real_sites.transfers import (
     GIVEN_RATE,
     MOVED,
@@ -29,9 +29,9 @@ from drum_book.real_sites.transfers import (
     load_transfer,
     predict_all,
 )
+from drum_book.report.cohort_report import SCORES, added_value, standing, with_intervals
 from drum_book.validation.bootstrap import bootstrap
 from drum_book.validation.calibration import plot_calibration, plot_intervals
-from drum_book.validation.cohort_report import SCORES, added_value, standing, with_intervals
 from drum_book.validation.metrics import auroc, brier
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import Tuning
@@ -92,7 +92,9 @@ for name in (CHF, COPD):
 kaplan_meier = (breast.weights * breast.cohorts.y_target).sum() / breast.weights.sum()
 assert breast.cohorts.y.mean() < kaplan_meier < breast.cohorts.y_target.mean()
 assert (
-    breast.cohorts.A["nodes"].min() == 0 < _public.breast().query("site == 'GBSG'")["nodes"].min()
+    breast.cohorts.A["nodes"].min()
+    == 0
+    < public_tables.breast().query("site == 'GBSG'")["nodes"].min()
 )
 exact("real_data_censored_source", breast.censored_source)
 exact("real_data_censored_target", breast.censored_target)
@@ -341,7 +343,7 @@ say(
 # %% tags=["hide-cell", "solution"]
 from drum_lib.radius import shifts
 
-hidden = _public.breast().groupby("site")[["nodes", "progesterone", "estrogen"]]
+hidden = public_tables.breast().groupby("site")[["nodes", "progesterone", "estrogen"]]
 real = hidden.mean().diff(-1).loc["GBSG"] / hidden.std().loc["Rotterdam"]
 moved = shifts(matched[GBSG], cohorts[GBSG].X_target)[real.index]
 table = pd.DataFrame({"The worst case's move": moved, "GBSG less Rotterdam": real})

@@ -22,12 +22,10 @@ import pandas as pd
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, finding, say, show_figure, show_table, start, verdict
 from drum_book.pages.paths import book_path
-from drum_book.real_sites import _benchmark as benchmark
-from drum_book.real_sites import _figures as figures
-from drum_book.real_sites import _summary as summary
-from drum_book.real_sites._catalogue import DEVELOPMENT, LEAST_ROWS, MOST_TARGETS, TABLES
-from drum_book.real_sites._knowledge import STEP
-from drum_book.real_sites._summary import (
+from drum_book.real_sites import benchmark, figures, summary
+from drum_book.real_sites.catalogue import DEVELOPMENT, LEAST_ROWS, MOST_TARGETS, TABLES
+from drum_book.real_sites.recalibration import STEP
+from drum_book.real_sites.summary import (
     DIRECTION,
     DRUM,
     LABELS,

@@ -30,7 +30,7 @@ from joblib import Parallel, delayed
 from scipy.optimize import brentq
 
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start
-from drum_book.simulations import claims, exhibits, findings, inside
+from drum_book.simulations import claims, findings, show_experiments, show_results
 from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.study import check_request, study_results, study_tunings
@@ -162,7 +162,7 @@ alt = "The worst-case and the mean error of each method, by scale."
 show_figure(figure, "The live run.", alt, synthetic=True)
 
 # %% tags=["remove-cell"]
-exhibits.glue_live("setting_1", live)
+show_results.glue_live("setting_1", live)
 
 # %% [markdown]
 # Plug-ins and references aside, the method with the least worst-case error is
@@ -185,9 +185,9 @@ main = average.loc[["ERM", *drums, "Source mean", "Best function of X"]]
 show_table(main, "Averages over seeds and scales.", synthetic=True, fmt=".2f")
 
 # %% tags=["hide-input"]
-exhibits.glue_errors(results, live=request.whole)
-exhibits.show_errors(results, figure=3)
-exhibits.show_settings(results)
+show_results.glue_errors(results, live=request.whole)
+show_results.show_errors(results, figure=3)
+show_results.show_settings(results)
 share = claims.measured(results, "DRUM converged")["correction_weight"].mean()
 exact("setting_1_share", share, ".0%")
 
@@ -205,7 +205,7 @@ exact("setting_1_share", share, ".0%")
 # of standard deviation 1.2, where the paper says 0.8, so we score every method at that noise too.
 
 # %% tags=["hide-input"]
-inside.show_authors(results)
+show_experiments.show_authors(results)
 
 # %% [markdown]
 # :::{finding} setting_1_released_table setting-1-released
@@ -235,13 +235,13 @@ inside.show_authors(results)
 
 # %% tags=["hide-input"]
 views = claims.views(results["simulations"])
-exhibits.show_comparisons(results, plug_in="", correction="", best="")
-exhibits.glue_claim("setting_1_standard", claims.above(views, 3.8))
-exhibits.glue_claim("setting_1_reweighting", claims.reweighting(views))
-exhibits.glue_claim(
+show_results.show_comparisons(results, plug_in="", correction="", best="")
+show_results.glue_claim("setting_1_standard", claims.above(views, 3.8))
+show_results.glue_claim("setting_1_reweighting", claims.reweighting(views))
+show_results.glue_claim(
     "setting_1_classifier_rows", claims.effective_rows(results, "IW-Classify", 3539)
 )
-exhibits.glue_claim("setting_1_kmm_rows", claims.effective_rows(results, "IW-KMM", 1576))
+show_results.glue_claim("setting_1_kmm_rows", claims.effective_rows(results, "IW-KMM", 1576))
 
 # %% [markdown]
 # :::{claim} setting_1_plug_in setting-1-results
@@ -285,7 +285,7 @@ exhibits.glue_claim("setting_1_kmm_rows", claims.effective_rows(results, "IW-KMM
 # {glue:text}`setting_1_test_mean`. A method can gain just by shrinking its predictions.
 
 # %% tags=["hide-input"]
-exhibits.show_price(results)
+show_results.show_price(results)
 
 # %% [markdown]
 # A constant is therefore a fair yardstick.
@@ -304,7 +304,7 @@ exhibits.show_price(results)
 # They are normal, so their distance from the source, the {ref}`gap <method>`, has a closed form.
 
 # %% tags=["hide-input"]
-exhibits.show_test_laws(results)
+show_results.show_test_laws(results)
 
 # %% [markdown]
 # At the printed noise, the test laws have gaps from {glue:text}`setting_1_least_gap` to
@@ -323,7 +323,7 @@ exhibits.show_test_laws(results)
 # a larger gap and a smaller objective.
 
 # %% tags=["hide-input"]
-inside.show_radii(results)
+show_experiments.show_radii(results)
 
 # %% [markdown]
 # :::{claim} setting_1_radius setting-1-radius
@@ -341,7 +341,7 @@ inside.show_radii(results)
 # In a simulation we know the true $f$, so we can measure how near stage 1 comes to it.
 
 # %% tags=["remove-cell"]
-exhibits.glue_finding("setting_1_stage_1", findings.stage_1(results))
+show_results.glue_finding("setting_1_stage_1", findings.stage_1(results))
 
 # %% [markdown]
 # {glue:text}`setting_1_stage_1_found` We measure this at the target's $X$, with $A$ drawn from the
@@ -355,7 +355,7 @@ exhibits.glue_finding("setting_1_stage_1", findings.stage_1(results))
 # in the recipe `"released"`. We also set them to zero, which drops the residuals altogether.
 
 # %% tags=["hide-input"]
-inside.show_weights(results)
+show_experiments.show_weights(results)
 
 # %% [markdown]
 # :::{claim} setting_1_weights setting-1-weights
@@ -381,7 +381,7 @@ inside.show_weights(results)
 # $B$ by 1.25 and by 0.75.
 
 # %% tags=["hide-input"]
-inside.show_sites(results)
+show_experiments.show_sites(results)
 
 # %% [markdown]
 # {glue:text}`setting_1_direction_found` The paper makes no claim about such a site.

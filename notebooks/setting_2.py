@@ -27,7 +27,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start
-from drum_book.simulations import claims, exhibits
+from drum_book.simulations import claims, show_results
 from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.scores import STANDARD, averages, slopes
 from drum_book.simulations.settings import Design, nmse
@@ -110,7 +110,7 @@ alt = "The worst-case and the mean error of each method, by scale."
 show_figure(figure, "The live run.", alt, synthetic=True)
 
 # %% tags=["remove-cell"]
-exhibits.glue_live("setting_2", live)
+show_results.glue_live("setting_2", live)
 
 # %% [markdown]
 # Plug-ins and references aside, the method with the least worst-case error is
@@ -132,9 +132,9 @@ main = average.loc[["ERM", *drums, "Source mean", "Best function of X"]]
 show_table(main, "Averages over seeds and scales.", synthetic=True, fmt=".2f")
 
 # %% tags=["hide-input"]
-exhibits.glue_errors(results, live=request.whole)
-exhibits.show_errors(results, figure=4)
-exhibits.show_settings(results)
+show_results.glue_errors(results, live=request.whole)
+show_results.show_errors(results, figure=4)
+show_results.show_settings(results)
 
 # %% [markdown]
 # (setting-2-claims)=
@@ -158,9 +158,9 @@ show_table(
 )
 
 carried = "DRUM has Setting I's hyperparameters, as the paper reports none here."
-exhibits.show_comparisons(results, plug_in=carried, correction=carried)
-exhibits.glue_claim("setting_2_standard", claims.higher(views, first))
-exhibits.glue_claim("setting_2_steeper", claims.steeper(views, first))
+show_results.show_comparisons(results, plug_in=carried, correction=carried)
+show_results.glue_claim("setting_2_standard", claims.higher(views, first))
+show_results.glue_claim("setting_2_steeper", claims.steeper(views, first))
 exact("setting_2_gain", claims.correction_gain(errors)[0], ".0%")
 
 # %% [markdown]
@@ -192,7 +192,7 @@ exact("setting_2_gain", claims.correction_gain(errors)[0], ".0%")
 # when nothing has shifted.
 
 # %% tags=["hide-input"]
-exhibits.show_price(results)
+show_results.show_price(results)
 
 # %% [markdown]
 # :::{finding} setting_2_source_mean setting-2-results
@@ -206,7 +206,7 @@ exhibits.show_price(results)
 # shift have a rank correlation of {glue:text}`setting_2_ranks`.
 
 # %% tags=["hide-input"]
-exhibits.show_test_laws(results)
+show_results.show_test_laws(results)
 
 # %% [markdown]
 # At the printed noise, the test laws have gaps from {glue:text}`setting_2_least_gap` to

@@ -28,7 +28,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start
-from drum_book.simulations import claims, exhibits
+from drum_book.simulations import claims, show_results
 from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.study import check_request, stored_results, study_results, study_tunings
@@ -105,7 +105,7 @@ alt = "The worst-case and the mean error of each method, by width of A."
 show_figure(figure, "The live run.", alt, synthetic=True)
 
 # %% tags=["remove-cell"]
-exhibits.glue_live("setting_3", live)
+show_results.glue_live("setting_3", live)
 
 # %% [markdown]
 # Plug-ins and references aside, the method with the least worst-case error is
@@ -128,9 +128,9 @@ main = average.loc[["ERM", *drums, "Zero", "Source mean", "Best function of X"]]
 show_table(main, "Averages over seeds and widths.", synthetic=True, fmt=".2f")
 
 # %% tags=["hide-input"]
-exhibits.glue_errors(results, live=request.whole)
-exhibits.show_errors(results, figure=5)
-exhibits.show_settings(results)
+show_results.glue_errors(results, live=request.whole)
+show_results.show_errors(results, figure=5)
+show_results.show_settings(results)
 
 # %% [markdown]
 # (setting-3-claims)=
@@ -141,9 +141,9 @@ exhibits.show_settings(results)
 # %% tags=["hide-input"]
 views = claims.views(results["simulations"])
 carried = "DRUM has Setting I's hyperparameters, as the paper reports none here."
-exhibits.show_comparisons(results, plug_in=carried, correction=carried)
-exhibits.glue_claim("setting_3_degrade", claims.degrade(views))
-exhibits.glue_claim("setting_3_above_five", claims.often_above(views, 5))
+show_results.show_comparisons(results, plug_in=carried, correction=carried)
+show_results.glue_claim("setting_3_degrade", claims.degrade(views))
+show_results.glue_claim("setting_3_above_five", claims.often_above(views, 5))
 
 # %% [markdown]
 # :::{claim} setting_3_plug_in setting-3-results
@@ -179,8 +179,8 @@ exhibits.glue_claim("setting_3_above_five", claims.often_above(views, 5))
 # %% tags=["hide-input"]
 stored = stored_results()
 headline, counts = claims.headline(stored["simulations"])
-exhibits.glue_claim("setting_3_headline", headline)
-exhibits.glue_claim("setting_3_penalty", claims.penalty(stored["validation"]))
+show_results.glue_claim("setting_3_headline", headline)
+show_results.glue_claim("setting_3_penalty", claims.penalty(stored["validation"]))
 show_table(
     counts,
     "DRUM against the ten baselines in all three settings. Clearly: beyond a paired 95% interval.",
@@ -203,7 +203,7 @@ show_table(
 # $\delta$ covers less and less of the shift.
 
 # %% tags=["hide-input"]
-exhibits.show_test_laws(results)
+show_results.show_test_laws(results)
 gaps = claims.measured(results, "DRUM paper")["gap"].groupby("d_a").mean()
 exact("setting_3_first_gap", gaps.iloc[0], ".2f")
 exact("setting_3_last_gap", gaps.iloc[-1], ".2f")
@@ -219,7 +219,7 @@ exact("setting_3_last_gap", gaps.iloc[-1], ".2f")
 # {glue:text}`setting_3_source_mean` to {glue:text}`setting_3_test_mean`.
 
 # %% tags=["hide-input"]
-exhibits.show_price(results)
+show_results.show_price(results)
 
 # %% [markdown]
 # :::{finding} setting_3_source_mean setting-3-results

@@ -66,14 +66,15 @@ import pandas as pd
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained
 from drum_book.pages.paths import book_path
-from drum_book.validation import _advice, cohort_report, user_files
+from drum_book.report import advice, cohort_report, user_files
+from drum_book.report.cohorts import read_cohorts
+from drum_book.report.document import Document
+from drum_book.report.outcomes import choose_event
 from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
-from drum_book.validation.cohorts import read_cohorts
-from drum_book.validation.document import Document
 from drum_book.validation.linear import predict_linear
-from drum_book.validation.outcomes import choose_event
 from drum_book.validation.radius_figures import plot_path, plot_shifts
-from drum_lib import DRUMClassifier, DRUMRegressor, checks
+from drum_lib import DRUMClassifier, DRUMRegressor
+from drum_lib.inputs import checks
 from drum_lib.radius import describe_delta, prediction_range
 
 start()
@@ -115,7 +116,7 @@ if cohorts.binary:
 elif event is not None:
     raise ValueError("The parameter `event` needs an outcome with two values.")
 coded = cohorts.coded(event)
-hospitals = None if site is None else _advice.large_sites(cohorts)
+hospitals = None if site is None else advice.large_sites(cohorts)
 if target_mean is not None:
     target_mean = check.number(
         "target_mean", target_mean, coded.y.min(), coded.y.max(), strict=True
@@ -138,7 +139,7 @@ report = Document(f"DRUM from {source.name} to {target.name}")
 with report.opening():
     predicted = f"the risk that {cohorts.y.name} is {event}" if cohorts.binary else cohorts.y.name
     if delta is None and reference is None and target_mean is None:
-        say(_advice.default_assumption(predicted, cohorts.binary))
+        say(advice.default_assumption(predicted, cohorts.binary))
     say(
         f"{'Synthetic data. ' if synthetic else ''}The model predicts {predicted}, which averages "
         f"{coded.y.mean():.3g} at the source. The source, {source.name}, has "
@@ -212,17 +213,17 @@ else:
     with report.section("The source's own sites", checked=True):
         if unknown := hospitals.isna().sum():
             say(f"The site is blank in {unknown:,} rows, which take no part in this comparison.")
-        compared = _advice.compare(coded, hospitals, seed)
-        say(_advice.suggestion(compared))
-        say(_advice.assumption(compared))
+        compared = advice.compare(coded, hospitals, seed)
+        say(advice.suggestion(compared))
+        say(advice.assumption(compared))
         show_figure(
-            _advice.plot_sites(compared),
+            advice.plot_sites(compared),
             "Each site against the others, with 95% intervals. DRUM assumes that the right-hand differences are zero.",
             "For each site, the gap in A and the part of its mean outcome that X and A do not explain.",
             synthetic=synthetic,
         )
         caption = "Each site's mean outcome and gap, with 95% intervals."
-        show_table(_advice.site_table(compared), caption, synthetic=synthetic)
+        show_table(advice.site_table(compared), caption, synthetic=synthetic)
 
 # %% [markdown]
 # ## The fit

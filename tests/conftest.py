@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drum_lib import RECIPES, worst_case
+from drum_lib import RECIPES
+from drum_lib.stages import gap
 
 
 def shorten(name):
@@ -24,7 +25,7 @@ def shorten(name):
 @pytest.fixture
 def quick(monkeypatch):
     """Turn a recipe's name into the same recipe with very little training."""
-    monkeypatch.setattr(worst_case, "GAP_ROWS", 512)
+    monkeypatch.setattr(gap, "GAP_ROWS", 512)
     return shorten
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from drum_lib import DataWarning
-from drum_lib.sites import _wilson, compare_sites
+from drum_lib.sites import compare_sites, wilson_interval
 
 SIZES = {"north": 3000, "same": 3000, "small": 300, "older": 1000, "moved": 2000}
 SIZES |= {"steeper": 2000, "sicker": 2000}
@@ -80,7 +80,7 @@ def test_sites_are_held_out_in_turn_with_text_and_repeated_rows():
 @pytest.mark.parametrize("events", [0, 7, 40])
 def test_a_rate_has_the_wilson_interval(events):
     rate, peer = events / 40, stats.binomtest(events, 40).proportion_ci(method="wilson")
-    assert _wilson(rate, rate * (1 - rate) / 40, 40)[1:] == pytest.approx(tuple(peer))
+    assert wilson_interval(rate, rate * (1 - rate) / 40, 40)[1:] == pytest.approx(tuple(peer))
 
 
 def test_a_tiny_site_gets_no_gap_and_a_blank_site_no_row():

@@ -43,7 +43,7 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: python -m pip install -r requirements.lock -e .
-      - run: python -m pytest -n auto drum_lib tests/test_*.py tests/baselines tests/tables
+      - run: python -m pytest -n auto drum_lib tests/test_*.py tests/baselines tests/inputs tests/nets tests/stages tests/tables
 
   floors: # the oldest versions that pyproject.toml allows
     runs-on: ubuntu-latest

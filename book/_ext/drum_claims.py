@@ -9,7 +9,7 @@ from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective, SphinxRole
 
 from drum_book.pages import verdicts
-from drum_book.pages._stored import Glued, glued
+from drum_book.pages.glued import Glued, glued
 
 # book.css gives each class a colour and a sign.
 _CLASSES = {

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from sphinx.application import Sphinx
 
-from drum_book.pages._launch import BRANCH, FOLDER
+from drum_book.pages.launch import BRANCH, FOLDER
 
 
 def _menu(label: str, tooltip: str, icon: str, *links: tuple[str, str, str]) -> dict:

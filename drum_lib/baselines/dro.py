@@ -31,7 +31,7 @@ def chi_square_weights(losses: Tensor, rho: float) -> Tensor:
     return torch.from_numpy(weights * (values.size / weights.sum())).to(losses.dtype)
 
 
-def _spread_weights(losses: Tensor, rho: float) -> Tensor:
+def spread_weights(losses: Tensor, rho: float) -> Tensor:
     """Return the weights that give the gradient of mean + `rho` · SD / √B over a batch of B losses.
 
     The chi-square ball's own expansion is mean + √(2ρ) · SD. At ρ = 0.25 and B = 128, this penalty

@@ -12,17 +12,18 @@ import torch
 from sklearn.utils import check_array
 from torch import Tensor
 
-from drum_lib import checks
-from drum_lib.baselines.dro import _spread_weights, chi_square_weights
+from drum_lib.baselines.dro import chi_square_weights, spread_weights
 from drum_lib.baselines.importance import Array, classifier_weights, kmm_weights
 from drum_lib.baselines.pseudo_labels import pseudo_labels
-from drum_lib.density_ratio import effective_sample_size
-from drum_lib.network import Network
-from drum_lib.outcome import TRAINING_SHARE
+from drum_lib.inputs import checks
+from drum_lib.nets.network import Network
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.threads import one_thread
+from drum_lib.nets.training import link, regress
 from drum_lib.recipes import Schedule
-from drum_lib.run import Run, one_thread
-from drum_lib.training import link, regress
-from drum_lib.worst_case import in_chunks
+from drum_lib.stages.density_ratio import effective_sample_size
+from drum_lib.stages.outcome import TRAINING_SHARE
+from drum_lib.stages.prediction import in_chunks
 
 BASELINES = (
     *("ERM", "DRO", "IW-KMM", "IW-Classify"),
@@ -34,7 +35,7 @@ _VALIDATED = " (validated)"
 VALIDATED = tuple(name + _VALIDATED for name in BASELINES)
 
 
-def _plain(name: str) -> str:
+def without_trainer(name: str) -> str:
     """Return a baseline's name without its trainer."""
     return name.removesuffix(_VALIDATED)
 
@@ -121,7 +122,7 @@ class Problem:
             raise ValueError("A binary y must hold both 0 and 1, and nothing else.")
         self.X_target, self.binary = _matrix(X_target, "X_target", X.shape[1]), binary
         self.seed = checks.seed(random_state)
-        kept, rest = (rows[0].numpy() for rows in Run(self.seed).split(len(X), share))
+        kept, rest = (rows[0].numpy() for rows in SeededRun(self.seed).split(len(X), share))
         if len(kept) < 2 or (share < 1 and not len(rest)):
             raise ValueError(f"X has too few rows to fit a baseline: {len(X)}.")
         self._holds_out = share < 1
@@ -133,7 +134,7 @@ class Problem:
     def rows(self, name: str) -> tuple[Array, Array, Array]:
         """Return the X, y and weights that a baseline trains on."""
         checks.one_of("name", name, BASELINES + VALIDATED)
-        kind = _plain(name).split("+")[0]
+        kind = without_trainer(name).split("+")[0]
         if kind not in self._made:
             X, y = self.X, self.y
             if kind.startswith("PL-"):
@@ -150,17 +151,19 @@ class Problem:
 
     def fit(self, name: str, tuning: Tuning, looks: int = 1) -> Baseline:
         """Train one baseline, and report its unweighted held-out loss `looks` times."""
-        epochs = self._epochs(name, tuning)
+        epochs = self.train_epochs(name, tuning)
         last = epochs.kept(name, tuning.epochs)
         losses = [epochs.losses[math.ceil(last * look / looks)] for look in range(looks + 1)]
         effective_rows = effective_sample_size(_tensor(self.rows(name)[2]))
         return Baseline(epochs.nets[last], self.binary, losses, effective_rows)
 
-    def _epochs(self, name: str, tuning: Tuning) -> _Epochs:
+    def train_epochs(self, name: str, tuning: Tuning) -> _Epochs:
         """Return a run of at least `tuning.epochs`, reusing the latest if its steps agree."""
         if name in VALIDATED and not self._holds_out:
             raise ValueError(f"{name} needs held-out rows: give a share below 1.")
-        steps = name if "DRO" in name else _plain(name)  # without DRO the trainers step alike
+        steps = (
+            name if "DRO" in name else without_trainer(name)
+        )  # without DRO the trainers step alike
         run = self._latest.get(steps)
         if run is None or run.tuning != replace(
             tuning, epochs=max(tuning.epochs, run.tuning.epochs)
@@ -173,8 +176,8 @@ class Problem:
         X, y, weights = self.rows(name)
         rows, held_out = torch.arange(len(X) + len(self.X_held))[None].tensor_split([len(X)], 1)
         x_held, y_held = _tensor(self.X_held), _tensor(self.y_held)
-        penalty = _spread_weights if name in VALIDATED else chi_square_weights
-        run, nets, errors = Run(self.seed).stage("baseline"), [], []
+        penalty = spread_weights if name in VALIDATED else chi_square_weights
+        run, nets, errors = SeededRun(self.seed).stage("baseline"), [], []
 
         def watch(net: Network) -> None:
             nets.append(net.select([0]))

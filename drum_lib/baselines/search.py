@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from drum_lib.baselines.regression import Problem, Tuning
-from drum_lib.outcome import TRAINING_SHARE
+from drum_lib.stages.outcome import TRAINING_SHARE
 
 
 def grid(
@@ -38,7 +38,7 @@ def validation_errors(
     for tuning in candidates:
         runs.setdefault(replace(tuning, epochs=1), []).append(tuning.epochs)
     for tuning, counts in runs.items():
-        run = problem._epochs(name, replace(tuning, epochs=max(counts)))
+        run = problem.train_epochs(name, replace(tuning, epochs=max(counts)))
         for count in counts:
             errors[replace(tuning, epochs=count)] = run.errors[run.kept(name, count)]
     return errors

@@ -1,4 +1,9 @@
-"""Reading tables as people save them, and giving their columns roles."""
+"""Reading tables as people save them, and writing files safely.
+
+Start with `read`, which chooses a reader. `cells` reads text and workbooks, `stored` the
+statistical packages' formats, and `values` turns cells into numbers, dates and blanks. `writing`
+replaces a file atomically.
+"""
 
 from drum_lib.tables.read import read_table
 

@@ -26,7 +26,7 @@ UNDECODED = re.compile("[\udc80-\udcff]")
 
 def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[list[list[Cell]], str]:
     """Return the file's rows and its separator, which is empty for a workbook."""
-    _check(bytes=path.stat().st_size)
+    check_limits(bytes=path.stat().st_size)
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
         data = _unzip(data)
@@ -36,7 +36,7 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
         return _read_workbook(data, sheet), ""
     text = _decode(data, encoding)
     lines = max(text.count("\n"), text.count("\r"))
-    _check(rows=lines)
+    check_limits(rows=lines)
     separator = max("\t;|,", key=lambda mark: _regularity(text[:1_000_000], mark))
     rows = _collect(_split(text, separator))
     if UNDECODED.search(text):
@@ -49,11 +49,11 @@ def _unzip(data: bytes) -> bytes:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LIMITS["bytes"] + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"this gzip file is damaged ({error}).") from None
-    _check(bytes=len(data))
+    check_limits(bytes=len(data))
     return data
 
 
-def _check(**sizes: int) -> None:
+def check_limits(**sizes: int) -> None:
     for unit, size in sizes.items():
         if size > LIMITS[unit]:
             raise ValueError(f"the file is past the limit of {LIMITS[unit]:,} {unit}.")
@@ -64,7 +64,7 @@ def _collect(rows: Iterable[list[Any]]) -> list[list[Cell]]:
     for row in rows:
         kept.append(row)
         used, width = used + bool(row), max(width, len(row))
-        _check(rows=len(kept), columns=width, cells=used * width)
+        check_limits(rows=len(kept), columns=width, cells=used * width)
     return kept
 
 
@@ -127,7 +127,7 @@ def _regularity(text: str, separator: str) -> int:
 def _read_workbook(data: bytes, sheet: str | None) -> list[list[Cell]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            _check(bytes=sum(part.file_size for part in archive.infolist()))
+            check_limits(bytes=sum(part.file_size for part in archive.infolist()))
             warnings.simplefilter("ignore")  # openpyxl warns of styles, which are not read.
             book = openpyxl.load_workbook(
                 _transitional(archive, data), read_only=True, data_only=True

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drum_lib.names import key, match_names, tidy
+from drum_lib.inputs.names import canonical, match_names, tidy
 from drum_lib.tables.cells import Cell, read_cells
-from drum_lib.tables.stored import _read_stored
+from drum_lib.tables.stored import read_stored
 from drum_lib.tables.values import is_number, type_columns
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
@@ -82,12 +82,15 @@ def read_table(
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not a code page such as 'cp1252'.") from None
     try:
-        if (stored := _read_stored(Path(path), encoding)) is not None:
+        if (stored := read_stored(Path(path), encoding)) is not None:
             (cells, coded), separator = stored, ","
         else:
             rows, separator = read_cells(Path(path), encoding, sheet)
             cells, coded = _find_table(rows, header_row, repeats), []
-        as_text, codes = _text_columns(list(cells), text) + coded, _blank_codes(list(cells), blank)
+        as_text, codes = (
+            _text_columns(list(cells), text) + coded,
+            codes_by_column(list(cells), blank),
+        )
         return type_columns(cells, as_text, decimal, separator, codes)
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
@@ -103,7 +106,7 @@ def _text_columns(names: list[str], text: Sequence[str] | bool) -> list[str]:
     return list(known.values())
 
 
-def _blank_codes(names: list[str], blank: Any) -> dict[str, list[Any]]:
+def codes_by_column(names: list[str], blank: Any) -> dict[str, list[Any]]:
     given = blank if isinstance(blank, Mapping) else {None: blank}
     lists = {
         name: [c] if np.isscalar(c) else list(c if c is not None else ())
@@ -138,7 +141,7 @@ def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) 
     if not names[0] and any(tidy(row[0]) for row in rows.values()):
         names[0] = "row_id"  # R and pandas write row labels under no name.
     if repeats:
-        turns = pd.Series(names).groupby(list(map(key, names))).cumcount() + 1
+        turns = pd.Series(names).groupby(list(map(canonical, names))).cumcount() + 1
         names = [
             f"{name} (repeat {turn})" if name and turn > 1 else name
             for name, turn in zip(names, turns, strict=True)
@@ -165,7 +168,7 @@ def _find_header(rows: dict[int, list[Cell]]) -> int:
 def _check_names(names: list[str], header_row: int) -> None:
     seen: dict[str, int] = {}
     for j, name in enumerate(names, 1):
-        if name and (first := seen.setdefault(key(name), j)) != j:
+        if name and (first := seen.setdefault(canonical(name), j)) != j:
             raise ValueError(
                 f"row {header_row}, columns {first} and {j} are both named {name!r}. Rename one, "
                 "or give the row of column names in the option `header_row`."

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from drum_lib.names import tidy
-from drum_lib.tables.cells import Cell, _check
-from drum_lib.tables.values import _UNKNOWN
+from drum_lib.inputs.names import tidy
+from drum_lib.tables.cells import Cell, check_limits
+from drum_lib.tables.values import UNKNOWN
 
 _STARTS = {
     "dta": rb"<stata_dta>|[h-s][\x01\x02]\x01",
@@ -19,14 +19,14 @@ _STARTS = {
 }
 
 
-def _read_stored(path: Path, encoding: str | None) -> tuple[pd.DataFrame, list[str]] | None:
+def read_stored(path: Path, encoding: str | None) -> tuple[pd.DataFrame, list[str]] | None:
     """Return the cells of such a file, and its columns of codes. Any other file gives None."""
     with path.open("rb") as file:
         start = file.read(32)
     kind = next((kind for kind, pattern in _STARTS.items() if re.match(pattern, start)), None)
     if kind is None:
         return None
-    _check(bytes=path.stat().st_size)
+    check_limits(bytes=path.stat().st_size)
     try:
         table = _parquet(path) if kind == "parquet" else _labelled(path, kind, encoding)
     except ImportError as error:
@@ -51,7 +51,7 @@ def _parquet(path: Path) -> pd.DataFrame:
 
     about = parquet.read_metadata(path)
     unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    _check(
+    check_limits(
         bytes=unpacked,
         rows=about.num_rows,
         columns=about.num_columns,
@@ -73,9 +73,9 @@ def _labelled(path: Path, kind: str, encoding: str | None) -> pd.DataFrame:
     read, options = getattr(pyreadstat, f"read_{kind}"), {"encoding": encoding}
     about = read(path, metadataonly=True, **options)[1]
     rows, columns = about.number_rows or 0, about.number_columns
-    _check(rows=rows, columns=columns, cells=rows * columns)
+    check_limits(rows=rows, columns=columns, cells=rows * columns)
     table, about = read(path, **options)
-    _check(rows=len(table), cells=table.size)  # SAS transport files do not state their rows
+    check_limits(rows=len(table), cells=table.size)  # SAS transport files do not state their rows
     formats = about.value_labels
     if kind == "sas7bdat":  # SAS keeps its labels in a catalogue beside the file
         for catalogue in filter(
@@ -85,7 +85,7 @@ def _labelled(path: Path, kind: str, encoding: str | None) -> pd.DataFrame:
     for name, label_set in about.variable_to_label.items():
         labels, column = formats.get(label_set, {}), table[name]
         if not set(column.dropna()) <= set(labels):  # a quantity, with a label for a code or two
-            labels = {code: text for code, text in labels.items() if text.casefold() in _UNKNOWN}
+            labels = {code: text for code, text in labels.items() if text.casefold() in UNKNOWN}
         table[name] = column.astype(object).map(lambda cell, labels=labels: labels.get(cell, cell))
     return table
 

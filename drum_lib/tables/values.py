@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from drum_lib.names import INVISIBLE, PLAIN, name_key, tidy  # noqa: F401 (released from here)
-from drum_lib.screening import _warn
+from drum_lib.inputs.names import tidy
+from drum_lib.inputs.screening import warn_of_data
 
 BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!", "?", ".", "._"}
 BLANKS |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's and SAS's kinds of missing
-_UNKNOWN = {"unk", "unknown", "missing", "nd", "not done", "not known", "not recorded"}
+UNKNOWN = {"unk", "unknown", "missing", "nd", "not done", "not known", "not recorded"}
 _LIMIT = re.compile(r"^([<>]=?|[≤≥]) ?")
 NUMBER = {
     mark: re.compile(
@@ -71,7 +71,7 @@ def _as_code(value: object) -> object:
 
 def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
     """Among numbers, read a limit such as <0.1 as its number, and a word for unknown as a blank."""
-    limit, unknown = _matching(words, re.compile(r"[<>≤≥].*")), words.str.casefold().isin(_UNKNOWN)
+    limit, unknown = _matching(words, re.compile(r"[<>≤≥].*")), words.str.casefold().isin(UNKNOWN)
     if not (limit | unknown).any() or (limit | unknown).all():
         return words
     bare = words[~unknown].map(lambda word: _LIMIT.sub("", word))
@@ -82,7 +82,7 @@ def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
         (unknown, "words for unknown, read as blanks"),
     ):
         if count := column.isin(column[words.index[marked]].tolist()).sum():
-            _warn(f"Column {column.name!r} has {kind}: {count:,} of {len(column):,} cells.")
+            warn_of_data(f"Column {column.name!r} has {kind}: {count:,} of {len(column):,} cells.")
     return bare
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import torch
 
-from drum_lib.baselines.dro import _spread_weights, chi_square_weights
+from drum_lib.baselines.dro import chi_square_weights, spread_weights
 
 
 @pytest.mark.parametrize("rho", [0.01, 0.25, 1.5, 10.0])
@@ -37,5 +37,5 @@ def test_weights_are_feasible_and_ordered_with_ties_and_at_any_scale():
 def test_the_weak_penalty_has_the_gradient_of_mean_plus_scaled_sd(size):
     losses = torch.tensor(np.random.default_rng(0).exponential(size=(1, size)), requires_grad=True)
     (losses.mean() + 0.75 * losses.std() / size**0.5).backward()
-    torch.testing.assert_close(_spread_weights(losses.detach(), 0.75) / size, losses.grad)
-    assert _spread_weights(torch.ones(1, 1), 0.75).item() == 1
+    torch.testing.assert_close(spread_weights(losses.detach(), 0.75) / size, losses.grad)
+    assert spread_weights(torch.ones(1, 1), 0.75).item() == 1

@@ -17,9 +17,9 @@ from torch import nn
 
 from drum_book.simulations.settings import SETTING_I, nmse
 from drum_lib import RECIPES
-from drum_lib.model import Model
-from drum_lib.outcome import Sample
-from drum_lib.run import Run
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import Sample
 
 SEEDS = range(3)
 
@@ -88,8 +88,8 @@ def long_way(f, source, data, delta, recipe, run, reference=0.0, start=None):
 
 
 def predictions(fitted, data, seed):
-    noise = Run(seed).normal(fitted.recipe.draws, fitted.source.noise_width)
-    corrected = replace(fitted, noise=noise).solve(data, 0.3, Run(seed), debias=True)
+    noise = SeededRun(seed).normal(fitted.recipe.draws, fitted.source.noise_width)
+    corrected = replace(fitted, noise=noise).solve(data, 0.3, SeededRun(seed), debias=True)
     plug_in = replace(corrected, correction=None)
     return {
         "plug-in": plug_in.predict(data.x_target),
@@ -102,7 +102,7 @@ def compare(seed):
     sample = SETTING_I.sample(seed)
     data = Sample(*(torch.tensor(part, dtype=torch.float32) for part in sample))
     outcomes = SETTING_I.test_outcomes(sample.X_target, 1.0, 1.2)
-    fitted = Model.fit_source(data, RECIPES["released"], Run(seed))
+    fitted = Model.fit_source(data, RECIPES["released"], SeededRun(seed))
     ours, other = predictions(fitted, data, seed), predictions(fitted, data, seed + 100)
     with (
         patch("drum_lib.model.find_worst_case", long_way),

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from drum_book.validation import bootstrap, metrics, scores
-from drum_book.validation.cohorts import Cohorts
+from drum_book.report import scores
+from drum_book.report.cohorts import Cohorts
+from drum_book.validation import bootstrap, metrics
 
 REPEATS, RESAMPLES = 400, 500
 BOTH = pd.Series([0, 1])  # the source's outcomes, which make the scores those of a risk

@@ -14,7 +14,7 @@ import pandas as pd
 from drum_book.real_sites.transfers import TRANSFERS, load_transfer
 from drum_book.simulations.settings import SETTING_I
 from drum_lib import DRUMClassifier, DRUMRegressor
-from drum_lib.run import Run
+from drum_lib.nets.seeded_run import SeededRun
 
 
 def seconds(work, *arguments, **keywords):
@@ -26,7 +26,7 @@ def seconds(work, *arguments, **keywords):
 def error_from_draws(model, X, sd):
     """The root mean square change in predictions when they average 3,072 draws."""
     few, stages = model.predict_mean(X), model.model_
-    model.model_ = replace(stages, noise=Run(1).even_normal(3072, stages.noise.shape[1]))
+    model.model_ = replace(stages, noise=SeededRun(1).even_normal(3072, stages.noise.shape[1]))
     return ((model.predict_mean(X) - few) ** 2).mean() ** 0.5 / sd
 
 

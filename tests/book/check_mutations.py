@@ -14,19 +14,19 @@ from drum_book.pages.paths import BUNDLED as ROOT
 MUTATIONS = {
     "sign of the residual term": (
         "neyman_orthogonality",
-        "drum_lib/correction.py",
+        "drum_lib/stages/correction.py",
         "[omega * residual,",
         "[-omega * residual,",
     ),
     "half in the energy score": (
         "dual_form",
-        "drum_lib/energy.py",
+        "drum_lib/nets/energy.py",
         "error - 0.5 *",
         "error - 1.0 *",
     ),
     "half in the excess score": (
         "dual_form",
-        "drum_lib/energy.py",
+        "drum_lib/nets/energy.py",
         "- 0.5 * spread",
         "- 1.0 * spread",
     ),

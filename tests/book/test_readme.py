@@ -25,9 +25,11 @@ def glued(chapter, key):
 
 
 def test_the_figure_shows_the_stored_results():
-    with Image.open(ROOT / headline._FIGURE) as figure:
+    with Image.open(ROOT / headline.FIGURE) as figure:
         drawn = figure.text["Description"]
-    assert drawn == headline._plotted(headline._rows()), f"Run: python -m {headline.__name__}"
+    assert drawn == headline.plotted_values(headline.figure_rows()), (
+        f"Run: python -m {headline.__name__}"
+    )
 
 
 def test_every_number_of_the_findings_is_a_stored_one():

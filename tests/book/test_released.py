@@ -1,8 +1,9 @@
-"""Programs and results of release 0.1 still work. Its fixtures are never regenerated."""
+"""What was made with release 0.1 or 0.2 still works. Their fixtures are never regenerated."""
 
 import importlib
 import inspect
 import json
+import pickle
 import re
 import shutil
 import subprocess
@@ -10,10 +11,17 @@ import sys
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from drum_lib import load
+from drum_lib.aliases import MOVED
+
 ROOT = Path(__file__).parents[2]
-RELEASE = ROOT / "tests/fixtures/release_0_1"
+FIXTURES = ROOT / "tests/fixtures"
+FIRST, SECOND = RELEASES = FIXTURES / "release_0_1", FIXTURES / "release_0_2"
+each_release = pytest.mark.parametrize("release", RELEASES, ids=attrgetter("name"))
 
 
 def described(value):
@@ -40,8 +48,9 @@ def python(*arguments, cwd=ROOT):
     return done.stdout
 
 
-def test_every_name_is_at_its_path_and_takes_its_arguments():
-    for module, names in json.loads((RELEASE / "names.json").read_text("utf-8")).items():
+@each_release
+def test_every_name_is_at_its_path_and_takes_its_arguments(release):
+    for module, names in json.loads((release / "names.json").read_text("utf-8")).items():
         imported = importlib.import_module(module)
         for name, then in names.items():
             now = described(attrgetter(name)(imported))
@@ -66,41 +75,87 @@ def test_an_old_path_is_the_new_module_and_the_library_alone_imports_no_book():
     )
 
 
-def test_the_project_itself_uses_no_old_path_and_the_library_none_of_the_book():
-    old = re.compile(
-        r"drum_lib(\.| import |/)(report|studies|paths|baselines\.linear|tables\.(cohorts|roles))\b"
-    )
+def test_old_paths_work_as_a_first_import_as_attributes_and_under_a_star():
+    python("-c", "from drum_book.validation.scores import score")
+    python("-c", "from drum_book.simulations.scores import judge")
+    python("-c", "import drum_lib; drum_lib.checks.radius(1); drum_lib.run.Run(0).normal(1)")
+    python("-c", "from drum_lib.worst_case import *; plug_in, find_worst_case")
+
+
+def test_the_project_itself_uses_no_old_path():
+    spellings = [way for path in MOVED for way in (path, " import ".join(path.rsplit(".", 1)))]
+    spellings += [path.replace(".", "/") + ".py" for path in MOVED]
+    old = re.compile("|".join(rf"{re.escape(spelling)}\b" for spelling in spellings))
     folders = [ROOT / name for name in ("drum_lib", "book", "notebooks", "tests", "data_stubs")]
     files = [
         path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".md")
     ]
-    allowed = {"_aliases.py", "test_released.py", "upgrading.md"}
+    allowed = {"aliases.py", "test_released.py", "upgrading.md"}
     for path in files:
-        if path.name not in allowed and RELEASE not in path.parents:
-            text = path.read_text("utf-8")
-            assert not old.search(text), path
-            assert folders[0] not in path.parents or "drum_book" not in text, path
+        if path.name not in allowed and FIXTURES not in path.parents:
+            assert not old.search(path.read_text("utf-8")), path
 
 
-@pytest.mark.parametrize("name", ["quickstart", "setting_2", "your_data"])
-def test_a_released_notebook_runs_unchanged(name, tmp_path):
+@pytest.mark.parametrize(
+    "source",
+    [FIRST / f"{name}.py" for name in ("quickstart", "setting_2", "your_data")]
+    + [SECOND / f"notebooks/{name}.py" for name in ("real_sites", "your_data")],
+    ids=lambda path: str(path.relative_to(FIXTURES)),
+)
+def test_a_released_notebook_runs_unchanged(source, tmp_path):
     from drum_book.pages.chapters import run_chapter
 
-    source = Path(shutil.copy(RELEASE / f"{name}.py", tmp_path))
-    run_chapter(source, tmp_path / "done.ipynb")
+    run_chapter(Path(shutil.copy(source, tmp_path)), tmp_path / "done.ipynb")
     assert '"image/png"' in (tmp_path / "done.ipynb").read_text("utf-8")
 
 
-def test_the_old_command_adds_to_an_old_folder_of_results(tmp_path):
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("kind", ["classifier", "regressor"])
+@each_release
+def test_a_pickled_estimator_predicts_as_it_did_and_can_be_saved(release, kind, tmp_path):
+    table = pd.read_csv(release / "predictions.csv")
+    model = pickle.loads((release / f"{kind}.pickle").read_bytes())
+    model.save(tmp_path / "again.drum")
+    for each in (model, load(tmp_path / "again.drum")):
+        np.testing.assert_allclose(each.predict_mean(table[["age", "sex"]]), table[kind], atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["classifier", "regressor"])
+def test_a_file_of_format_3_opens_whole(kind):
+    table, model = pd.read_csv(SECOND / "predictions.csv"), load(SECOND / f"{kind}.drum")
+    np.testing.assert_allclose(model.predict_mean(table[["age", "sex"]]), table[kind], atol=1e-5)
+    assert set(model.blanks_) == {"X", "A", "X_target"} and "outcome" in model.history_
+    if kind == "classifier":
+        assert (model.event_, list(model.classes_)) == ("alive", ["alive", "dead"])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_pickled_source_still_solves():
+    table = pd.read_csv(SECOND / "predictions.csv")
+    source, X = pickle.loads((SECOND / "source.pickle").read_bytes()), table[["age", "sex"]]
+    np.testing.assert_allclose(source.solve(X).predict_mean(X), table["source"], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("release", "command"), [(FIRST, "drum_lib.studies"), (SECOND, "drum_book.simulations")]
+)
+def test_the_old_command_adds_to_an_old_folder_of_results(release, command, tmp_path):
     from drum_book.simulations.runner import read_results
 
-    folder = shutil.copytree(RELEASE / "results", tmp_path / "results")
+    folder = shutil.copytree(release / "results", tmp_path / "results")
     before = read_results(folder)
     sizes = ["--n", "60", "--n-target", "20", "--n-tests", "5", "--jobs", "1"]
     part = ["--designs", "II", "--groups", "baselines", "--seeds", "1"]
-    python("-m", "drum_lib.studies", "--out", folder, *part, *sizes)
+    python("-m", command, "--out", folder, *part, *sizes)
     after = read_results(folder)
-    assert set(after) == set(before) and len(before) == 6
+    assert set(after) == set(before) and len(before) == len(list(folder.glob("*.csv")))
     for name, table in before.items():
         assert after[name].query("seed == 0").reset_index(drop=True).equals(table), name
     assert set(after["simulations"]["seed"]) == {0, 1}
+
+
+def test_an_old_folder_of_real_sites_gives_its_league():
+    from drum_book.real_sites import summary
+
+    league = summary.league(summary.read_results(SECOND / "results/real_sites")["scores"])
+    assert league.loc[("nothing", "DRUM"), "mean ratio"] == pytest.approx(1.034, abs=5e-4)

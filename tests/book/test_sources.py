@@ -1,5 +1,6 @@
 """The committed notebooks, the pages that describe them, and the lock file."""
 
+import ast
 import re
 import runpy
 import subprocess
@@ -14,9 +15,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import drum_lib
-from drum_book.pages._prose import Prose
 from drum_book.pages.command import copy_sources
 from drum_book.pages.paths import BUNDLED as ROOT
+from drum_book.pages.prose import Prose
 
 CHAPTERS = sorted({path.stem for path in ROOT.glob("notebooks/*.*py*") if path.is_file()})
 each_chapter = pytest.mark.parametrize("name", CHAPTERS)
@@ -123,3 +124,13 @@ def test_papermill_sees_every_parameter(name):
     """It skips a line with a second "=", even in a comment, and drum-report would lose a flag."""
     declared = [key for key, _, _ in parameters(ROOT / f"notebooks/{name}.py")]
     assert list(papermill.inspect_notebook(str(ROOT / f"notebooks/{name}.ipynb"))) == declared
+
+
+def test_no_module_or_notebook_imports_an_underscored_name():
+    """Ruff checks this between packages, but not within one."""
+    for folder in ("drum_lib", "book", "notebooks"):
+        for path in (ROOT / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = [getattr(node, "module", ""), *(each.name for each in node.names)]
+                    assert not re.search(r"[ .]_[^_]", " " + " ".join(names)), (path, names)

@@ -110,7 +110,7 @@ def test_a_bad_parameter_stops_the_run_before_any_work(tmp_path, wards, wrong, m
 
 
 def drum_report(folder, *arguments):
-    command = [sys.executable, "-m", "drum_book.validation.command", *arguments]
+    command = [sys.executable, "-m", "drum_book.report.command", *arguments]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 

@@ -15,11 +15,11 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell
 from packaging.requirements import Requirement
 
-from drum_book.pages._launch import repository_name
-from drum_book.pages._prose import Prose
-from drum_book.pages._stored import glued
 from drum_book.pages.command import main
+from drum_book.pages.glued import glued
+from drum_book.pages.launch import repository_name
 from drum_book.pages.paths import BUNDLED
+from drum_book.pages.prose import Prose
 
 CHAPTER = """# %% [markdown]
 # # A trial

@@ -6,9 +6,9 @@ from scipy.special import expit, logit
 
 from drum_book.pages.paths import BUNDLED
 from drum_book.real_sites import __main__ as command
-from drum_book.real_sites import _summary as summary
-from drum_book.real_sites._catalogue import TABLES
-from drum_book.real_sites._knowledge import LOGIT_SD, PRIOR_SD, move_to, recalibrate
+from drum_book.real_sites import summary
+from drum_book.real_sites.catalogue import TABLES
+from drum_book.real_sites.recalibration import LOGIT_SD, PRIOR_SD, move_to, recalibrate
 from drum_book.validation.linear import predict_linear
 
 FOLDER = BUNDLED / "book/results/real_sites"

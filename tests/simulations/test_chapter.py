@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from drum_book.pages.paths import BUNDLED
+from drum_book.released import Chapter
 from drum_book.simulations import study
 from drum_book.simulations.cells import REFERENCES
-from drum_book.simulations.chapter import Chapter
 from drum_book.simulations.figures import plot_errors
 
 GIVEN = {
@@ -77,7 +77,7 @@ def test_the_cells_on_show_compute_what_the_study_does(setting, change):
 
 def test_only_whole_chapter_replaces_the_stored_results(monkeypatch):
     fresh = pd.DataFrame()
-    monkeypatch.setattr(study, "_run", lambda request: {"simulations": fresh})
+    monkeypatch.setattr(study, "run_request", lambda request: {"simulations": fresh})
     for whole in (False, True):
         results = study.study_results(study.check_request("II", **GIVEN | {"whole_chapter": whole}))
         assert (results["simulations"] is fresh) == whole

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_ind_from_stats
 
+from drum_book import released
 from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, TOO_CLOSE
 from drum_book.simulations import claims, findings
 from drum_book.simulations.cells import METHODS
@@ -184,7 +185,7 @@ def numbers(sentence):
 def test_the_findings_quote_the_methods_that_they_name():
     errors = table({"Source mean": 1, "DRUM released": 2, "ERM": 3})
     assert numbers(findings.constant(errors).found) == [1, 2]
-    assert numbers(claims.against_the_source_mean(errors)) == [1, 1, 4, 4, 2, 2, 4, 4]
+    assert numbers(released.against_the_source_mean(errors)) == [1, 1, 4, 4, 2, 2, 4, 4]
 
     sites = pd.concat([errors.assign(stretch=1.25), table({}).assign(stretch=1)])
     laws = pd.DataFrame({"stretch": [1, 1.25], "median_gap": [0, 0.1]})

@@ -130,7 +130,7 @@ def test_dask_gives_the_same_results_also_when_a_worker_is_killed(tmp_path, expe
         nanny = cluster.workers[0]
         victim = cluster.scheduler.workers[nanny.worker_address]
         wait_until(lambda: saved(tmp_path / "killed") and len(victim.processing) > 1)
-        nanny.process.process._process.kill()
+        nanny.process.process._process.kill()  # noqa: SLF001 (Dask has no other way)
         study.result(timeout=300)
         assert victim.address not in cluster.scheduler.workers
         assert contents(tmp_path / "killed") == expected

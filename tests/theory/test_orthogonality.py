@@ -7,8 +7,8 @@ from scipy.stats import multivariate_normal
 
 from drum_book.theory.orthogonality import Known, perturbed, risk, wave
 from drum_lib import RECIPES
-from drum_lib.correction import pseudo_outcomes, residuals
-from drum_lib.run import Run
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.stages.correction import pseudo_outcomes, residuals
 
 KNOWN = Known(shift=0.4, move=-0.6, n=3000, n_target=1000)
 
@@ -26,7 +26,7 @@ def no_weights(x, a):
 
 
 def test_omega_is_the_ratio_of_two_normal_densities():
-    data = KNOWN.sample(Run(0), torch.float64)
+    data = KNOWN.sample(SeededRun(0), torch.float64)
     rows, cov = torch.cat([data.x, data.a], 1).numpy(), [[1, 0, 0.5], [0, 1, 0], [0.5, 0, 1.25]]
     target, source = (multivariate_normal(at, cov).pdf(rows) for at in ([0, 0.4, -0.6], None))
     assert KNOWN.omega(data.x, data.a).numpy() == pytest.approx(target / source)
@@ -39,7 +39,7 @@ def test_the_plug_in_moment_moves_by_the_closed_form():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_true_weights_cancel_any_error_in_f(seed):
-    wrong, truth = perturbed(wave(Run(seed)), 0.5), KNOWN.moment(risk, KNOWN.omega)
+    wrong, truth = perturbed(wave(SeededRun(seed)), 0.5), KNOWN.moment(risk, KNOWN.omega)
     assert KNOWN.moment(wrong, KNOWN.omega) == pytest.approx(truth, abs=1e-8)
     assert KNOWN.moment(wrong, no_weights) != pytest.approx(truth, abs=1e-3)
 
@@ -47,7 +47,7 @@ def test_true_weights_cancel_any_error_in_f(seed):
 def test_derivatives_centre_on_the_closed_form_with_honest_errors():
     found = []
     for seed in range(60):
-        data = KNOWN.sample(Run(seed), torch.float64)
+        data = KNOWN.sample(SeededRun(seed), torch.float64)
         versions = {"r halved": (KNOWN.omega(data.x, data.a), 1.5)}
         found.append(KNOWN.derivatives(cosine, data, versions).iloc[0].tolist())
     autograd, difference, error = torch.tensor(found, dtype=torch.float64).T
@@ -59,13 +59,13 @@ def test_derivatives_centre_on_the_closed_form_with_honest_errors():
 
 def test_derivatives_refuse_a_sample_that_the_folds_would_pad():
     with pytest.raises(ValueError, match="multiple of 3"):
-        KNOWN.derivatives(cosine, replace(KNOWN, n=100).sample(Run(0)), {})
+        KNOWN.derivatives(cosine, replace(KNOWN, n=100).sample(SeededRun(0)), {})
 
 
 def test_the_factor_gives_the_mean_pseudo_outcome_in_each_slice_of_x():
     known, wrong = replace(KNOWN, n=300_000, n_target=100_000), perturbed(cosine, 0.3)
-    data = known.sample(Run(0), torch.float64)
-    parts = known.omega(data.x, data.a), residuals(wrong, data, Run())
+    data = known.sample(SeededRun(0), torch.float64)
+    parts = known.omega(data.x, data.a), residuals(wrong, data, SeededRun())
     pseudo = pseudo_outcomes(*parts, known.mean(wrong, data.x_target), 3)
     x = torch.cat([data.x, data.x_target])
     error = pseudo - known.mean(risk, x) * known.factor(x)
@@ -81,6 +81,6 @@ def test_the_correction_term_leaves_only_the_squared_error():
 
 
 def test_a_corrected_model_holds_the_true_generator():
-    model, x = KNOWN.corrected(risk, RECIPES["converged"], 0), KNOWN.sample(Run(1)).x_target
+    model, x = KNOWN.corrected(risk, RECIPES["converged"], 0), KNOWN.sample(SeededRun(1)).x_target
     plug_in = replace(model, correction=None).predict(x)
     assert plug_in.numpy() == pytest.approx(KNOWN.mean(risk, x).numpy(), abs=3e-3)

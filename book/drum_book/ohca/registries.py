@@ -15,7 +15,9 @@ from sklearn.model_selection import train_test_split
 from drum_book.ohca.stand_in import LEVELS, MISSING, OUTCOME, SHARED, SOURCE, YOUNGEST
 from drum_book.pages.parameters import text
 from drum_book.pages.paths import book_path
-from drum_lib.encoding import TableEncoder, key, numbers
+from drum_lib.inputs.encoding import TableEncoder
+from drum_lib.inputs.frames import numbers
+from drum_lib.inputs.names import canonical
 from drum_lib.tables import read_table
 
 TARGET = "singapore"
@@ -49,7 +51,7 @@ def read_registry(path: str | os.PathLike[str], source: bool) -> pd.DataFrame:
     >>> int(describe(read_registry(book_path("data_stubs/korea.csv"), source=False))["patients"])
     8484
     """
-    table, name = read_table(path).rename(columns=key), Path(path).name
+    table, name = read_table(path).rename(columns=canonical), Path(path).name
     columns = [*SHARED, *(MISSING if source else []), OUTCOME]
     if absent := [column for column in columns if column not in table]:
         raise ValueError(f"{name} lacks the columns {absent}. The data dictionary lists them.")
@@ -57,7 +59,9 @@ def read_registry(path: str | os.PathLike[str], source: bool) -> pd.DataFrame:
     for column in columns:
         levels = LEVELS.get(column, ["0", "1"] if column == OUTCOME else None)
         if levels:
-            table[column] = table[column].map({value: key(value) for value in set(table[column])})
+            table[column] = table[column].map(
+                {value: canonical(value) for value in set(table[column])}
+            )
             if strange := sorted(set(table[column]) - set(levels)):
                 raise ValueError(f"{name}: {column} must be one of {levels}, not {strange[0]!r}.")
         if column not in LEVELS:

@@ -11,14 +11,14 @@ import jupytext
 import nbformat
 from nbformat import NotebookNode
 
-from drum_book.pages.paths import _FOLDER_VARIABLE
-from drum_lib.files import atomic_path
+from drum_book.pages.paths import FOLDER_VARIABLE
+from drum_lib.tables.writing import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _write(notebook: NotebookNode, path: Path) -> None:
+def write_notebook(notebook: NotebookNode, path: Path) -> None:
     """Write a notebook with no times, paths or random ids in its metadata."""
     language = {"name": "python", "pygments_lexer": "ipython3", "file_extension": ".py"}
     notebook.metadata = nbformat.from_dict({"kernelspec": _KERNEL, "language_info": language})
@@ -30,7 +30,7 @@ def _write(notebook: NotebookNode, path: Path) -> None:
         nbformat.write(notebook, scratch)
 
 
-class _ChapterError(RuntimeError):
+class ChapterError(RuntimeError):
     """A chapter stopped. The message has the traceback, and `reason` only the error."""
 
     def __init__(self, source: Path, log: str, done: Path) -> None:
@@ -40,24 +40,24 @@ class _ChapterError(RuntimeError):
         self.reason = f"{errors[0].ename}: {errors[0].evalue}" if errors else log
 
 
-def _execute(
+def execute_chapter(
     source: Path, cwd: Path, parameters: Sequence[Sequence[str]] = (), book: Path | None = None
 ) -> NotebookNode:
     """Run the .py `source` on one thread, with papermill's ``-p NAME VALUE`` for each parameter."""
     with tempfile.TemporaryDirectory() as folder:
         blank, done = Path(folder, "blank.ipynb"), Path(folder, "done.ipynb")
-        _write(jupytext.read(source), blank)
+        write_notebook(jupytext.read(source), blank)
         command = [sys.executable, "-m", "papermill", str(blank), str(done)]
         options = ["--no-progress-bar", "--no-request-save-on-cell-execute", "--start-timeout=300"]
         ran = subprocess.run(
             [*command, *options, *(word for pair in parameters for word in ("-p", *pair))],
             cwd=cwd,
-            env=os.environ | _ONE_THREAD | {_FOLDER_VARIABLE: str(book or "")},
+            env=os.environ | _ONE_THREAD | {FOLDER_VARIABLE: str(book or "")},
             capture_output=True,
             text=True,
         )
         if ran.returncode:
-            raise _ChapterError(source, ran.stderr, done)
+            raise ChapterError(source, ran.stderr, done)
         return nbformat.read(done, as_version=4)
 
 
@@ -68,7 +68,7 @@ def run_chapter(source: Path, output: Path) -> None:
     of the book and leaves no files behind.
     """
     with tempfile.TemporaryDirectory(prefix=".run-", dir=source.parent) as folder:
-        _write(_execute(source, Path(folder)), output)
+        write_notebook(execute_chapter(source, Path(folder)), output)
 
 
 def reword_chapter(source: Path, output: Path) -> None:
@@ -79,4 +79,4 @@ def reword_chapter(source: Path, output: Path) -> None:
         raise RuntimeError(f"The code of {source.name} has changed, so it must be run again.")
     for cell, ran in zip(fresh, stored, strict=True):
         cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
-    _write(new, output)
+    write_notebook(new, output)

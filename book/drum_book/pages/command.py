@@ -12,7 +12,7 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
-from drum_book.pages.paths import _SOURCES, BUNDLED, is_book
+from drum_book.pages.paths import BUNDLED, SOURCES, is_book
 
 
 def _require_empty(folder: Path) -> None:
@@ -25,7 +25,7 @@ def copy_sources(origin: Path, folder: Path) -> None:
     _require_empty(folder)
     folder.mkdir(parents=True, exist_ok=True)
     litter = shutil.ignore_patterns(".*", "__pycache__", "drum_book")
-    for name in _SOURCES:
+    for name in SOURCES:
         if (origin / name).is_dir():
             shutil.copytree(origin / name, folder / name, ignore=litter)
         elif (origin / name).exists():  # a folder from release 0.1 has no conftest.py
@@ -80,7 +80,7 @@ def build(folder: Path, *, run: bool = False, jobs: int = 2, repository: str | N
     The work is done on a copy under _build, so the sources stay as they are. Given the address of
     the `repository`, the pages link to it, and the chapters' launch copies go to _build/chapters.
     """
-    from drum_book.pages._launch import FOLDER, repository_name, write_copies
+    from drum_book.pages.launch import FOLDER, repository_name, write_copies
 
     name = None if repository is None else repository_name(repository)
     staged, html, copies = (folder / "_build" / part for part in ("source", "html", FOLDER))
@@ -103,7 +103,7 @@ def _build_page(
     folder: Path, name: str, parameters: Sequence[Sequence[str]], out: Path | None
 ) -> Path:
     """Run one chapter with `parameters`, write its page into `out`, and return the page."""
-    from drum_book.pages._page import make_only_page, run_with
+    from drum_book.pages.single_page import make_only_page, run_with
 
     source = _chapters(folder, [name])[name]
     if out:

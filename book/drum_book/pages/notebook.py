@@ -27,7 +27,8 @@ from PIL import Image
 
 from drum_book.pages.parameters import refuse_unknown, whole
 from drum_book.pages.style import use_style
-from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, PRIVATE, VERDICTS  # noqa: F401
+from drum_book.pages.verdicts import VERDICTS
+from drum_lib.aliases import keep_old_names
 
 _GLUE = "application/papermill.record/"
 _DPI = 170
@@ -116,19 +117,19 @@ def finding(
         display({f"{_GLUE}text/html": details}, raw=True, metadata=metadata)
 
 
-def _show(markup: str, plain: str, kind: str, tolerance: float = 0.0) -> None:
+def show_markup(markup: str, plain: str, kind: str, tolerance: float = 0.0) -> None:
     markup = f'<div class="drum-{kind} tex2jax_ignore mathjax_ignore">{markup}</div>'
     record = {"key": kind, "tolerance": tolerance}
     display({"text/html": markup, "text/plain": plain}, raw=True, metadata={"drum": record})
 
 
-def _label(caption: str, synthetic: bool) -> str:
+def label_caption(caption: str, synthetic: bool) -> str:
     return ("<strong>Synthetic data.</strong> " if synthetic else "") + html.escape(caption)
 
 
 def say(text: str, tolerance: float = 0.0) -> None:
     """Show a paragraph of plain text. Unlike glue, it can be read outside the built book."""
-    _show(f"<p>{html.escape(text)}</p>", text, "text", tolerance)
+    show_markup(f"<p>{html.escape(text)}</p>", text, "text", tolerance)
 
 
 def show_table(
@@ -158,9 +159,9 @@ def show_table(
         How far nbval lets the numbers move.
     """
     table = _table(frame, fmt)
-    label = _label(caption, synthetic)
+    label = label_caption(caption, synthetic)
     folded = f"<details><summary>{label}</summary>{table}</details>"
-    _show(folded if fold else f"<p>{label}</p>{table}", caption, "table", tolerance)
+    show_markup(folded if fold else f"<p>{label}</p>{table}", caption, "table", tolerance)
 
 
 def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str]) -> str:
@@ -198,7 +199,7 @@ def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None
         stamp.set_fontstyle("italic")
     (_show_bitmap if _has_every_glyph(fig) else _show_drawing)(fig, alt)
     plt.close(fig)
-    _show(f"<p>{_label(caption, synthetic)}</p>", caption, "caption")
+    show_markup(f"<p>{label_caption(caption, synthetic)}</p>", caption, "caption")
 
 
 def _has_every_glyph(fig: Figure) -> bool:
@@ -233,3 +234,6 @@ def _show_bitmap(fig: Figure, alt: str) -> None:
         raw=True,
         metadata={"image/png": {"alt": alt, "width": round(image.width * 105 / _DPI)}},
     )
+
+
+keep_old_names(__name__)

@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from drum_book.pages.notebook import _label
+from drum_book.pages.notebook import label_caption
 
 _SVG = "http://www.w3.org/2000/svg"
 
@@ -32,16 +32,17 @@ def show_panels(panels: Sequence[Panel], caption: str, *, synthetic: bool, key: 
     """
     images = []
     for panel in panels:
-        svg = _markup(_drawing(panel, synthetic))
+        svg = svg_markup(draw_panel(panel, synthetic))
         source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
         alt = html.escape(panel.alt)
         images.append(f'<img src="{source}" alt="{alt}" style="width:100%;background:white">')
-    markup = f'<div class="drum-panels">{_row(images, 13)}{_caption(caption, synthetic)}</div>'
+    content = row_markup(images, 13) + caption_markup(caption, synthetic)
+    markup = f'<div class="drum-panels">{content}</div>'
     metadata = {"scrapbook": {"name": key, "mime_prefix": ""}, "drum": {"key": key}}
     display({"text/html": markup}, raw=True, metadata=metadata)
 
 
-def _row(pictures: Sequence[str], least_width: int) -> str:
+def row_markup(pictures: Sequence[str], least_width: int) -> str:
     """Put pictures in a row, which wraps before one is narrower than `least_width` rem."""
     box = f'<div style="flex:1 1 {least_width}rem;max-width:24rem">'
     boxes = "".join(f"{box}{picture}</div>" for picture in pictures)
@@ -50,11 +51,11 @@ def _row(pictures: Sequence[str], least_width: int) -> str:
     )
 
 
-def _caption(caption: str, synthetic: bool) -> str:
-    return f'<div class="drum-caption"><p>{_label(caption, synthetic)}</p></div>'
+def caption_markup(caption: str, synthetic: bool) -> str:
+    return f'<div class="drum-caption"><p>{label_caption(caption, synthetic)}</p></div>'
 
 
-def _drawing(panel: Panel, synthetic: bool) -> ElementTree.Element:
+def draw_panel(panel: Panel, synthetic: bool) -> ElementTree.Element:
     """Close a panel's figure, and return it as SVG with no background and no fixed size."""
     if not panel.alt.strip():
         raise ValueError("A panel needs alt text.")
@@ -78,7 +79,7 @@ def _drawing(panel: Panel, synthetic: bool) -> ElementTree.Element:
     return svg
 
 
-def _markup(svg: ElementTree.Element) -> str:
+def svg_markup(svg: ElementTree.Element) -> str:
     """Write a drawing on one line, in a font that every reader has."""
     text = ElementTree.tostring(svg, encoding="unicode")
     return re.sub(r">\s+<", "><", text).replace("'DejaVu Sans'", "sans-serif")

@@ -107,7 +107,7 @@ def _assigned(cell: str) -> list[str]:
     return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
 
 
-def _refuse_undeclared(names: Iterable[str], declaring: str) -> None:
+def refuse_undeclared(names: Iterable[str], declaring: str) -> None:
     known = _assigned(declaring)
     for name in names:
         if name not in known:
@@ -122,4 +122,4 @@ def refuse_unknown(cells: Sequence[str]) -> None:
     """Raise if papermill's cell, among the `cells` run so far, sets a name not declared above."""
     for declaring, injected in zip(cells, cells[1:], strict=False):
         if declaring and injected.startswith("# Parameters\n"):
-            _refuse_undeclared(_assigned(injected), declaring)
+            refuse_undeclared(_assigned(injected), declaring)

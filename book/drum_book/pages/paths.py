@@ -4,8 +4,8 @@
 import os
 from pathlib import Path
 
-_SOURCES = ("book", "data_stubs", "notebooks", "_config.yml", "_toc.yml", "conftest.py")
-_FOLDER_VARIABLE = "DRUM_BOOK_FOLDER"
+SOURCES = ("book", "data_stubs", "notebooks", "_config.yml", "_toc.yml", "conftest.py")
+FOLDER_VARIABLE = "DRUM_BOOK_FOLDER"
 _OWN = Path(__file__).resolve().parents[1]
 _INSTALLED = (_OWN / "_sources").is_dir()
 #: The sources that came with the library: inside an installed wheel, or else the checkout.
@@ -29,5 +29,5 @@ def book_path(*parts: str) -> Path:
     >>> book_path("data_stubs").is_dir()
     True
     """
-    here = Path(os.environ.get(_FOLDER_VARIABLE) or Path.cwd())
+    here = Path(os.environ.get(FOLDER_VARIABLE) or Path.cwd())
     return next(filter(is_book, (here, *here.parents)), BUNDLED).joinpath(*parts)

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from matplotlib.artist import Artist
 from matplotlib.text import Text
 
-from drum_book.pages.notebook import _show
-from drum_book.pages.panels import Panel, _caption, _drawing, _markup, _row
+from drum_book.pages.notebook import show_markup
+from drum_book.pages.panels import Panel, caption_markup, draw_panel, row_markup, svg_markup
 
 # An attribute, not a script: it needs no ids, so a page may hold any number of sliders.
 _ON_INPUT = (
@@ -79,8 +79,8 @@ def show_slider(
     )
     pictures = [_frames(panel, len(stops), start, synthetic) for panel in panels]
     reading = f'<p role="status">{one_at_a_time("span", sentences)}</p>'
-    markup = control + _row(pictures, 16) + reading + _caption(caption, synthetic)
-    _show(markup, caption, "slider", tolerance)
+    markup = control + row_markup(pictures, 16) + reading + caption_markup(caption, synthetic)
+    show_markup(markup, caption, "slider", tolerance)
 
 
 def _frames(panel: Panel, count: int, start: int, synthetic: bool) -> str:
@@ -90,7 +90,7 @@ def _frames(panel: Panel, count: int, start: int, synthetic: bool) -> str:
     for ax in panel.figure.axes:
         ax.tick_params(labelcolor="black", grid_color="black", grid_alpha=0.1)
         ax.spines[:].set(color="black", alpha=0.3)
-    svg, found = _drawing(panel, synthetic), set()
+    svg, found = draw_panel(panel, synthetic), set()
     # Black is SVG's default fill, which Matplotlib leaves unsaid.
     svg.attrib |= {"role": "img", "aria-label": panel.alt, "fill": "currentColor"}
     for group in svg.iter("g"):
@@ -102,4 +102,4 @@ def _frames(panel: Panel, count: int, start: int, synthetic: bool) -> str:
         raise ValueError(
             f"The slider has {count} stops, but a panel has the frames {sorted(found)}."
         )
-    return _markup(svg).replace("#000000", "currentColor")
+    return svg_markup(svg).replace("#000000", "currentColor")

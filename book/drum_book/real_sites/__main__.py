@@ -2,15 +2,13 @@
 
 import argparse
 import hashlib
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from drum_book._resuming import backend, merge_into, run_resumably
-from drum_book.real_sites._benchmark import compute
-from drum_book.real_sites._catalogue import TABLES
-from drum_book.real_sites._summary import read_results
-from drum_book.simulations.__main__ import _at_least
+from drum_book.real_sites.benchmark import compute
+from drum_book.real_sites.catalogue import TABLES
+from drum_book.real_sites.summary import read_results
+from drum_book.resuming import at_least, backend, merge_into, run_resumably, study_command
 from drum_book.simulations.cells import Tables, versions
 from drum_book.simulations.runner import gather
 from drum_lib import RECIPES
@@ -44,19 +42,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     add = parser.add_argument
     add("--out", type=Path, default="book/results/real_sites", help="default: %(default)s")
     add("--tables", nargs="+", choices=TABLES, default=TABLES, metavar="T", help="of %(choices)s")
-    add("--seeds", nargs="+", type=_at_least(0), default=range(3), help="default: 0 to 2")
-    add("--jobs", type=_at_least(1), help="worker processes (default: one for each core)")
+    add("--seeds", nargs="+", type=at_least(0), default=range(3), help="default: 0 to 2")
+    add("--jobs", type=at_least(1), help="worker processes (default: one for each core)")
     add("--scheduler", help="the address of a Dask scheduler, to compute on its workers")
     args = parser.parse_args(argv)
     names = [name for name in TABLES if name in args.tables]
     cells = [(name, seed) for seed in sorted(set(args.seeds)) for name in names]
-    try:
+    with study_command(args.out):
         _run(args.out, cells, args.jobs or -1, args.scheduler)
-    except (ValueError, OSError) as error:
-        sys.exit(f"Error: {error}")
-    except KeyboardInterrupt:
-        sys.exit("Stopped. The same command resumes from the finished cells.")
-    print(f"The results are in {args.out}.")
 
 
 if __name__ == "__main__":

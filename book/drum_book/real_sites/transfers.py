@@ -7,9 +7,9 @@ from scipy.stats import CensoredData, ecdf
 from sklearn.base import clone
 
 from drum_book.ohca.methods import RIVALS
-from drum_book.real_sites import _public
-from drum_book.real_sites._catalogue import TABLES
-from drum_book.validation.cohorts import Cohorts
+from drum_book.real_sites import public_tables
+from drum_book.real_sites.catalogue import TABLES
+from drum_book.report.cohorts import Cohorts
 from drum_book.validation.linear import encode, predict_linear
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import Tuning, fit_baselines
@@ -45,11 +45,11 @@ def status_at(patients: pd.DataFrame, horizon: float) -> pd.DataFrame:
     [[1.0, 1.0], [1.0, 1.5], [0.0, 1.5]]
     """
     time, event = patients["time"], patients["event"] == 1
-    y = event & (time <= horizon)
+    y = public_tables.status(time, event, horizon)
     instant = 1e-6  # An event comes before a censoring on the same day.
     followed = ecdf(CensoredData.right_censored(time - instant * event, event)).sf
     chance = followed.evaluate(time.clip(upper=horizon) - instant)
-    return patients.assign(y=y.astype(int), weight=1 / chance)[y | (time >= horizon)]
+    return patients.assign(y=y, weight=1 / chance)[y.notna()].astype({"y": int})
 
 
 def load_transfer(name: str) -> Transfer:
@@ -63,11 +63,11 @@ def load_transfer(name: str) -> Transfer:
     if name not in TRANSFERS:
         raise ValueError(f"name must be one of {TRANSFERS}, not {name!r}.")
     if name.startswith("Sepsis"):
-        patients, sites = _public.support(), ("ARF/MOSF w/Sepsis", name.split()[-1])
+        patients, sites = public_tables.support(), ("ARF/MOSF w/Sepsis", name.split()[-1])
         x, a, horizon = SUPPORT_X, SUPPORT_A, 180.0
     else:
-        patients, sites = _public.breast(), ("Rotterdam", "GBSG")
-        x, a, horizon = BREAST_X, BREAST_A, 3 * _public.YEAR
+        patients, sites = public_tables.breast(), ("Rotterdam", "GBSG")
+        x, a, horizon = BREAST_X, BREAST_A, 3 * public_tables.YEAR
     source, target = (patients[patients["site"] == site] for site in sites)
     old, new = (status_at(table, horizon).reset_index(drop=True) for table in (source, target))
     cohorts = Cohorts(old[x], old["y"], old[a], new[x], new["y"])

@@ -1,24 +1,15 @@
 """Recompute the simulation results, or a part of them. A killed run resumes where it stopped."""
 
 import argparse
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from drum_book.resuming import at_least, study_command
 from drum_book.simulations.cells import DELTA, GROUPS
 from drum_book.simulations.runner import run_study
 from drum_book.simulations.settings import DESIGNS, SETTING_I
-from drum_lib import checks
-
-
-def _at_least(low: int) -> Callable[[str], int]:
-    def whole(text: str) -> int:
-        if not text.isdecimal() or int(text) < low:
-            raise argparse.ArgumentTypeError(f"must be a whole number of at least {low}: {text!r}")
-        return int(text)
-
-    return whole
+from drum_lib.inputs import checks
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -29,16 +20,16 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--out", type=Path, default="book/results", help="the folder (default: %(default)s)")
     add("--designs", nargs="+", choices=names, default=names, metavar="D", help="of %(choices)s")
     add("--groups", nargs="+", choices=GROUPS, default=GROUPS, metavar="G", help="of %(choices)s")
-    add("--seeds", nargs="+", type=_at_least(0), default=range(10), help="default: 0 to 9")
-    add("--n", type=_at_least(15), default=SETTING_I.n, help="source rows")
-    add("--n-target", type=_at_least(3), default=SETTING_I.n_target, help="target rows")
-    add("--n-tests", type=_at_least(1), default=SETTING_I.n_tests, help="test sets at each scale")
+    add("--seeds", nargs="+", type=at_least(0), default=range(10), help="default: 0 to 9")
+    add("--n", type=at_least(15), default=SETTING_I.n, help="source rows")
+    add("--n-target", type=at_least(3), default=SETTING_I.n_target, help="target rows")
+    add("--n-tests", type=at_least(1), default=SETTING_I.n_tests, help="test sets at each scale")
     add("--delta", type=float, default=DELTA, help="the radius, in raw units")
-    add("--jobs", type=_at_least(1), help="worker processes (default: one for each core)")
+    add("--jobs", type=at_least(1), help="worker processes (default: one for each core)")
     add("--scheduler", help="the address of a Dask scheduler, to compute on its workers")
     args = parser.parse_args(argv)
     sizes = {"n": args.n, "n_target": args.n_target, "n_tests": args.n_tests}
-    try:
+    with study_command(args.out):
         run_study(
             args.out,
             [replace(design, **sizes) for name, design in names.items() if name in args.designs],
@@ -48,11 +39,6 @@ def main(argv: Sequence[str] | None = None) -> None:
             args.jobs or -1,
             args.scheduler,
         )
-    except (ValueError, OSError) as error:
-        sys.exit(f"Error: {error}")
-    except KeyboardInterrupt:
-        sys.exit("Stopped. The same command resumes from the finished cells.")
-    print(f"The results are in {args.out}.")
 
 
 if __name__ == "__main__":

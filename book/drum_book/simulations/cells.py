@@ -11,15 +11,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from drum_book.simulations.experiments import Measure, _kmm_solvers, _weights, describe, experiments
+from drum_book.simulations.experiments import (
+    Measure,
+    describe,
+    experiments,
+    kmm_solvers,
+    largest_weight,
+)
 from drum_book.simulations.settings import Array, Design, nmse
-from drum_book.simulations.tuning import RIVALS, _best, _search, candidates, recipe_for
+from drum_book.simulations.tuning import RIVALS, best_tuning, candidates, recipe_for, search_errors
+from drum_lib import DRUMRegressor, DRUMWarning
 from drum_lib.baselines import Tuning
 from drum_lib.baselines.regression import Problem
-from drum_lib.estimators import DRUMRegressor, DRUMWarning
-from drum_lib.outcome import TRAINING_SHARE
 from drum_lib.recipes import RECIPES, Recipe
 from drum_lib.source import Source
+from drum_lib.stages.outcome import TRAINING_SHARE
 
 GROUPS = ("tuning", "baselines", *RECIPES)
 REFERENCES = ("Zero", "Source mean", "Best function of X")
@@ -60,7 +66,7 @@ def versions() -> str:
     return "; ".join(f"{name} {version(name)}" for name in packages)
 
 
-class _Replication:
+class Replication:
     """The data of one design and seed, and what its cells have in common."""
 
     def __init__(self, design: Design, seed: int) -> None:
@@ -77,12 +83,12 @@ class _Replication:
         return self.source
 
 
-def compute(cell: Cell, shared: _Replication | None = None) -> Tables:
+def compute(cell: Cell, shared: Replication | None = None) -> Tables:
     """Return the cell's rows for each table of results. It runs on one thread.
 
     Cells of one design and seed may be given the same `shared`. The first pays for what they share.
     """
-    shared = shared or _Replication(cell.design, cell.seed)
+    shared = shared or Replication(cell.design, cell.seed)
     started, design = time.thread_time(), cell.design
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", DRUMWarning)  # the gap and the overlap are recorded instead
@@ -100,16 +106,16 @@ def _tune(cell: Cell) -> Tables:
         return {"method": name} | asdict(tuning) | {"hidden": "x".join(map(str, tuning.hidden))}
 
     tables: Tables = {"tuning": [], "validation": []}
-    for name, errors in _search(cell.design, cell.seed).items():
+    for name, errors in search_errors(cell.design, cell.seed).items():
         searched = len(candidates(cell.design, name)) > 1
         tables["tuning"].append(
-            row(name, _best(cell.design, name, errors)) | {"searched": searched}
+            row(name, best_tuning(cell.design, name, errors)) | {"searched": searched}
         )
         tables["validation"] += [row(name, t) | {"error": error} for t, error in errors.items()]
     return tables
 
 
-def _fit_baselines(cell: Cell, shared: _Replication) -> tuple[dict[str, Array], list[Measure]]:
+def _fit_baselines(cell: Cell, shared: Replication) -> tuple[dict[str, Array], list[Measure]]:
     data = shared.data
     problem = Problem(data.X, data.y, data.X_target, False, cell.seed, TRAINING_SHARE)
     # A shorter run with the same steps is then read off the longer one.
@@ -122,24 +128,24 @@ def _fit_baselines(cell: Cell, shared: _Replication) -> tuple[dict[str, Array], 
     for name in [name for name in ("IW-KMM", "IW-Classify") if name in models]:
         measures.append((name, "", {"effective_rows": models[name].effective_rows}))
     if cell.diagnose and "IW-KMM" in models:
-        measures += _kmm_solvers(problem)
+        measures += kmm_solvers(problem)
     return predictions, measures
 
 
-def _fit_recipe(cell: Cell, shared: _Replication) -> tuple[dict[str, Array], list[Measure]]:
+def _fit_recipe(cell: Cell, shared: Replication) -> tuple[dict[str, Array], list[Measure]]:
     data, recipe, name = shared.data, recipe_for(cell.design, cell.group), f"DRUM {cell.group}"
     model = DRUMRegressor(cell.delta, delta_units="raw", recipe=recipe, random_state=cell.seed)
     source = shared.source_for(model, recipe)
     model, sample = source.solve(data.X_target), source.encode(data.X_target)
     fits = {name: model, f"{name} (plug-in)": model.plug_in()}
     predictions = {method: fit.predict(data.X_target) for method, fit in fits.items()}
-    measures = [(name, "", describe(model, cell.design, data) | _weights(model, sample))]
+    measures = [(name, "", describe(model, cell.design, data) | largest_weight(model, sample))]
     if cell.diagnose:
         measures += experiments(name, model, sample, cell.design, data, source)
     return predictions, measures
 
 
-def _evaluate(cell: Cell, shared: _Replication) -> Tables:
+def _evaluate(cell: Cell, shared: Replication) -> Tables:
     design, data, baselines = cell.design, shared.data, cell.group == "baselines"
     predictions, measures = (_fit_baselines if baselines else _fit_recipe)(cell, shared)
     tables: Tables = {"simulations": [], "near_source": [], "test_laws": []}

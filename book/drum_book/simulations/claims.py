@@ -7,23 +7,23 @@ import pandas as pd
 from scipy.stats import fisher_exact, t
 
 from drum_book.pages.verdicts import DEPENDS, Answer, answer, rule
-from drum_book.simulations._rulings import Finding, Judgement, Views, _judge, _trainers, _Trial
+from drum_book.simulations.judging import Finding, Judgement, Trial, Views, by_trainer, judge_views
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import (
-    _DRUM,
-    _MEASURES,
-    _PLUG_IN,
+    CORRECTED,
     MANNER,
+    MEASURES,
     METRICS,
+    PLUG_IN,
     STANDARD,
     SUBSTANTIAL,
-    _by_seed,
-    _over_seeds,
-    _positive,
+    all_positive,
     beats,
-    both,
+    by_seed,
+    over_seeds,
 )
 from drum_book.simulations.settings import RELEASED_NOISE
+from drum_lib.aliases import keep_old_names
 from drum_lib.baselines import BASELINES
 
 _AT_DEFAULT_NOISE = f"released at test noise {RELEASED_NOISE:g}"
@@ -31,17 +31,17 @@ _AT_DEFAULT_NOISE = f"released at test noise {RELEASED_NOISE:g}"
 COMPARISONS: dict[str, tuple[str, dict[str, Any]]] = {
     "plug_in": (
         "Plug-in against the baselines",
-        {"method": _PLUG_IN, "rivals": BASELINES, "by": SUBSTANTIAL},
+        {"method": PLUG_IN, "rivals": BASELINES, "by": SUBSTANTIAL},
     ),
-    "correction": ("DRUM against its plug-in", {"method": _DRUM, "rivals": [_PLUG_IN]}),
+    "correction": ("DRUM against its plug-in", {"method": CORRECTED, "rivals": [PLUG_IN]}),
     "best": (
         "DRUM against both, in mean error",
-        {"method": _DRUM, "rivals": [*BASELINES, _PLUG_IN], "metrics": ["mean_nmse"]},
+        {"method": CORRECTED, "rivals": [*BASELINES, PLUG_IN], "metrics": ["mean_nmse"]},
     ),
-    "constant": ("DRUM against the source mean", {"method": _DRUM, "rivals": ["Source mean"]}),
+    "constant": ("DRUM against the source mean", {"method": CORRECTED, "rivals": ["Source mean"]}),
 }
 #: The method and variant, in the diagnostics, of each way to weight the correction's residuals.
-_CORRECTIONS = {
+CORRECTIONS = {
     "No correction": ("DRUM released (plug-in)", "delta=0.3"),
     "Weights of mean 1, as printed": ("DRUM released", "weights=mean"),
     "Weights from 0 to 1, as released": ("DRUM released", "weights=minmax"),
@@ -73,37 +73,37 @@ def headline(simulations: pd.DataFrame) -> tuple[Judgement, pd.DataFrame]:
     """Corrected DRUM beats every baseline, at every scale and dimension (Discussion)."""
     # Settings I and III share a width of A and a scale, so a point must name its setting.
     points = simulations.assign(d_a=simulations["setting"] + simulations["d_a"].astype(str))
-    return beats(views(points), _DRUM, BASELINES)
+    return beats(views(points), CORRECTED, BASELINES)
 
 
 def above(setting: Views, level: float) -> Judgement:
     """The four standard baselines have a worst-case error above `level`, averaged over scales."""
 
-    def test(_: str, table: pd.DataFrame) -> _Trial:
-        errors = _by_seed(table)[STANDARD]
+    def test(_: str, table: pd.DataFrame) -> Trial:
+        errors = by_seed(table)[STANDARD]
         clause = f"their worst-case errors run from {_span(errors.mean())}"
-        return _Trial(_positive(errors - level), clause, errors.mean().to_dict())
+        return Trial(all_positive(errors - level), clause, errors.mean().to_dict())
 
-    return _judge(test, setting, note="We average each method's error over the scales.")
+    return judge_views(test, setting, note="We average each method's error over the scales.")
 
 
 def reweighting(setting: Views) -> Judgement:
     """Weighting does not address the shift: it lowers neither of ERM's errors substantially."""
 
-    def test(_: str, table: pd.DataFrame) -> _Trial:
+    def test(_: str, table: pd.DataFrame) -> Trial:
         found, changes = Answer.YES, {}
-        for metric, measure in _MEASURES.items():
-            errors = _by_seed(table, metric)
+        for metric, measure in MEASURES.items():
+            errors = by_seed(table, metric)
             weighted, erm = errors[["IW-KMM", "IW-Classify"]], errors["ERM"]
-            found = min(found, _positive(weighted.sub((1 - SUBSTANTIAL) * erm, axis=0)))
+            found = min(found, all_positive(weighted.sub((1 - SUBSTANTIAL) * erm, axis=0)))
             for name, error in weighted.mean().items():
                 changes[f"{name}, {measure}"] = error / erm.mean() - 1
         largest = max(map(abs, changes.values()))
         clause = f"weighting changes ERM's errors by up to {largest:.1%}"
-        return _Trial(found, clause, {name: f"{by:+z.1%}" for name, by in changes.items()})
+        return Trial(found, clause, {name: f"{by:+z.1%}" for name, by in changes.items()})
 
     note = f"The claim would fail if weighting lowered either of ERM's errors by {SUBSTANTIAL:.0%}."
-    return _judge(test, setting, note=note)
+    return judge_views(test, setting, note=note)
 
 
 def _less(here: pd.DataFrame, there: pd.DataFrame) -> pd.DataFrame:
@@ -114,16 +114,16 @@ def _less(here: pd.DataFrame, there: pd.DataFrame) -> pd.DataFrame:
 def higher(setting: Views, first: Views) -> Judgement:
     """The four standard baselines have a higher worst-case error than in Setting I."""
 
-    def test(_: str, *tables: pd.DataFrame) -> _Trial:
-        here, there = (_by_seed(table)[STANDARD] for table in tables)
+    def test(_: str, *tables: pd.DataFrame) -> Trial:
+        here, there = (by_seed(table)[STANDARD] for table in tables)
         clause = (
             f"their worst-case error averages {here.mean(axis=None):.2f} here, "
             f"against {there.mean(axis=None):.2f} in Setting I"
         )
         figures = {"Here": here.mean(axis=None), "Setting I": there.mean(axis=None)}
-        return _Trial(_positive(_less(here, there)), clause, figures)
+        return Trial(all_positive(_less(here, there)), clause, figures)
 
-    return _judge(test, setting, first, note="Each of the four must be higher.")
+    return judge_views(test, setting, first, note="Each of the four must be higher.")
 
 
 def _slopes(table: pd.DataFrame, axis: str) -> pd.DataFrame:
@@ -135,8 +135,8 @@ def _slopes(table: pd.DataFrame, axis: str) -> pd.DataFrame:
 def steeper(setting: Views, first: Views) -> Judgement:
     """The worst-case error of DRUM and the standard baselines rises faster than in Setting I."""
 
-    def test(recipe: str, *tables: pd.DataFrame) -> _Trial:
-        drum = _DRUM.format(recipe)
+    def test(recipe: str, *tables: pd.DataFrame) -> Trial:
+        drum = CORRECTED.format(recipe)
         here, there = (_slopes(table, "scale")[[*STANDARD, drum]] for table in tables)
         figures = {
             f"{label}, {where}": slopes[name].mean()
@@ -147,37 +147,39 @@ def steeper(setting: Views, first: Views) -> Judgement:
             f"DRUM's worst-case error rises by {here[drum].mean():.2f} for each unit of s, "
             f"against {there[drum].mean():.2f} in Setting I"
         )
-        return _Trial(_positive(_less(here, there)), clause, figures)
+        return Trial(all_positive(_less(here, there)), clause, figures)
 
     note = "The least-squares slope must be steeper for DRUM, ERM, DRO and both weighted baselines."
-    return _judge(test, setting, first, note=note)
+    return judge_views(test, setting, first, note=note)
 
 
 def degrade(setting: Views) -> Judgement:
     """The worst-case error of the four standard baselines rises with the width of A."""
 
-    def test(_: str, table: pd.DataFrame) -> _Trial:
+    def test(_: str, table: pd.DataFrame) -> Trial:
         slopes = _slopes(table, "d_a")[STANDARD]
         clause = f"each further column of A adds {_span(slopes.mean())} to their worst-case errors"
-        return _Trial(_positive(slopes), clause, slopes.mean().to_dict())
+        return Trial(all_positive(slopes), clause, slopes.mean().to_dict())
 
-    return _judge(test, setting, note="Each of the four must have a rising least-squares line.")
+    return judge_views(
+        test, setting, note="Each of the four must have a rising least-squares line."
+    )
 
 
 def often_above(setting: Views, level: float) -> Judgement:
     """Each standard baseline has a worst-case error above `level` at several widths of A."""
 
-    def test(_: str, table: pd.DataFrame) -> _Trial:
+    def test(_: str, table: pd.DataFrame) -> Trial:
         errors = table.pivot_table("worst_nmse", "seed", ["method", "d_a"])[STANDARD]
-        excess = _over_seeds(errors - level).sort_values("lead").groupby("method")
+        excess = over_seeds(errors - level).sort_values("lead").groupby("method")
         counts = excess["lead"].agg(lambda leads: (leads > 0).sum())
         fewest, widths = counts.min(), table["d_a"].nunique()
         where = f"all {widths}" if fewest == widths else f"at least {fewest} of the {widths}"
         clause = f"each of the four exceeds {level:g} at {where} widths of A"
         figures = {name: f"{counts[name]} of {widths}" for name in STANDARD}
-        return _Trial(answer(**excess.tail(2)), clause, figures)
+        return Trial(answer(**excess.tail(2)), clause, figures)
 
-    return _judge(test, setting, note='We read "several" as two or more.')
+    return judge_views(test, setting, note='We read "several" as two or more.')
 
 
 def penalty(validation: pd.DataFrame) -> Judgement:
@@ -187,7 +189,9 @@ def penalty(validation: pd.DataFrame) -> Judgement:
     if Fisher's test tells the two apart at 5%.
     """
     answers, rows = [], {}
-    for trainer, table in _trainers(validation[validation["method"].str.startswith("PL-")]).items():
+    for trainer, table in by_trainer(
+        validation[validation["method"].str.startswith("PL-")]
+    ).items():
         best = table.sort_values(["error", "rho"]).groupby(["setting", "d_a", "method"]).first()
         is_dro = best.index.get_level_values("method").str.endswith("DRO")
         smallest, searches = (best["rho"][is_dro] == 0.25).sum(), is_dro.sum()
@@ -248,11 +252,11 @@ def radius(results: Results) -> tuple[Judgement, bool]:
     answers, rows = {}, {}
     for recipe, manner in MANNER.items():
         small, large = (
-            measured(results, _PLUG_IN.format(recipe), f"delta={d}") for d in (0.03, 0.3)
+            measured(results, PLUG_IN.format(recipe), f"delta={d}") for d in (0.03, 0.3)
         )
         spare = {"small": 0.033 - small["gap"], "large": 0.33 - large["gap"]}
         fall = {"fall": 0.95 * small["objective"] - large["objective"]}
-        answers[recipe] = _positive(pd.DataFrame(spare | fall))
+        answers[recipe] = all_positive(pd.DataFrame(spare | fall))
         rows[manner.capitalize()] = {
             f"{quantity.capitalize()} at δ = {delta}": fits[quantity].mean()
             for quantity in ("gap", "objective")
@@ -274,9 +278,9 @@ def radius(results: Results) -> tuple[Judgement, bool]:
 
 def residuals_help(results: Results) -> Judgement:
     """The gain is from correcting stage 1: the residuals beat no correction, and zero weights."""
-    errors = {name: measured(results, *fit)[list(METRICS)] for name, fit in _CORRECTIONS.items()}
+    errors = {name: measured(results, *fit)[list(METRICS)] for name, fit in CORRECTIONS.items()}
     plain, unit, rescaled, dropped = errors.values()
-    answers = [[min(_positive(plain - e), _positive(dropped - e))] for e in (unit, rescaled)]
+    answers = [[min(all_positive(plain - e), all_positive(dropped - e))] for e in (unit, rescaled)]
     without, released, printed = (table["mean_nmse"] for table in (dropped, rescaled, unit))
     means = pd.DataFrame({name: table.mean() for name, table in errors.items()})
     finding = Finding(
@@ -308,16 +312,13 @@ def beside_the_authors(released: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataF
 
 def correction_gain(table: pd.DataFrame, recipe: str = "released") -> tuple[float, float]:
     """Return the share of the plug-in's mean error that the correction removes, and its error."""
-    errors = _by_seed(table, "mean_nmse")
-    gains = 1 - errors[_DRUM.format(recipe)] / errors[_PLUG_IN.format(recipe)]
+    errors = by_seed(table, "mean_nmse")
+    gains = 1 - errors[CORRECTED.format(recipe)] / errors[PLUG_IN.format(recipe)]
     return float(gains.mean()), float(gains.sem())
-
-
-def against_the_source_mean(printed: pd.DataFrame) -> str:
-    """Set DRUM's errors beside those of predicting the source's mean for everyone."""
-    drums = [f"{both(printed, _DRUM.format(recipe))} {manner}" for recipe, manner in MANNER.items()]
-    return f"The source mean scores {both(printed, 'Source mean')}. DRUM scores {', '.join(drums)}."
 
 
 def _span(values: Any, fmt: str = ".2f") -> str:
     return f"{min(values):{fmt}} to {max(values):{fmt}}"
+
+
+keep_old_names(__name__)

@@ -13,14 +13,15 @@ from torch import Tensor
 
 from drum_book.simulations.settings import RELEASED_NOISE, Array, Data, Design, nmse
 from drum_lib.baselines.regression import Problem
-from drum_lib.correction import normalise, residuals
-from drum_lib.density_ratio import fit_density_ratio
 from drum_lib.estimators import DRUMRegressor
-from drum_lib.model import Model
-from drum_lib.outcome import OutcomeFunction, Sample
-from drum_lib.run import Run, one_thread
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.threads import one_thread
 from drum_lib.source import Source
-from drum_lib.worst_case import plug_in
+from drum_lib.stages.correction import normalise, residuals
+from drum_lib.stages.density_ratio import effective_sample_size, fit_density_ratio
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import OutcomeFunction, Sample
+from drum_lib.stages.prediction import plug_in
 
 Measure = tuple[str, str, dict[str, float]]  # a method, its variant, and the quantities measured
 
@@ -43,12 +44,12 @@ def describe(model: DRUMRegressor, design: Design, data: Data) -> dict[str, floa
 
 
 @one_thread()
-def _weights(model: DRUMRegressor, sample: Sample) -> dict[str, float]:
+def largest_weight(model: DRUMRegressor, sample: Sample) -> dict[str, float]:
     """Report the largest weight of a pooled correction, to show whether any was clipped."""
     stages = model.model_
     if stages.recipe.correction != "pooled":
         return {}
-    omega = fit_density_ratio(stages.worst, sample, stages.recipe, Run(model.seed_))
+    omega = fit_density_ratio(stages.worst, sample, stages.recipe, SeededRun(model.seed_))
     return {"largest_weight": omega.max().item()}
 
 
@@ -100,11 +101,11 @@ def experiments(
             other = source.with_recipe(replace(stages.recipe, weights=weights)).solve(data.X_target)
             yield name, f"weights={weights}", scores(other.predict(data.X_target))
     else:
-        yield name, "nothing to correct", _shrinkage(stages, sample, Run(model.seed_))
-        yield name, "lagrangian", _lagrangian(stages, sample, design, Run(model.seed_))
+        yield name, "nothing to correct", _shrinkage(stages, sample, SeededRun(model.seed_))
+        yield name, "lagrangian", _lagrangian(stages, sample, design, SeededRun(model.seed_))
 
 
-def _shrinkage(stages: Model, sample: Sample, run: Run) -> dict[str, float]:
+def _shrinkage(stages: Model, sample: Sample, run: SeededRun) -> dict[str, float]:
     """Correct a plug-in that has no error, on a target whose X follows the source's law.
 
     The fitted f is declared true and the search is not continued, so the correction should return
@@ -117,7 +118,7 @@ def _shrinkage(stages: Model, sample: Sample, run: Run) -> dict[str, float]:
     return {"ratio": (corrected.predict(x_target).mean() / known.predict(x_target).mean()).item()}
 
 
-def _lagrangian(stages: Model, sample: Sample, design: Design, run: Run) -> dict[str, float]:
+def _lagrangian(stages: Model, sample: Sample, design: Design, run: SeededRun) -> dict[str, float]:
     """Return the Lagrangian's correction term, and how far the search lowers two objectives."""
     f, worst, noise = stages.f, stages.worst, stages.noise[:64]
     omega = normalise(fit_density_ratio(worst, sample, stages.recipe, run), run)
@@ -135,7 +136,7 @@ def _lagrangian(stages: Model, sample: Sample, design: Design, run: Run) -> dict
     return {"term": term.mean().item(), "fitted_fall": fall(f), "true_fall": fall(truth)}
 
 
-def _kmm_solvers(problem: Problem) -> Iterator[Measure]:
+def kmm_solvers(problem: Problem) -> Iterator[Measure]:
     """Match the kernel means again with L-BFGS-B on the full kernel, stopping at several points.
 
     "matched" is the share of the squared distance between the two means that the weights remove.
@@ -161,5 +162,5 @@ def _kmm_solvers(problem: Problem) -> Iterator[Measure]:
         ).x
     for solver, weights in solutions.items():
         matched = 1 - mismatch(weights)[0] / mismatch(equal)[0]
-        size = weights.sum() ** 2 / (weights**2).sum()
+        size = effective_sample_size(torch.as_tensor(weights))
         yield "IW-KMM", solver, {"effective_rows": size, "matched": matched}

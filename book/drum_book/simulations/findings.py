@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from drum_book.simulations._rulings import Finding
 from drum_book.simulations.claims import beside_the_authors, correction_gain, measured
+from drum_book.simulations.judging import Finding
 from drum_book.simulations.runner import Results
-from drum_book.simulations.scores import _DRUM, MANNER, METRICS, averages
+from drum_book.simulations.scores import CORRECTED, MANNER, METRICS, averages
 
 
 def agreement(released: pd.DataFrame, theirs: pd.DataFrame) -> Finding:
@@ -32,7 +32,9 @@ def their_gain(theirs: pd.DataFrame) -> float:
 
 def _beside_drum(errors: pd.DataFrame, method: str) -> pd.DataFrame:
     """Keep the rows of `method` and of the three recipes, and name them for a reader."""
-    names = {method: method} | {_DRUM.format(r): f"DRUM {manner}" for r, manner in MANNER.items()}
+    names = {method: method} | {
+        CORRECTED.format(r): f"DRUM {manner}" for r, manner in MANNER.items()
+    }
     return errors.loc[list(names)].rename(index=names, columns=METRICS).rename_axis(None)
 
 
@@ -51,7 +53,7 @@ def constant(printed: pd.DataFrame) -> Finding:
 def stage_1(results: Results) -> Finding:
     """Compare the outcome model of the printed recipe with that of the converged one."""
     printed, converged = (
-        measured(results, _DRUM.format(recipe))["outcome_mse"].mean()
+        measured(results, CORRECTED.format(recipe))["outcome_mse"].mean()
         for recipe in ("paper", "converged")
     )
     return Finding(

@@ -13,13 +13,13 @@ from typing import Any
 
 import pandas as pd
 
-from drum_book._resuming import backend, merge_into, run_resumably
-from drum_book.simulations.cells import DELTA, GROUPS, Cell, Tables, _Replication, compute, versions
+from drum_book.resuming import backend, merge_into, run_resumably
+from drum_book.simulations.cells import DELTA, GROUPS, Cell, Replication, Tables, compute, versions
 from drum_book.simulations.settings import Design
 from drum_book.simulations.tuning import RIVALS, recipe_for
 from drum_lib.baselines import BASELINES, Tuning
-from drum_lib.files import atomic_path
 from drum_lib.recipes import RECIPES
+from drum_lib.tables.writing import atomic_path
 
 Results = dict[str, pd.DataFrame]
 
@@ -78,7 +78,7 @@ def plan(
 
 def _numbered(cells: dict[int, Cell]) -> dict[int, Tables]:
     first = next(iter(cells.values()))
-    shared = _Replication(first.design, first.seed)
+    shared = Replication(first.design, first.seed)
     return {index: compute(cell, shared) for index, cell in cells.items()}
 
 
@@ -126,7 +126,9 @@ def run_study(
         fits = [
             cell
             for design in designs
-            for cell in plan([design], seeds, fitted, tuning, delta, _tuned(tuning, design))
+            for cell in plan(
+                [design], seeds, fitted, tuning, delta, tuned_baselines(tuning, design)
+            )
         ]
         computed += run_cells(fits, jobs, folder)
 
@@ -148,7 +150,7 @@ def run_study(
         path.unlink()
 
 
-def _tuned(tuning: pd.DataFrame, design: Design) -> list[str]:
+def tuned_baselines(tuning: pd.DataFrame, design: Design) -> list[str]:
     """Name the baselines to fit. A folder from release 0.1 has tuned only the first trainer."""
     held = {
         row.method

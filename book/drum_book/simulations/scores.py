@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t
 
-from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, Answer, answer
-from drum_book.simulations._rulings import Judgement, Views, _judge, _trainers, _Trial
+from drum_book.pages.verdicts import Answer, answer
+from drum_book.simulations.judging import Judgement, Trial, Views, by_trainer, judge_views
+from drum_lib.aliases import keep_old_names
 from drum_lib.baselines import BASELINES
 
 METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}
@@ -18,10 +19,8 @@ STANDARD, PSEUDO_LABELLED = list(BASELINES[:4]), list(BASELINES[4:])
 #: correction's gain (Section 1.2), which averages a tenth in the authors' released results.
 SUBSTANTIAL = 0.1
 
-Ruling = tuple[str, str]  # a verdict, and what was found
-
-_PLUG_IN, _DRUM = "DRUM {} (plug-in)", "DRUM {}"  # each takes a recipe's name
-_MEASURES = {"worst_nmse": "worst-case", "mean_nmse": "mean"}
+PLUG_IN, CORRECTED = "DRUM {} (plug-in)", "DRUM {}"  # each takes a recipe's name
+MEASURES = {"worst_nmse": "worst-case", "mean_nmse": "mean"}
 
 
 def with_errors(
@@ -64,35 +63,30 @@ def leads(
     points = ["d_a", "scale"]
     wide = table.pivot(index=[*points, "seed"], columns="method", values=list(metrics))
     gains = {(m, rival): wide[m, rival] - wide[m, method] for m in metrics for rival in rivals}
-    return _over_seeds(pd.concat(gains, names=["metric", "rival"]).unstack("seed").T)
+    return over_seeds(pd.concat(gains, names=["metric", "rival"]).unstack("seed").T)
 
 
-def _over_seeds(values: pd.DataFrame) -> pd.DataFrame:
+def over_seeds(values: pd.DataFrame) -> pd.DataFrame:
     """Give each column's mean as "lead", and half its 95% t interval as "margin"."""
     margin = values.sem() * t.ppf(0.975, values.count() - 1)
     return pd.DataFrame({"lead": values.mean(), "margin": margin}).sort_index()
 
 
-def _positive(values: pd.DataFrame) -> Answer:
+def all_positive(values: pd.DataFrame) -> Answer:
     """Say whether every column has a positive mean, over rows that are seeds."""
-    return answer(**_over_seeds(values))
+    return answer(**over_seeds(values))
 
 
-def _by_seed(table: pd.DataFrame, metric: str = "worst_nmse") -> pd.DataFrame:
+def by_seed(table: pd.DataFrame, metric: str = "worst_nmse") -> pd.DataFrame:
     """Average an error over a figure's points, to a row for each seed and a column a method."""
     return table.pivot_table(metric, "seed", "method")
-
-
-def judge(printed: bool, released: bool = False) -> str:
-    """Give the verdict on a claim, from whether it is true as printed and as released."""
-    return HOLDS if printed else AS_RELEASED if released else FAILS
 
 
 def _nearest(errors: pd.DataFrame, method: str, rivals: Sequence[str]) -> tuple[str, str, float]:
     """Find the rival and the measure least favourable to `method`, and its relative error there."""
     changes = (errors.loc[method] / errors.loc[list(rivals)] - 1).stack()
     rival, metric = changes.idxmax()
-    return rival, _MEASURES[metric], changes.max()
+    return rival, MEASURES[metric], changes.max()
 
 
 def _spoken(method: str) -> str:
@@ -103,12 +97,12 @@ def _spoken(method: str) -> str:
 
 def _contest(
     table: pd.DataFrame, method: str, rivals: Sequence[str], metrics: Sequence[str], by: float
-) -> _Trial:
+) -> Trial:
     """Try the claim of `beats` on one table."""
     compared = leads(table, method, rivals, metrics)
     everywhere, enough = answer(**compared), Answer.YES
-    for seeds in (_by_seed(table, metric) for metric in metrics if by):
-        enough = min(enough, _positive(((1 - by) * seeds[rivals]).sub(seeds[method], axis=0)))
+    for seeds in (by_seed(table, metric) for metric in metrics if by):
+        enough = min(enough, all_positive(((1 - by) * seeds[rivals]).sub(seeds[method], axis=0)))
 
     ahead, total = (compared["lead"] > 0).sum(), len(compared)
     rival, measure, change = _nearest(averages(table)[list(metrics)], method, rivals)
@@ -130,7 +124,7 @@ def _contest(
         "Nearest rival": _spoken(rival),
         "Error against it": f"{change:+z.0%} ({measure})",
     }
-    return _Trial(min(everywhere, enough), f"{_spoken(method)} {lead}, {size}", figures, briefly)
+    return Trial(min(everywhere, enough), f"{_spoken(method)} {lead}, {size}", figures, briefly)
 
 
 def beats(
@@ -150,12 +144,12 @@ def beats(
         recipe = view.split()[0]
         return method.format(recipe), [rival.format(recipe) for rival in rivals]
 
-    def test(view: str, table: pd.DataFrame) -> _Trial:
+    def test(view: str, table: pd.DataFrame) -> Trial:
         return _contest(table, *names(view), metrics, by)
 
     rows = {}
     for view, table in views.items():
-        for trainer, trained in _trainers(table).items():
+        for trainer, trained in by_trainer(table).items():
             if trainer == "plain" or set(rivals) & set(BASELINES):
                 lead, margin = leads(trained, *names(view), metrics).to_numpy().T
                 rows[view if trainer == "plain" else f"{view}, validated trainer"] = {
@@ -168,33 +162,24 @@ def beats(
         "A comparison is with one rival, on one measure, at one scale or width of A. A percentage "
         "compares average errors, for the least favourable rival and measure."
     )
-    return _judge(test, views, note=note), pd.DataFrame(rows).T
+    return judge_views(test, views, note=note), pd.DataFrame(rows).T
 
 
 def strongest_rival(views: Views) -> Judgement:
     """Judge that PL-Mean+DRO has the least average worst-case error of the six that impute."""
 
-    def test(_: str, table: pd.DataFrame) -> _Trial:
-        errors = _by_seed(table)[PSEUDO_LABELLED]
+    def test(_: str, table: pd.DataFrame) -> Trial:
+        errors = by_seed(table)[PSEUDO_LABELLED]
         own = errors.pop("PL-Mean+DRO")
         rival, least = errors.mean().idxmin(), errors.mean().min()
-        return _Trial(
-            _positive(errors.sub(own, axis=0)),
+        return Trial(
+            all_positive(errors.sub(own, axis=0)),
             f"PL-Mean+DRO's worst-case error is {own.mean():.2f}, against {least:.2f} for {rival}, "
             "the best of the others",
             {"PL-Mean+DRO": own.mean(), "Best of the others": f"{least:.2f} ({rival})"},
         )
 
-    return _judge(test, views)
+    return judge_views(test, views)
 
 
-def dro_adds_little(table: pd.DataFrame) -> Ruling:
-    """Judge that DRO lowers no imputing baseline's average worst-case error by over 10%.
-
-    The book does not use this: the paper's remark is about validation (`claims.penalty`).
-    """
-    errors = averages(table)["worst_nmse"]
-    pairs = zip(PSEUDO_LABELLED[::2], PSEUDO_LABELLED[1::2], strict=True)
-    changes = {plain[:-4]: errors[robust] / errors[plain] - 1 for plain, robust in pairs}
-    listed = ", ".join(f"{change:+.0%} for {name}" for name, change in changes.items())
-    return judge(min(changes.values()) >= -0.1), f"DRO changes the worst-case error by {listed}."
+keep_old_names(__name__)

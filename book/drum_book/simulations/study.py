@@ -6,7 +6,14 @@ from typing import Any
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
 from drum_book.simulations.cells import METHODS
-from drum_book.simulations.runner import Results, _tuned, gather, plan, read_results, run_cells
+from drum_book.simulations.runner import (
+    Results,
+    gather,
+    plan,
+    read_results,
+    run_cells,
+    tuned_baselines,
+)
 from drum_book.simulations.settings import DESIGNS, Design
 from drum_book.simulations.tuning import RIVALS
 from drum_lib.baselines import Tuning
@@ -43,13 +50,13 @@ def check_request(setting: str, /, **given: Any) -> Request:
     else:
         points = scales = check.listed("scales", given["scales"], check.number, low=0)
     if whole and len(points) < 2:
-        raise ValueError(f"`whole_chapter` judges trends: give two values of {_axis(setting)}.")
+        raise ValueError(f"`whole_chapter` judges trends: give two values of {axis_of(setting)}.")
     designs = [replace(design, scales=tuple(sorted(scales)), **sizes) for design in designs]
     jobs = check.whole("jobs", given["jobs"], 1)
     return Request(designs, seeds, delta, recipes, methods, whole, jobs)
 
 
-def _axis(setting: str) -> str:
+def axis_of(setting: str) -> str:
     """Name the column along which a setting's figures run."""
     return "d_a" if setting == "III" else "scale"
 
@@ -57,10 +64,10 @@ def _axis(setting: str) -> str:
 def stored_results(setting: str | None = None) -> Results:
     """Read the tables in book/results: the rows of one setting, or of all three."""
     results = read_results(book_path("book/results"))
-    return _select(results, setting) if setting else results
+    return select_setting(results, setting) if setting else results
 
 
-def _select(results: Results, setting: str) -> Results:
+def select_setting(results: Results, setting: str) -> Results:
     """Keep one setting's rows, with the methods in their usual order."""
     kept = {name: table[table["setting"] == setting] for name, table in results.items()}
     return {
@@ -83,7 +90,7 @@ def study_tunings(design: Design, methods: list[str]) -> dict[str, Tuning]:
     return dict(cell.tunings)
 
 
-def _run(request: Request) -> Results:
+def run_request(request: Request) -> Results:
     """Fit the methods asked for, or with `whole` every method, by the study's own runner."""
     tuning, first = stored_results()["tuning"], request.designs[0]
     cells = plan(
@@ -92,13 +99,13 @@ def _run(request: Request) -> Results:
         ["baselines", *(RECIPES if request.whole else request.recipes)],
         tuning,
         request.delta,
-        _tuned(tuning, first) if request.whole else request.methods,
+        tuned_baselines(tuning, first) if request.whole else request.methods,
         diagnose=request.whole,
     )
-    return _select(gather(run_cells(cells, request.jobs)), first.setting)
+    return select_setting(gather(run_cells(cells, request.jobs)), first.setting)
 
 
 def study_results(request: Request) -> Results:
     """Return the setting's stored tables, or compute them anew if `whole_chapter` was asked for."""
     stored = stored_results(request.designs[0].setting)
-    return stored | _run(request) if request.whole else stored
+    return stored | run_request(request) if request.whole else stored

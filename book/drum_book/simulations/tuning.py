@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from drum_book.simulations.settings import Design
 from drum_lib.baselines import BASELINES, VALIDATED, Tuning, grid
-from drum_lib.baselines.regression import Problem, _plain
+from drum_lib.baselines.regression import Problem, without_trainer
 from drum_lib.baselines.search import validation_errors
-from drum_lib.outcome import TRAINING_SHARE
 from drum_lib.recipes import RECIPES, Recipe
+from drum_lib.stages.outcome import TRAINING_SHARE
 
 ARCHITECTURES = ((128, 128), (256, 128), (128, 128, 64), (256, 256, 128))
 #: The baselines of the study. The authors' program shows how ERM and DRO were trained, but not how
@@ -45,7 +45,7 @@ def candidates(design: Design, name: str) -> list[Tuning]:
     >>> [tuning.epochs for tuning in candidates(Design("III", 4), "IW-KMM")]
     [20, 30, 50]
     """
-    name = _plain(name)
+    name = without_trainer(name)
     if name in _REPORTED.get(design.setting, {}):
         return [_REPORTED[design.setting][name]]
     if design.setting == "I":
@@ -61,15 +61,18 @@ def tune(design: Design, seed: int) -> dict[str, Tuning]:
     Where both the architecture and ρ are open (DRO in Setting III), the architecture is chosen at
     the smallest ρ, and the rest of the grid is searched at that architecture.
     """
-    return {name: _best(design, name, errors) for name, errors in _search(design, seed).items()}
+    return {
+        name: best_tuning(design, name, errors)
+        for name, errors in search_errors(design, seed).items()
+    }
 
 
-def _best(design: Design, name: str, errors: dict[Tuning, float]) -> Tuning:
+def best_tuning(design: Design, name: str, errors: dict[Tuning, float]) -> Tuning:
     options = candidates(design, name)
     return min(options, key=lambda option: errors.get(option, math.inf))
 
 
-def _search(design: Design, seed: int) -> dict[str, dict[Tuning, float]]:
+def search_errors(design: Design, seed: int) -> dict[str, dict[Tuning, float]]:
     """Return the validation errors that `tune` chooses by, for each of `RIVALS`.
 
     The baselines that impute also try every ρ and number of epochs where the paper reports its

@@ -20,8 +20,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from torch import Tensor
 
-from drum_lib import checks
-from drum_lib.outcome import OutcomeFunction
+from drum_lib.inputs import checks
+from drum_lib.stages.outcome import OutcomeFunction
 
 Array = NDArray[np.float64]
 

@@ -10,14 +10,15 @@ import torch
 from scipy.special import roots_hermitenorm
 from torch import Tensor
 
-from drum_lib.correction import pseudo_outcomes, residuals
-from drum_lib.energy import EUCLIDEAN
-from drum_lib.generator import Generator, repeat
-from drum_lib.model import Model
-from drum_lib.network import Network
-from drum_lib.outcome import OutcomeFunction, Sample
+from drum_lib.nets.energy import EUCLIDEAN
+from drum_lib.nets.network import Network
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe, Schedule
-from drum_lib.run import Run, one_thread
+from drum_lib.stages.correction import pseudo_outcomes, residuals
+from drum_lib.stages.generator import Generator, repeat
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import OutcomeFunction, Sample
 
 # Gauss-Hermite quadrature for a standard normal.
 NODES, WEIGHTS = (torch.tensor(part) for part in roots_hermitenorm(18))
@@ -29,7 +30,7 @@ def risk(x: Tensor, a: Tensor) -> Tensor:
     return torch.sigmoid(-1 + x[..., 0] + 1.2 * a[..., 0])
 
 
-def wave(run: Run) -> OutcomeFunction:
+def wave(run: SeededRun) -> OutcomeFunction:
     """Draw a bounded direction h(x, a): a cosine of random frequency and phase."""
     slopes, phase = 0.7 * run.normal(3).double(), math.pi * run.uniform(1).item()
     return lambda x, a: torch.cos(x @ slopes[:2] + a @ slopes[2:] + phase)
@@ -58,7 +59,7 @@ class Known:
     With the true ω, the mean pseudo-outcome ignores an error in f.
 
     >>> known = Known()
-    >>> wrong = perturbed(wave(Run(0)), 0.2)
+    >>> wrong = perturbed(wave(SeededRun(0)), 0.2)
     >>> abs(known.moment(wrong, known.omega) - known.moment(risk, known.omega)) < 1e-9
     True
     """
@@ -87,7 +88,7 @@ class Known:
         ratio = self.x_ratio(x)
         return self.n * ratio / (self.n + self.n_target * ratio)
 
-    def sample(self, run: Run, dtype: torch.dtype = torch.float32) -> Sample:
+    def sample(self, run: SeededRun, dtype: torch.dtype = torch.float32) -> Sample:
         """Draw the source's and the target's rows."""
         data = self._rows(run.normal(self.n, 3).to(dtype), run.normal(self.n_target, 2).to(dtype))
         return replace(data, y=((run.uniform(self.n) + 1) / 2 < data.y).to(dtype))
@@ -106,7 +107,7 @@ class Known:
     def moment(self, f: OutcomeFunction, omega: OutcomeFunction) -> float:
         """Return E[F] for an outcome model and weights that may be wrong, by quadrature."""
         data, source, target = self._population
-        parts = omega(data.x, data.a), residuals(f, data, Run()), self.mean(f, data.x_target)
+        parts = omega(data.x, data.a), residuals(f, data, SeededRun()), self.mean(f, data.x_target)
         share = torch.cat([self.n * source, self.n_target * target]) / (self.n + self.n_target)
         return float(share @ pseudo_outcomes(*parts, self.n / self.n_target))
 
@@ -118,7 +119,7 @@ class Known:
     def correction_term(self, f: OutcomeFunction) -> Tensor:
         """Return the source's mean of 2 ω μ (Y - f), where μ is the plug-in, by quadrature."""
         data, source, _ = self._population
-        weighted = self.omega(data.x, data.a) * residuals(f, data, Run())
+        weighted = self.omega(data.x, data.a) * residuals(f, data, SeededRun())
         return 2 * source @ (weighted * self.mean(f, data.x))
 
     @one_thread()
@@ -134,7 +135,7 @@ class Known:
             raise ValueError(f"The source's rows must be a multiple of 3, not {len(data.x)}.")
         t, step = torch.zeros((), dtype=torch.float64, requires_grad=True), 1e-3
         models = perturbed(h, t), perturbed(h, step), perturbed(h, -step)
-        parts = [(residuals(f, data, Run()), self.mean(f, data.x_target)) for f in models]
+        parts = [(residuals(f, data, SeededRun()), self.mean(f, data.x_target)) for f in models]
         rows = {}
         for name, (omega, r) in versions.items():
             at, above, below = (pseudo_outcomes(omega, *part, r) for part in parts)
@@ -150,7 +151,7 @@ class Known:
         self, f: OutcomeFunction, recipe: Recipe, random_state: int, true_omega: bool = True
     ) -> Model:
         """Draw a sample and fit the recipe's correction to it, given `f` and the true generator."""
-        run = Run(random_state)
+        run = SeededRun(random_state)
         net = Network.new(3, 1, Schedule((1,), 0, 0, smooth=True), run)
         net.skip[0, :, 0], net.layers[-1][1][:] = torch.tensor([0.5, 0, 1]), self.move
         generator, data = Generator(net, 1, EUCLIDEAN), self.sample(run)

@@ -1,1 +1,1 @@
-"""Judging predictions: metrics, intervals and figures, and the report on a user's files."""
+"""Scoring predictions: metrics, their intervals, calibration, and a plain regression to beat."""

@@ -1,0 +1,42 @@
+"""One chapter, run with a reader's parameters, as a book of one page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import jupytext
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+
+from drum_book.pages.chapters import ChapterError, execute_chapter, write_notebook
+from drum_book.pages.parameters import refuse_undeclared
+from drum_book.pages.prose import Prose
+
+
+def run_with(source: Path, parameters: Sequence[Sequence[str]]) -> NotebookNode:
+    """Run a chapter in the working directory, so that paths mean what their writer meant."""
+    cells = jupytext.read(source).cells
+    declaring = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+    refuse_undeclared([name for name, _ in parameters], "\n".join(declaring))
+    print(f"Running {source.stem}.", flush=True)
+    try:
+        return execute_chapter(source, Path.cwd(), parameters, book=source.parents[1])
+    except ChapterError as error:
+        raise RuntimeError(f"{source.stem} stopped. {error.reason}") from error
+
+
+def make_only_page(staged: Path, name: str, notebook: NotebookNode) -> None:
+    """Make `notebook` the chapter `name` of the copy `staged`, and that chapter its only page."""
+    written = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+    prose = Prose(staged, name, [cell.source for cell in written])
+    for cell in written:
+        cell.source = prose.alone(cell.source)
+    for place, cell in enumerate(notebook.cells):
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            note = "**This page is your own run.** These values replace the chapter's defaults:"
+            notebook.cells.insert(place, new_markdown_cell(note))
+            break
+    if any("{cite" in cell.source for cell in written):
+        references = "## References\n\n```{bibliography}\n:style: plain\n```"
+        notebook.cells.append(new_markdown_cell(references))
+    write_notebook(notebook, staged / "notebooks" / f"{name}.ipynb")
+    (staged / "_toc.yml").write_text(f"format: jb-book\nroot: notebooks/{name}\n", "utf-8")

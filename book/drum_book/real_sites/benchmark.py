@@ -1,0 +1,215 @@
+"""One unit of the benchmark: a table and a seed, with every method at every level of knowledge.
+
+A target's outcomes reach a method only as its level says: one bit, one mean, or 100 rows that are
+then not scored. Its A reaches none of them.
+"""
+
+import time
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from threadpoolctl import threadpool_limits
+
+from drum_book.ohca.methods import OHCA_RECIPES, candidates
+from drum_book.real_sites.catalogue import TABLES
+from drum_book.real_sites.recalibration import STEP, Array, move_to, recalibrate
+from drum_book.real_sites.summary import (
+    CORRECTED,
+    DIRECTION,
+    DRUM,
+    ERM,
+    LABELS,
+    MOVED,
+    NETWORKS,
+    NO_SHIFT,
+    NOTHING,
+    PAPER,
+    RATE,
+    REGRESSION,
+    STRONGEST,
+    TREES,
+)
+from drum_book.simulations.cells import Tables, versions
+from drum_book.validation.linear import encode, predict_linear
+from drum_book.validation.metrics import ece
+from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
+from drum_lib.baselines import fit_baseline, fit_baselines
+from drum_lib.estimators import BaseDRUM
+from drum_lib.nets.threads import one_thread
+from drum_lib.radius import mean_range
+from drum_lib.sites import compare_sites
+from drum_lib.stages.known_mean import match_mean
+
+PAPER_DELTA = 0.3
+WIDER = (0.05, 0.3)  # the radii that labels choose among, beside 0 and the default
+LABELLED, DRAWS = 100, 20  # rows, and how many such samples the scores are averaged over
+
+
+def compute(name: str, seed: int) -> Tables:
+    """Return the rows of the tables "sites", "scores" and "cells". It runs on one thread."""
+    started = time.thread_time()
+    # Weak overlap and unusual values are what real sites have. The scores show what they cost.
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
+        source = _Source(name, seed)
+        compared = source.compare()
+        tables: Tables = {"sites": [], "scores": []}
+        for site, found in compared.iterrows():
+            target = _Target(source, source.sites[site])
+            facts = target.describe(max(found["gap"], 0))
+            tables["sites"].append({"site": site, **found.to_dict(), **facts})
+            tables["scores"] += [{"site": site} | row for row in target.scores()]
+    seconds = round(time.thread_time() - started, 1)
+    tables["cells"] = [{"cpu_seconds": seconds, "versions": versions()}]
+    key = {"table": name, "seed": seed}
+    return {kind: [key | row for row in rows] for kind, rows in tables.items()}
+
+
+class _Source:
+    """A table's sites, and what is fitted on the largest alone."""
+
+    def __init__(self, name: str, seed: int) -> None:
+        table, self.seed = TABLES[name], seed
+        self.sites, self.binary = table.load(), table.binary
+        self.x, self.a = table.x.split(), table.a.split()
+        self.name, rows = next(iter(self.sites.items()))
+        self.X, self.A, self.y = rows[self.x], rows[self.a], rows["y"]
+
+        kind: type[BaseDRUM] = DRUMClassifier if self.binary else DRUMRegressor
+        self.drum = kind(random_state=seed).fit_source(self.X, self.y, A=self.A)
+        self.networks = self.drum.with_recipe(replace(RECIPES["converged"], linear_start=False))
+        # The paper's networks scale nothing, so they get standardised columns and outcomes.
+        self.centre = 0.0 if self.binary else float(self.y.mean())
+        self.spread = 1.0 if self.binary else float(self.y.std())
+        self.scaled = (self.y - self.centre) / self.spread
+        paper = kind(PAPER_DELTA, recipe=OHCA_RECIPES["paper"], random_state=seed)
+        encoded, _ = encode(self.X, self.X)
+        self.paper = paper.fit_source(encoded, self.scaled, A=self.A)
+        tuning = candidates(ERM)[0]
+        self.erm = fit_baseline(ERM, encoded, self.scaled, encoded, self.binary, tuning, seed)
+        trees = HistGradientBoostingClassifier if self.binary else HistGradientBoostingRegressor
+        self.trees = trees(learning_rate=0.05, max_iter=500, max_depth=3, early_stopping=True)
+        self.trees.set_params(validation_fraction=0.2, random_state=seed).fit(encoded, self.y)
+
+    def compare(self) -> pd.DataFrame:
+        rows = pd.concat(self.sites, names=["site", None]).reset_index(level="site")
+        given = {"A": rows[self.a], "site": rows["site"], "source": self.name}
+        return compare_sites(rows[self.x], rows["y"], **given, random_state=self.seed)
+
+
+class _Target:
+    """One transfer."""
+
+    def __init__(self, source: _Source, rows: pd.DataFrame) -> None:
+        self.source, self.X, self.y = source, rows[source.x], rows["y"].to_numpy()
+        self.binary, self.sd = source.binary, source.y.std()
+        self.still = source.drum.solve(self.X, delta=0.0)
+        self.given_rate, self.radius, self.reached = self._given_rate()
+
+    def describe(self, gap: float) -> dict[str, Any]:
+        """Give the range of means at the measured `gap`, and the radius that the rate needs."""
+        low, high = mean_range(self.still, self.source.X, self.X, gap)
+        return {
+            "range_low": low,
+            "range_high": high,
+            "radius_for_rate": self.radius,
+            "rate_reached": self.reached,
+            "nonlinear_weight": self.still.nonlinear_weight_,
+            "source_mean": self.source.y.mean(),
+            "source_sd": self.sd,
+        }
+
+    def _given_rate(self) -> tuple[Array, float, bool]:
+        """Fit to the target's mean. Where `fit` refuses, its nearest model is scored instead."""
+        drum, mean = self.source.drum, self.y.mean()
+        try:
+            model = drum.solve(self.X, target_mean=mean)
+            return model.predict_mean(self.X), model.delta_, True
+        except ValueError as error:
+            if "No radius reaches" not in str(error):
+                raise
+        with one_thread():
+            data, goal = drum.encode(self.X), drum.converter.encode_outcome(mean)
+            nearest, _ = match_mean(drum.stages_for(data), data, goal, drum.new_run(), True)
+            return (
+                drum.converter.decode_outcome(nearest.predict(data.x_target)),
+                nearest.delta,
+                False,
+            )
+
+    def _rivals(self) -> dict[str, Array]:
+        """Predict with each method that uses knowledge by moving its intercept and slope."""
+        source = self.source
+        x, x_target = encode(source.X, self.X)
+        trees = source.trees
+        found = {
+            REGRESSION: predict_linear(source.X, source.y, self.X, self.binary),
+            TREES: trees.predict_proba(x_target)[:, 1] if self.binary else trees.predict(x_target),
+        }
+        tunings = {name: candidates(name)[0] for name in STRONGEST}
+        fits = fit_baselines(tunings, x, source.scaled, x_target, self.binary, source.seed)
+        scaled = {name: fit.predict(x_target) for name, fit in ({ERM: source.erm} | fits).items()}
+        scaled[PAPER] = source.paper.solve(x_target).predict_mean(x_target)
+        found |= {name: source.centre + source.spread * each for name, each in scaled.items()}
+        return found | {NO_SHIFT: self.still.plug_in().predict_mean(self.X)}
+
+    def scores(self) -> Iterator[dict[str, Any]]:
+        """Score every method at every level. `ratio` is to the error of plain regression."""
+        drum, X, mean, rivals = self.source.drum, self.X, self.y.mean(), self._rivals()
+        down, up = drum.references()
+        default = drum.solve(X)
+        both = {-1: default, 1: drum.solve(X, reference=up)}  # no outcome here is negative
+        sign = 1 if mean > rivals[REGRESSION].mean() else -1
+        networks = self.source.networks.solve(X, delta=0.0, debias=False)
+        levels = {
+            NOTHING: rivals
+            | {DRUM: default.predict_mean(X)}
+            | {CORRECTED: self.still.predict_mean(X), NETWORKS: networks.predict_mean(X)},
+            DIRECTION: {
+                name: move_to(each, each.mean() + sign * STEP * self.sd, self.binary)
+                for name, each in rivals.items()
+            }
+            | {DRUM: both[sign].predict_mean(X)},
+            RATE: {name: move_to(each, mean, self.binary) for name, each in rivals.items()}
+            | {DRUM: self.given_rate},
+        }
+        everyone = np.arange(len(X))
+        for level, predictions in levels.items():
+            table = self._score(predictions, everyone, rivals[REGRESSION])
+            yield from table.assign(knowledge=level).reset_index().to_dict("records")
+
+        path = [model.plug_in() for model in (self.still, *both.values())]
+        path += [
+            drum.solve(X, delta=delta, reference=end, debias=False)
+            for delta in WIDER
+            for end in (down, up)
+        ]
+        table = pd.concat(self._with_labels(rivals, path)).groupby("method", sort=False).mean()
+        yield from table.assign(knowledge=LABELS).reset_index().to_dict("records")
+
+    def _with_labels(self, rivals: dict[str, Array], path: list[Any]) -> Iterator[pd.DataFrame]:
+        along = [model.predict_mean(self.X) for model in path]
+        rng, plain = np.random.default_rng(self.source.seed), rivals[REGRESSION]
+        for _ in range(DRAWS):
+            seen, rest = np.split(rng.permutation(len(self.y)), [LABELLED])
+            y = self.y[seen]
+            predictions = {
+                name: recalibrate(each, seen, y, self.binary, self.sd)
+                for name, each in rivals.items()
+            }
+            predictions[MOVED] = move_to(plain, y.mean(), self.binary, seen)
+            # The rule of `select_delta`, on predictions that are made once.
+            predictions[DRUM] = min(along, key=lambda each: np.mean((each[seen] - y) ** 2))
+            yield self._score(predictions, rest, plain)
+
+    def _score(self, predictions: dict[str, Array], rows: Array, plain: Array) -> pd.DataFrame:
+        y = self.y[rows]
+        table = pd.DataFrame(index=pd.Index(predictions, name="method"))
+        table["error"] = [np.mean((each[rows] - y) ** 2) for each in predictions.values()]
+        table["ratio"] = table["error"] / np.mean((plain[rows] - y) ** 2)
+        table["ece"] = [ece(y, p[rows]) if self.binary else np.nan for p in predictions.values()]
+        return table

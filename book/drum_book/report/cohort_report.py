@@ -1,0 +1,183 @@
+"""The tables and figures that describe one transfer. A binary outcome is coded 0 or 1 here."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from pandas.api.types import is_numeric_dtype
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_val_predict
+
+from drum_book.pages.style import PALETTE, line
+from drum_book.report.cohorts import Cohorts
+from drum_book.report.scores import scored_patients
+from drum_book.validation import metrics
+from drum_book.validation.calibration import plot_calibration, plot_decision_curve
+from drum_book.validation.linear import encode, predict_linear
+from drum_lib.aliases import keep_old_names
+from drum_lib.inputs.screening import not_wild
+
+
+def role_table(cohorts: Cohorts) -> pd.DataFrame:
+    """List each column's role and, if it is a covariate, how it was read and its blanks."""
+    source = cohorts.X.join(cohorts.A)
+    kinds = {
+        name: "checkbox"
+        if values.nunique() == 1 and values.hasnans
+        else "number"
+        if is_numeric_dtype(values)
+        else f"{values.nunique()} categories"
+        for name, values in source.items()
+    }
+    table = pd.DataFrame({"Role": cohorts.roles}).assign(**{"Read as": pd.Series(kinds)})
+    for site, covariates in (("source", source), ("target", cohorts.X_target)):
+        table[f"Blank in {site}"] = covariates.isna().sum().map("{:,}".format)
+    return table
+
+
+def side_by_side(cohorts: Cohorts) -> pd.DataFrame:
+    """Give each shared column's mean (SD) or category shares, and the standardised difference."""
+    rows = {}
+    for name in cohorts.X:
+        sites = [table[name].dropna() for table in (cohorts.X, cohorts.X_target)]
+        if numeric := is_numeric_dtype(sites[0]):
+            parts = {name: [site[not_wild(site.to_numpy(dtype=float))] for site in sites]}
+        else:
+            sites = [table[name].astype(object) for table in (cohorts.X, cohorts.X_target)]
+            checkbox = sites[0].nunique() == 1
+            sites = [site.fillna("blank") if checkbox else site.dropna() for site in sites]
+            both = pd.concat(sites)
+            levels = both.groupby(both.str.casefold().to_numpy()).first()
+            parts = {
+                f"{name}: {level}": [site.str.casefold() == key for site in sites]
+                for key, level in levels.items()
+            }
+        for label, (old, new) in parts.items():
+            cells = [
+                f"{v.mean():.4g} ({v.std():.3g})" if numeric else f"{v.mean():.1%}"
+                for v in (old, new)
+            ]
+            spread = np.sqrt((old.var() + new.var()) / 2)
+            rows[label] = [*cells, (new.mean() - old.mean()) / spread if spread else np.nan]
+    return pd.DataFrame.from_dict(
+        rows, orient="index", columns=["Source", "Target", "Difference in SD"]
+    )
+
+
+def plot_overlap(cohorts: Cohorts, random_state: int) -> tuple[Figure, float, float]:
+    """Plot the held-out probability, given X, that a patient is the target's.
+
+    Also return that classifier's AUROC, and the share of the target that scores above 99% of the
+    source. The sites are weighted equally, so one half means no difference.
+    """
+    x = np.vstack(encode(cohorts.X, cohorts.X_target))
+    site = np.arange(len(x)) >= len(cohorts.X)
+    trees = HistGradientBoostingClassifier(
+        max_depth=3, max_iter=40, class_weight="balanced", random_state=random_state
+    )
+    folds = StratifiedKFold(3, shuffle=True, random_state=random_state)
+    patients = None
+    if cohorts.patients is not None or cohorts.target_patients is not None:
+        old, new = (
+            np.arange(len(table)) if who is None else who
+            for table, who in (
+                (cohorts.X, cohorts.patients),
+                (cohorts.X_target, cohorts.target_patients),
+            )
+        )
+        folds, patients = (
+            GroupKFold(3, shuffle=True, random_state=random_state),
+            np.r_[old, -1 - new],
+        )
+    chance = cross_val_predict(trees, x, site, groups=patients, cv=folds, method="predict_proba")[
+        :, 1
+    ]
+    fig, ax = plt.subplots(figsize=(7, 3))
+    for label, values, colour in zip(
+        ("Source", "Target"), (chance[~site], chance[site]), PALETTE, strict=False
+    ):
+        weights = np.full(len(values), 1 / len(values))
+        ax.hist(values, 25, range=(0, 1), weights=weights, color=colour, alpha=0.6, label=label)
+    ax.set(xlabel="Probability of belonging to the target, given X", ylabel="Share of patients")
+    ax.legend()
+    beyond = np.mean(chance[site] > np.quantile(chance[~site], 0.99))
+    return fig, float(metrics.auroc(site, chance)), float(beyond)
+
+
+def added_value(cohorts: Cohorts, random_state: int) -> pd.DataFrame:
+    """Score regressions on X, and on X and A, by five-fold cross-validation at the source."""
+    y, binary = cohorts.y, cohorts.binary
+    folds = (StratifiedKFold if binary else KFold)(5, shuffle=True, random_state=random_state)
+    if cohorts.patients is not None:
+        folds = GroupKFold(5, shuffle=True, random_state=random_state)
+    rows = {}
+    for label, table in (("X", cohorts.X), ("X and A", cohorts.X.join(cohorts.A))):
+        fitted = np.full(len(y), y.mean())
+        for train, test in folds.split(table, y, cohorts.patients):
+            seen = table.loc[:, table.iloc[train].notna().any()]
+            if y.iloc[train].nunique() > 1:
+                fitted[test] = predict_linear(
+                    seen.iloc[train], y.iloc[train], seen.iloc[test], binary
+                )
+        error = np.mean((y - fitted) ** 2)
+        rows[label] = (
+            {"AUROC": metrics.auroc(y, fitted), "Brier score": error}
+            if binary
+            else {"R²": 1 - error / y.var(ddof=0), "Mean squared error": error}
+        )
+    return pd.DataFrame(rows).T
+
+
+def _look(method: str) -> dict[str, Any]:
+    look = line(method.replace("Linear", "Logistic"))
+    return {"color": look["color"], "linestyle": "--" if "moved" in method else "-"}
+
+
+def plot_predictions(predictions: pd.DataFrame) -> Figure:
+    """Plot each method's distribution of predictions over the target."""
+    fig, ax = plt.subplots(figsize=(7, 3))
+    edges = np.histogram_bin_edges(predictions, 40)
+    for method, values in predictions.items():
+        shares = np.histogram(values, edges)[0] / len(values)
+        ax.stairs(shares, edges, label=method, linewidth=1.6, **_look(method))
+    ax.set(xlabel="Prediction", ylabel="Share of patients")
+    ax.legend()
+    return fig
+
+
+def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
+    """Say how many patients there are, and how many rows if that differs."""
+    return (
+        f"{rows:,} patients"
+        if patients is None
+        else f"{len(set(patients)):,} patients in {rows:,} rows"
+    )
+
+
+def plot_validation(
+    cohorts: Cohorts, risks: pd.DataFrame, n_resamples: int, random_state: int
+) -> Figure:
+    """Plot calibration and the decision curve for the target rows whose outcome is known."""
+    y = cohorts.y_target.dropna()
+    risks = risks.loc[y.index]
+    fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3.8))
+    plot_calibration(left, y, risks, bins=int(np.clip(len(y) // 30, 2, 10)))
+    top = np.clip(max(2 * y.mean(), risks.quantile(0.9).max()), 0.05, 0.9)
+    cutoffs = np.linspace(top / 20, top, 20).tolist()
+    plot_decision_curve(
+        right, y, risks, cutoffs, n_resamples, random_state, scored_patients(cohorts)
+    )
+    for drawn in (*left.lines, *right.lines):
+        if drawn.get_label() in risks:
+            drawn.set(**_look(drawn.get_label()))
+    left.set_title("Calibration")
+    right.set_title("Decision curve")
+    handles = right.get_legend_handles_labels()[0]
+    fig.legend(handles=handles, loc="outside lower center", ncols=len(risks))
+    return fig
+
+
+keep_old_names(__name__)

@@ -1,0 +1,134 @@
+"""Which column of a source file and a target file is X, A, the outcome or the identifier."""
+
+import difflib
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from drum_lib.inputs.names import canonical, canonical_name, match_names, tidy
+from drum_lib.tables.values import CODE, QUANTITY, is_number
+
+X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identifier", "not used"
+SITE = "site"
+
+ID_NAME = re.compile(
+    r".*\b(id|mrn|uuid|identifier)\b.*"
+    r"|(p|pat|patient|subj|subject|usubj|record|case|row|stay|study) ?(id|no|nr|number)?"
+    r"|\w*(patient|subject|person|stay|encounter|admission|visit|record|unique)\w*id"
+)
+_PATIENT = re.compile(r".*(pat|subj|person|participant|mrn|record|pid).*|id|study id")
+DATE = re.compile(
+    r"(\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\2\d{1,4}"
+    r"|\d\d?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\d{2,4})([ T:].*)?"
+)
+FEW = 20  # Below this many values, it is no surprise that they all differ.
+
+
+def assign_roles(
+    source: pd.DataFrame,
+    target: pd.DataFrame,
+    outcome: str,
+    shared: Sequence[str] = (),
+    missing: Sequence[str] = (),
+    id_column: str | None = None,
+    site: str | None = None,
+) -> tuple[dict[str, str], list[str]]:
+    """Return each column's role, and warnings. The tables hold text, under matching names."""
+    names = list(dict.fromkeys([*source, *target]))
+    in_source, in_target = ([c for c in t if t[c].notna().any()] for t in (source, target))
+    both = [name for name in in_source if name in in_target]
+    roles: dict[str, str] = {}
+    for parameter, given, role, allowed, where in (
+        ("outcome", [outcome], OUTCOME, in_source, "the source"),
+        ("id_column", [id_column] if id_column else [], ID, names, "either file"),
+        ("site", [site] if site else [], SITE, in_source, "the source"),
+        ("shared", shared, X, both, "both files"),
+        ("missing", missing, A, in_source, "the source"),
+    ):
+        known = match_names(given, allowed)
+        for wanted in given:
+            if (name := known.get(wanted)) is None:
+                raise ValueError(
+                    f"`{parameter}` names {wanted!r}, which is not a column with values in "
+                    f"{where}. Those are: {', '.join(allowed)}."
+                )
+            if roles.setdefault(name, role) != role:
+                raise ValueError(f"`{parameter}` names {name!r}, whose role is {roles[name]}.")
+
+    notes = []
+    for name, copies in _repeated(source, target).items():
+        if asked := [copy for copy in copies if copy in roles]:
+            raise ValueError(
+                f"{asked[0]!r} is needed, but several columns have that name. Rename one."
+            )
+        roles |= dict.fromkeys(copies, UNUSED)
+        notes += [f"Several columns are named {name!r}, and none is used."] * (
+            not (shared and missing)
+        )
+    for name in [name for name in names if name not in roles]:
+        role = X if name in both else A if name in in_source else UNUSED
+        if (role == X and shared) or (role == A and missing):
+            role = UNUSED
+        roles[name], note = _screen((source if name in in_source else target)[name].dropna(), role)
+        notes += [f"Column {name!r} {note}"] if note else []
+        if role == A and name in target:
+            notes.append(f"Column {name!r} is empty in the target, so it counts as source only.")
+        if name not in source and (near := _near(name, [c for c in source if c not in target])):
+            notes.append(f"Is the target's {name!r} the source's {near!r}? If so, rename one.")
+    if X not in roles.values():
+        raise ValueError(
+            "The files share no covariate, so `shared` is empty. The source has "
+            f"{', '.join(in_source)}; the target has {', '.join(in_target)}."
+        )
+    if A not in roles.values():
+        raise ValueError(
+            "No covariate is in the source alone, and DRUM needs one. Name in `missing` the "
+            "columns that the target site will not have."
+        )
+    return {name: roles[name] for name in names}, notes
+
+
+def _repeated(*tables: pd.DataFrame) -> dict[str, list[str]]:
+    """Find the names that `read_table` has numbered, each with all its columns."""
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    typed = {name: re.sub(r" \(repeat \d+\)$", "", name) for name in names}
+    firsts = match_names([typed[name] for name in names if typed[name] != name], names).values()
+    return {
+        first: [name for name in names if canonical(typed[name]) == canonical(first)]
+        for first in firsts
+    }
+
+
+def patient_column(source: pd.DataFrame, ids: Sequence[str]) -> str | None:
+    """Of the identifiers that are named like a patient's, pick the one that repeats most."""
+    named = [name for name in ids if name in source and _PATIENT.fullmatch(canonical_name(name))]
+    return min(named, key=lambda name: source[name].nunique(), default=None)
+
+
+def _near(name: str, others: list[str]) -> str | None:
+    keys = {canonical_name(other): other for other in others}
+    return next(
+        (keys[close] for close in difflib.get_close_matches(canonical_name(name), keys, 1)), None
+    )
+
+
+def _screen(values: pd.Series, role: str) -> tuple[str, str]:
+    """Keep identifiers and dates, which the user did not ask for by name, out of the model."""
+    sample = values.head(1000).map(tidy).astype("str")
+    insist = "To use it, name it in `shared` or `missing`."
+    if len(sample) and sample.map(DATE.fullmatch).notna().all():
+        return UNUSED, "" if role == UNUSED else f"holds dates, and is left out. {insist}"
+    distinct = len(sample) >= FEW and values.is_unique
+    whole = distinct and sample.str.fullmatch(r"[0-9]+").all()
+    varied = values.nunique() > min(FEW, len(values) / 2)
+    named = varied and ID_NAME.fullmatch(canonical_name(values.name))
+    measured = sample.map(lambda word: is_number(word) or bool(QUANTITY.fullmatch(word)))
+    coded = whole and (
+        sample.map(CODE.fullmatch).notna().any() or (sample.map(int).diff()[1:] == 1).all()
+    )
+    if named or coded or (distinct and not measured.any()):
+        return ID, f"looks like an identifier, and is left out of the model. {insist}"
+    if whole and role != UNUSED:
+        return role, "looks like an identifier: no value repeats. If so, name it in `id_column`."
+    return role, ""

@@ -1,0 +1,96 @@
+"""What the studies share: computing cells in parallel, resuming after a kill, and storing rows."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+from joblib import Parallel, delayed, parallel_config
+from tqdm import tqdm
+
+from drum_lib.tables.writing import atomic_path
+
+Cell = TypeVar("Cell")
+
+
+def run_resumably(
+    cells: Sequence[Cell],
+    compute: Callable[[dict[int, Cell]], dict[int, Any]],
+    batch: Callable[[Cell], Hashable],
+    paths: Sequence[Path],
+    jobs: int,
+) -> list[Any]:
+    """Compute `cells` on joblib's current backend, and return their results in order.
+
+    Cells of one `batch` go to one call of `compute`, by their numbers. Given `paths`, one for each
+    cell, progress is shown, results are saved there as JSON, and saved ones are not computed again.
+    """
+    done = {i: json.loads(path.read_text()) for i, path in enumerate(paths) if path.exists()}
+    together: dict[Hashable, dict[int, Cell]] = {}
+    for index, cell in enumerate(cells):
+        if index not in done:
+            together.setdefault(batch(cell), {})[index] = cell
+    tasks = [delayed(compute)(numbered) for numbered in together.values()]
+    quiet = not (paths and tasks)
+    with tqdm(desc="cells", total=len(cells), initial=len(done), disable=quiet) as bar:
+        for finished in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):
+            done |= finished
+            for index in finished if paths else ():
+                with atomic_path(paths[index]) as scratch:
+                    scratch.write_text(json.dumps(done[index]))
+            bar.update(len(finished))
+    return [done[index] for index in range(len(cells))]
+
+
+@contextmanager
+def backend(scheduler: str | None) -> Iterator[None]:
+    """Compute on the workers of a Dask `scheduler`, or on this machine for None."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError("A scheduler needs Dask: install this package's extra 'dask'.") from error
+    with Client(scheduler), parallel_config("dask"):
+        yield
+
+
+def merge_into(
+    path: Path, stored: pd.DataFrame | None, new: pd.DataFrame, keys: list[str]
+) -> pd.DataFrame:
+    """Write `new` to `path`, with the `stored` rows whose `keys` it lacks, and return them all."""
+    if stored is not None:
+        replaced = stored.set_index(keys).index.isin(new.set_index(keys).index)
+        new = pd.concat([stored[~replaced], new])
+    new = new.sort_values(keys, kind="stable")
+    with atomic_path(path) as scratch:
+        new.to_csv(scratch, index=False, float_format="%.6g", lineterminator="\n")
+    return new
+
+
+def at_least(low: int) -> Callable[[str], int]:
+    """Make an argument type for whole numbers from `low` up."""
+
+    def whole(text: str) -> int:
+        if not text.isdecimal() or int(text) < low:
+            raise argparse.ArgumentTypeError(f"must be a whole number of at least {low}: {text!r}")
+        return int(text)
+
+    return whole
+
+
+@contextmanager
+def study_command(folder: Path) -> Iterator[None]:
+    """End a study's command with one plain line, however it went."""
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("Stopped. The same command resumes from the finished cells.")
+    print(f"The results are in {folder}.")

@@ -1,0 +1,185 @@
+"""Released import paths and names that the code no longer uses, and where each one went.
+
+Nothing else needs to be read to understand the method. An old path gives the very same module as
+the new one, and nothing of the book's is imported until one of its old paths is asked for.
+"""
+
+import sys
+from importlib import import_module
+from importlib.abc import InspectLoader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pkgutil import resolve_name
+from typing import Any
+
+MOVED = {
+    # Release 0.1
+    "drum_lib.baselines.linear": "drum_book.validation.linear",
+    "drum_lib.paths": "drum_book.pages.paths",
+    "drum_lib.report.book": "drum_book.pages.command",
+    "drum_lib.report.bootstrap": "drum_book.validation.bootstrap",
+    "drum_lib.report.calibration": "drum_book.validation.calibration",
+    "drum_lib.report.chapters": "drum_book.pages.chapters",
+    "drum_lib.report.cohort_report": "drum_book.report.cohort_report",
+    "drum_lib.report.document": "drum_book.report.document",
+    "drum_lib.report.metrics": "drum_book.validation.metrics",
+    "drum_lib.report.notebook": "drum_book.pages.notebook",
+    "drum_lib.report.parameters": "drum_book.pages.parameters",
+    "drum_lib.report.radius_figures": "drum_book.validation.radius_figures",
+    "drum_lib.report.simulation_chapter": "drum_book.released",
+    "drum_lib.report.simulation_figures": "drum_book.simulations.figures",
+    "drum_lib.report.simulation_scores": "drum_book.simulations.scores",
+    "drum_lib.report.style": "drum_book.pages.style",
+    "drum_lib.report.user_files": "drum_book.report.user_files",
+    "drum_lib.studies.__main__": "drum_book.simulations.__main__",
+    "drum_lib.studies.cells": "drum_book.simulations.cells",
+    "drum_lib.studies.diagnostic": "drum_book.ohca.diagnostic",
+    "drum_lib.studies.experiments": "drum_book.simulations.experiments",
+    "drum_lib.studies.grid": "drum_book.theory.grid",
+    "drum_lib.studies.local_models": "drum_book.ohca.local_models",
+    "drum_lib.studies.ohca": "drum_book.ohca.methods",
+    "drum_lib.studies.ohca_search": "drum_book.ohca.search",
+    "drum_lib.studies.orthogonality": "drum_book.theory.orthogonality",
+    "drum_lib.studies.registries": "drum_book.ohca.registries",
+    "drum_lib.studies.runner": "drum_book.simulations.runner",
+    "drum_lib.studies.settings": "drum_book.simulations.settings",
+    "drum_lib.studies.stand_in": "drum_book.ohca.stand_in",
+    "drum_lib.studies.transfers": "drum_book.real_sites.transfers",
+    "drum_lib.studies.tuning": "drum_book.simulations.tuning",
+    "drum_lib.studies.two_clinics": "drum_book.theory.two_clinics",
+    "drum_lib.tables.cohorts": "drum_book.report.cohorts",
+    "drum_lib.tables.roles": "drum_book.report.roles",
+    # Release 0.2
+    "drum_book._resuming": "drum_book.resuming",
+    "drum_book.ohca.audit": "drum_book.ohca.claim_verdicts",
+    "drum_book.pages._launch": "drum_book.pages.launch",
+    "drum_book.pages._page": "drum_book.pages.single_page",
+    "drum_book.pages._prose": "drum_book.pages.prose",
+    "drum_book.pages._stored": "drum_book.pages.glued",
+    "drum_book.real_sites._benchmark": "drum_book.real_sites.benchmark",
+    "drum_book.real_sites._catalogue": "drum_book.real_sites.catalogue",
+    "drum_book.real_sites._figures": "drum_book.real_sites.figures",
+    "drum_book.real_sites._knowledge": "drum_book.real_sites.recalibration",
+    "drum_book.real_sites._public": "drum_book.real_sites.public_tables",
+    "drum_book.real_sites._summary": "drum_book.real_sites.summary",
+    "drum_book.simulations._rulings": "drum_book.simulations.judging",
+    "drum_book.simulations.chapter": "drum_book.released",
+    "drum_book.simulations.exhibits": "drum_book.simulations.show_results",
+    "drum_book.simulations.inside": "drum_book.simulations.show_experiments",
+    "drum_book.validation._advice": "drum_book.report.advice",
+    "drum_book.validation.cohort_report": "drum_book.report.cohort_report",
+    "drum_book.validation.cohorts": "drum_book.report.cohorts",
+    "drum_book.validation.command": "drum_book.report.command",
+    "drum_book.validation.document": "drum_book.report.document",
+    "drum_book.validation.outcomes": "drum_book.report.outcomes",
+    "drum_book.validation.roles": "drum_book.report.roles",
+    "drum_book.validation.scores": "drum_book.report.scores",
+    "drum_book.validation.user_files": "drum_book.report.user_files",
+    "drum_lib._aliases": "drum_lib.aliases",
+    "drum_lib._gap": "drum_lib.stages.site_gap",
+    "drum_lib._linear": "drum_lib.nets.linear",
+    "drum_lib._matching": "drum_lib.stages.known_mean",
+    "drum_lib.checks": "drum_lib.inputs.checks",
+    "drum_lib.coding": "drum_lib.inputs.converter",
+    "drum_lib.columns": "drum_lib.inputs.columns",
+    "drum_lib.correction": "drum_lib.stages.correction",
+    "drum_lib.density_ratio": "drum_lib.stages.density_ratio",
+    "drum_lib.encoding": "drum_lib.inputs.encoding",
+    "drum_lib.energy": "drum_lib.nets.energy",
+    "drum_lib.files": "drum_lib.tables.writing",
+    "drum_lib.frames": "drum_lib.inputs.frames",
+    "drum_lib.generator": "drum_lib.stages.generator",
+    "drum_lib.model": "drum_lib.stages.model",
+    "drum_lib.names": "drum_lib.inputs.names",
+    "drum_lib.network": "drum_lib.nets.network",
+    "drum_lib.outcome": "drum_lib.stages.outcome",
+    "drum_lib.run": "drum_lib.nets.seeded_run",
+    "drum_lib.screening": "drum_lib.inputs.screening",
+    "drum_lib.training": "drum_lib.nets.training",
+    "drum_lib.worst_case": "drum_lib.stages.worst_case",
+}
+_EMPTIED = ("drum_lib.report", "drum_lib.studies")
+
+# For each module of today, the names that it no longer defines, and where each is now.
+_NAMES, _COLUMNS = "drum_lib.inputs.names", "drum_lib.inputs.columns"
+RENAMED = {
+    "drum_lib.estimators": {"DRUMWarning": "drum_lib.source"},
+    "drum_lib.inputs.converter": {"Coding": "drum_lib.inputs.converter:Converter"},
+    "drum_lib.inputs.encoding": {"key": f"{_NAMES}:canonical"}
+    | dict.fromkeys(["MAX_CATEGORIES", "numbers", "plain"], _COLUMNS),
+    _NAMES: {"key": f"{_NAMES}:canonical", "name_key": f"{_NAMES}:canonical_name"},
+    "drum_lib.nets.seeded_run": {
+        "Run": "drum_lib.nets.seeded_run:SeededRun",
+        "one_thread": "drum_lib.nets.threads",
+    },
+    "drum_lib.stages.worst_case": {"objective": "drum_lib.stages.objective"}
+    | dict.fromkeys(["GAP_ROWS", "measure_gap"], "drum_lib.stages.gap")
+    | dict.fromkeys(["CHUNK", "in_chunks", "plug_in"], "drum_lib.stages.prediction"),
+    "drum_lib.tables.values": {"name_key": f"{_NAMES}:canonical_name"}
+    | dict.fromkeys(["INVISIBLE", "PLAIN"], _NAMES),
+    "drum_book.pages.notebook": dict.fromkeys(
+        ["AS_RELEASED", "FAILS", "HOLDS", "PRIVATE"], "drum_book.pages.verdicts"
+    ),
+    "drum_book.report.cohort_report": dict.fromkeys(
+        ["SCORES", "score", "standing", "with_intervals"], "drum_book.report.scores"
+    ),
+    "drum_book.simulations.claims": {"against_the_source_mean": "drum_book.released"},
+    "drum_book.simulations.scores": dict.fromkeys(
+        ["Ruling", "dro_adds_little", "judge"], "drum_book.released"
+    ),
+}
+
+_FORWARD = """
+import importlib, runpy, sys
+if __name__ == "__main__":
+    runpy.run_module({new!r}, run_name="__main__")
+else:
+    sys.modules[__name__] = importlib.import_module({new!r})
+"""
+
+
+class _Forwarder(MetaPathFinder, InspectLoader):
+    """Supplies each old module as a few lines that forward to the new one, also under `-m`."""
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if fullname in MOVED or fullname in _EMPTIED:
+            return ModuleSpec(fullname, self, is_package=fullname in _EMPTIED)
+        return None
+
+    def get_source(self, fullname: str) -> str:
+        return _FORWARD.format(new=MOVED[fullname]) if fullname in MOVED else ""
+
+
+FORWARDER = _Forwarder()
+
+
+def keep_old_names(module: str) -> None:
+    """Let a module answer to its `RENAMED` names, and a package to its `MOVED` modules."""
+    own, renamed = vars(sys.modules[module]), RENAMED.get(module, {})
+
+    def look_up(name: str) -> Any:
+        if name in renamed:
+            return resolve_name(
+                renamed[name] if ":" in renamed[name] else f"{renamed[name]}:{name}"
+            )
+        if name == "__all__" and renamed:
+            return [*(name for name in own if not name.startswith("_")), *renamed]
+        if f"{module}.{name}" in MOVED:
+            return import_module(f"{module}.{name}")
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    own["__getattr__"] = look_up
+
+
+def install() -> None:
+    """Make the old paths and names work. The library calls this once it is imported."""
+    sys.meta_path.append(FORWARDER)
+    for module in ["drum_lib", *(name for name in RENAMED if name in sys.modules)]:
+        keep_old_names(module)
+    converter = resolve_name("drum_lib.inputs.converter:Converter")
+    converter.inward, converter.outward = converter.encode_outcome, converter.decode_outcome
+    resolve_name("drum_lib.source:Source").coding = property(lambda source: source.converter)
+
+    def match_mean(self: Any, data: Any, mean: float, run: Any, debias: bool) -> Any:
+        return resolve_name("drum_lib.stages.known_mean:match_mean")(self, data, mean, run, debias)
+
+    resolve_name("drum_lib.stages.model:Model").match_mean = match_mean

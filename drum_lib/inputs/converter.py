@@ -1,0 +1,68 @@
+"""Between a user's tables and units, and the tensors that the stages work on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from drum_lib.inputs.encoding import TableEncoder
+
+
+@dataclass(frozen=True)
+class Converter:
+    """How one source's X, A and outcome are encoded. An outcome y becomes (y - centre) / spread."""
+
+    x_encoder: TableEncoder
+    a_encoder: TableEncoder
+    centre: float
+    spread: float
+    device: str
+
+    @classmethod
+    def fit(
+        cls,
+        X: pd.DataFrame,
+        y: NDArray[np.float64],
+        A: pd.DataFrame,
+        patients: NDArray[np.intp],
+        binary: bool,
+        standardize: bool,
+        raw: bool,
+        device: str,
+    ) -> "Converter":
+        """Learn a source's columns. Unless the radius is in `raw` units, A is standardised."""
+        scaled = standardize and not binary
+        return cls(
+            TableEncoder.fit(X, "X", standardize, patients=patients),
+            TableEncoder.fit(A, "A", standardize or not raw, True, patients),
+            centre=float(y.mean()) if scaled else 0.0,
+            spread=float(y.std() or 1) if scaled else 1.0,
+            device=device,
+        )
+
+    def x(self, X: Any, name: str = "X") -> Tensor:
+        """Encode shared covariates, to shape (n, d_X). Messages call the table `name`."""
+        return self.tensor(self.x_encoder.transform(X, name))
+
+    def a(self, A: Any) -> Tensor:
+        """Encode the source's own covariates, to shape (n, d_A)."""
+        return self.tensor(self.a_encoder.transform(A, "A"))
+
+    def encode_outcome(self, outcome: Any) -> Any:
+        """Express an outcome, or a reference, in the stages' units."""
+        return (outcome - self.centre) / self.spread
+
+    def decode_outcome(self, mean: Tensor) -> NDArray[np.float64]:
+        """Express predictions, of shape (n,), in the outcome's own units."""
+        outcome = self.centre + self.spread * mean.cpu().numpy().astype(np.float64)
+        if not np.isfinite(outcome).all():
+            row = np.isfinite(outcome).argmin()
+            raise ValueError(f"The prediction at position {row} overflows: X is extreme there.")
+        return outcome
+
+    def tensor(self, values: Any) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=self.device)

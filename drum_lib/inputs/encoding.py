@@ -1,0 +1,121 @@
+"""From a user's table to a numeric array, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from drum_lib.inputs.columns import Column
+from drum_lib.inputs.frames import as_frame, blanks
+from drum_lib.inputs.names import match_names
+
+
+@dataclass
+class TableEncoder:
+    """Encode tables as the source's was: numeric columns first, then categories one-hot.
+
+    A blank becomes the source's median or commonest category. Columns that are constant at the
+    source are left out. Named columns are matched by name, with `names.match_names`.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"sex": ["f", "m", "m"], "age": [50, None, 70]})
+    >>> TableEncoder.fit(table, standardize=False).transform(table).tolist()
+    [[50.0, 1.0, 0.0], [60.0, 0.0, 1.0], [70.0, 0.0, 1.0]]
+    """
+
+    columns: list[Column]
+    standardize: bool
+
+    @classmethod
+    def fit(
+        cls,
+        table: Any,
+        name: str = "X",
+        standardize: bool = True,
+        two_is_categorical: bool = False,
+        patients: NDArray[np.intp] | None = None,
+    ) -> "TableEncoder":
+        """Learn the columns, each by `Column.fit`."""
+        columns = [
+            Column.fit(values, f"{name} column {label!r}", two_is_categorical, patients)
+            for label, values in as_frame(table, name).items()
+        ]
+        return cls(columns, standardize)
+
+    @property
+    def numeric(self) -> list[Column]:
+        return [column for column in self.columns if column.sd > 0]
+
+    @property
+    def categorical(self) -> list[Column]:
+        return [column for column in self.columns if len(column.levels) > 1]
+
+    def match(self, table: Any, name: str) -> dict[Any, pd.Series]:
+        """Find the source's columns in `table`: by name if both have names, else in order."""
+        frame, names = as_frame(table, name), [column.name for column in self.columns]
+        paired = match_names(names, frame)
+        if list(range(len(names))) == names or list(range(frame.shape[1])) == list(frame):
+            if frame.shape[1] != len(names):
+                raise ValueError(
+                    f"{name} has {frame.shape[1]} columns, but the source's X has {len(names)}."
+                )
+            if len(paired) < len(names):
+                paired = dict(zip(names, frame, strict=True))
+        lacks = [label for label in names if label not in paired]
+        extra = [label for label in frame if label not in paired.values()]
+        if lacks or extra:
+            raise ValueError(
+                f"{name} must have the same columns as the source's X. "
+                f"It lacks {lacks or 'none'} and adds {extra or 'none'}."
+            )
+        return {label: frame[paired[label]] for label in names}
+
+    def transform(self, table: Any, name: str = "X") -> NDArray[np.float32]:
+        """Encode `table`, warning of unseen categories and of values far outside the source's."""
+        found, numeric = self.match(table, name), self.numeric
+        width = len(numeric) + sum(len(column.levels) for column in self.categorical)
+        out = np.zeros((len(found[self.columns[0].name]), width), dtype=np.float32)
+        number, block = 0, len(numeric)
+        for column in self.columns:
+            values, where = found[column.name], f"{name} column {column.name!r}"
+            if column.levels:
+                codes = column.codes(values, where)
+                if len(column.levels) > 1:
+                    out[np.arange(len(out)), block + codes] = 1
+                    block += len(column.levels)
+                continue
+            x = column.filled(values, where)
+            if column.sd > 0:
+                x = (x - column.mean) / column.sd if self.standardize else x
+                if np.abs(x).max() > 1e15:
+                    raise ValueError(f"{where} has values too large to compute with.")
+                out[:, number] = x
+                number += 1
+        return out
+
+    def count_blanks(self, table: Any, name: str) -> dict[Any, int]:
+        """Count the blanks in each column that has any."""
+        counts = {label: int(blanks(v).sum()) for label, v in self.match(table, name).items()}
+        return {label: count for label, count in counts.items() if count}
+
+    def empty_rows(self, table: Any, name: str) -> NDArray[np.bool_]:
+        """Mark the rows that say nothing: blank in two or more columns, and in all there are."""
+        blank = np.column_stack([blanks(values) for values in self.match(table, name).values()])
+        only_checkboxes = all(column.fill == "" for column in self.columns)
+        return np.logical_and(blank.all(1), len(self.columns) > 1 and not only_checkboxes)
+
+    def inverse(self, array: NDArray[np.float32]) -> pd.DataFrame:
+        """Decode rows into the source's columns, units and categories."""
+        out = {column.name: np.full(len(array), column.fill) for column in self.columns}
+        for number, column in enumerate(self.numeric):
+            x = array[:, number].astype(np.float64)
+            out[column.name] = x * column.sd + column.mean if self.standardize else x
+        block = len(self.numeric)
+        for column in self.categorical:
+            codes = array[:, block : block + len(column.levels)].argmax(1)
+            out[column.name] = pd.Series(column.levels).to_numpy()[codes]
+            block += len(column.levels)
+        return pd.DataFrame(out)

@@ -1,0 +1,83 @@
+"""Any kind of table as a pandas DataFrame, and the blanks and numbers in its columns."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+
+from drum_lib.inputs.names import canonical
+
+
+def plain(value: Any) -> Any:
+    """Turn a category into a Python number, truth value or text."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, int | float) else str(value).strip()
+
+
+def as_frame(table: Any, name: str) -> pd.DataFrame:
+    """View an array, or a pandas, Polars or Arrow table, as a DataFrame that is not empty."""
+    if table is None or issparse(table):
+        kind = "None" if table is None else "a sparse matrix"
+        raise ValueError(f"{name} must be a dense array or a DataFrame, not {kind}.")
+    try:
+        frame = _to_pandas(table)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{name} must be a table of rows and columns: {error}") from error
+    if frame.empty:
+        raise ValueError(f"{name} is empty: it has shape {frame.shape}.")
+    if twice := [label for label, count in Counter(map(canonical, frame)).items() if count > 1]:
+        raise ValueError(f"{name} has more than one column called {twice[0]!r}.")
+    # Arrow's own dictionaries become pandas' categories.
+    coded = [label for label, kind in frame.dtypes.items() if str(kind).startswith("dictionary<")]
+    if coded:
+        frame = frame.astype(dict.fromkeys(coded, object)).astype(dict.fromkeys(coded, "category"))
+    return frame
+
+
+def select_rows(table: Any, rows: NDArray[np.bool_]) -> Any:
+    """Take some rows of a DataFrame or Series. A warning will still give their old positions."""
+    if not table.index.name:
+        table = table.set_axis(pd.RangeIndex(len(table), name="position"))
+    return table[rows]
+
+
+def _to_pandas(table: Any) -> pd.DataFrame:
+    library = type(table).__module__.partition(".")[0]
+    if library == "polars":  # its own conversion would need Arrow
+        columns = table.get_columns() if hasattr(table, "columns") else [table]
+        kinds = {c.name: "category" for c in columns if str(c.dtype).startswith(("Cat", "Enum"))}
+        return pd.DataFrame({c.name: c.to_list() for c in columns}).astype(kinds)
+    if library == "pyarrow":
+        table = table.to_pandas()
+    elif (
+        hasattr(table, "__array__") and library != "pandas" and not isinstance(table, pd.DataFrame)
+    ):
+        table = np.asanyarray(table)
+    return table if isinstance(table, pd.DataFrame) else pd.DataFrame(table, copy=False)
+
+
+def blanks(values: pd.Series) -> NDArray[np.bool_]:
+    """Mark the missing values, and text that is only spaces."""
+    missing = values.isna().to_numpy()
+    if values.dtype.kind in "biuf":
+        return missing
+    return missing | (values.astype(str).str.strip() == "").to_numpy()
+
+
+def numbers(values: pd.Series, where: str) -> NDArray[np.float64]:
+    """Read a column as finite numbers, with NaN for blanks."""
+    if values.dtype.kind in "mMc":
+        raise ValueError(f"{where} holds {values.dtype} values. Turn them into real numbers first.")
+    parsed = pd.to_numeric(
+        values if values.dtype.kind in "biuf" else values.astype(object), errors="coerce"
+    )
+    out = parsed.to_numpy(dtype=np.float64, na_value=np.nan)
+    bad = ~np.isfinite(out) & ~blanks(values)
+    if bad.any():
+        row = int(bad.argmax())
+        kind = "an infinite value" if np.isinf(out[row]) else "text among its numbers"
+        raise ValueError(f"{where} has {kind}: {plain(values.iloc[row])!r} at position {row}.")
+    return out

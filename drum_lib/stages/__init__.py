@@ -1,0 +1,9 @@
+"""The method, on tensors. Nothing here knows of tables.
+
+Read the paper's stages in order: `outcome` (stage 1), `generator` (2a), `worst_case` (2b, made of
+`objective`, `gap` and `search`), `prediction` (3), then `density_ratio` and `correction`. `model`
+chains them.
+
+The rest is ours: `binding` is the default search, `known_mean` finds the radius for a given mean,
+`site_gap` measures the gap between two sites, and `extremes` bounds what a generator may draw.
+"""

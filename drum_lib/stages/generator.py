@@ -1,0 +1,167 @@
+"""Stage 2a: a generator of A given X, fitted by engression (Shen and Meinshausen, 2024)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+from torch.nn.functional import one_hot
+
+from drum_lib.nets import linear
+from drum_lib.nets.energy import EUCLIDEAN, Space, energy_score, score_slope
+from drum_lib.nets.network import Network
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.training import WATCHED_ROWS, take, train
+from drum_lib.recipes import Recipe
+from drum_lib.stages.extremes import column_extremes
+from drum_lib.stages.outcome import TRAINING_SHARE
+
+TEMPERATURE = 1.0  # of the softmax that carries a category's gradient
+_SETTLING_ROWS = 32768  # least number of draws behind a batch normalisation's final statistics
+_MATCHING_ROWS = 16384  # least number of opposite pairs of draws behind a generator's regression
+
+
+@dataclass
+class Generator:
+    """A = g(X, ε) for standard normal ε (equation 6).
+
+    The first `latent` columns of ε enter the network. One more for each category becomes Gumbel
+    noise, so that a draw is a valid category with a straight-through softmax gradient.
+    `bounds`, of shape (2, numeric columns), are the least and greatest values allowed.
+    """
+
+    net: Network
+    latent: int
+    space: Space
+    bounds: Tensor | None = None
+
+    @property
+    def noise_width(self) -> int:
+        return self.latent + sum(self.space.levels)
+
+    def noise(self, x: Tensor, draws: int, run: SeededRun) -> Tensor:
+        """Draw noise of shape (..., draws, n, width) for `x` of shape (..., n, d_X)."""
+        return run.normal(*x.shape[:-2], draws, x.shape[-2], self.noise_width)
+
+    def __call__(self, x: Tensor, noise: Tensor) -> Tensor:
+        """Generate A, of shape (..., draws, n, d_A)."""
+        return self.trace(x, noise, training=False)[0]
+
+    def trace(
+        self, x: Tensor, noise: Tensor, training: bool = True
+    ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+        """Generate A, with a map from a loss's slope in A to its gradient in the weights."""
+        inputs = torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
+        out, through_net = self.net.trace(inputs, training)
+        free, *blocks = self.space.split(out)
+        numbers = free if self.bounds is None else free.clamp(self.bounds[0], self.bounds[1])
+        scores = [
+            logits - (-torch.special.log_ndtr(normal)).log()
+            for logits, normal in zip(blocks, self.space.split(noise)[1:], strict=True)
+        ]
+
+        def pull_back(slope: Tensor) -> Tensor:
+            first, *others = self.space.split(slope)
+            if self.bounds is not None:
+                first.mul_(free == numbers)
+            for part, score in zip(others, scores, strict=True):
+                soft = (score / TEMPERATURE).softmax(-1)
+                part.sub_((part * soft).sum(-1, True)).mul_(soft / TEMPERATURE)
+            return through_net(slope)
+
+        hard = [one_hot(score.argmax(-1), score.shape[-1]) for score in scores]
+        return torch.cat([numbers, *hard], dim=-1) if hard else numbers, pull_back
+
+    def settle(self, x: Tensor, run: SeededRun) -> None:
+        """Make a batch normalisation predict with the statistics of the rows `x`, (K, n, d_X)."""
+        if self.net.moments is not None:
+            noise = self.noise(x, math.ceil(_SETTLING_ROWS / x.shape[1]), run)
+            inputs = torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
+            self.net.settle(inputs.flatten(1, 2))
+
+    def select(self, members: list[int]) -> "Generator":
+        return replace(self, net=self.net.select(members))
+
+
+def repeat(x: Tensor, draws: Tensor) -> Tensor:
+    """View `x`, of shape (..., n, d), once for each of the `draws`, of shape (..., L, n, d')."""
+    return x.unsqueeze(-3).expand(*draws.shape[:-1], -1)
+
+
+def fit_generator(
+    x: Tensor, a: Tensor, recipe: Recipe, run: SeededRun, space: Space = EUCLIDEAN
+) -> Generator:
+    """Minimise the energy score of generated against observed A (Algorithm 1; equation 8).
+
+    `x` has shape (n, d_X), and `a` has shape (n, d_A).
+
+    A network that is not smooth gets batch normalisation, and without cross-fitting it is trained
+    on 80% of stage 1's rows, both as in the authors' program.
+    """
+    schedule, run = recipe.generator, run.stage("source generator")
+    share = max(TRAINING_SHARE, 1 - 1000 / len(x)) if recipe.cross_fit else TRAINING_SHARE**2
+    rows, held_out = run.split(len(x), share)
+    numbers = space.split(a)[0]
+    latent = recipe.noise or numbers.shape[1] + len(space.levels) + 2
+    net = Network.new(
+        x.shape[1] + latent, a.shape[1], schedule, run, batch_norm=not schedule.smooth
+    )
+    bounds = column_extremes(numbers, run) if recipe.bounded else None
+    generator = Generator(net, latent, space, bounds)
+    if schedule.smooth:
+        _start_linear(generator, x[rows[0]], a[rows[0]], run)
+    if space.levels and schedule.batch:  # a category's gradient is much noisier than a number's
+        schedule = replace(schedule, batch=4 * schedule.batch)
+
+    plain = Space(space.levels)  # every column is learnt equally well, whatever its units
+    x_held, a_held = x[held_out[:, :WATCHED_ROWS]], a[held_out[:, :WATCHED_ROWS]]
+    noise = generator.noise(x_held, 4, run)
+
+    def gradient(batch: Tensor) -> Tensor:
+        x_batch = take(x, batch)
+        draws, pull_back = generator.trace(x_batch, generator.noise(x_batch, 2, run))
+        return pull_back(score_slope(take(a, batch), draws, plain, recipe.exponent))
+
+    def loss() -> Tensor:
+        return energy_score(a_held, generator(x_held, noise), plain)
+
+    train(net, gradient, loss, rows, schedule, run)
+    if recipe.linear_start and schedule.smooth:
+        _match_regression(generator, x, numbers, run)
+    return generator
+
+
+def _match_regression(generator: Generator, x: Tensor, numbers: Tensor, run: SeededRun) -> None:
+    """Give the generated numbers the same linear regression on X as the observed `numbers`.
+
+    The energy score pins a mean down only loosely, and its error would pass into every prediction.
+    """
+    count, pairs = numbers.shape[1], math.ceil(_MATCHING_ROWS / len(x))
+    errors = []
+    for x_part, observed in zip(x.split(8192), numbers.split(8192), strict=True):
+        noise = generator.noise(x_part, pairs, run)
+        drawn = generator(x_part, torch.cat([noise, -noise]))
+        errors.append(observed - drawn[..., :count].mean(0))
+    change = linear.least_squares(x, torch.cat(errors))
+    generator.net.skip[0, : x.shape[1], :count] += change[:-1]
+    generator.net.layers[-1][1][0, 0, :count] += change[-1]
+
+
+def _start_linear(generator: Generator, x: Tensor, a: Tensor, run: SeededRun) -> None:
+    """Start from a linear model with normal errors, and from the categories' frequencies."""
+    net, numbers = generator.net, generator.space.split(a)[0]
+    width, count = x.shape[1], numbers.shape[1]
+    centred, target = (x - x.mean(0)).double(), (numbers - numbers.mean(0)).double()
+    ridge = torch.eye(width, device=x.device) * width
+    slopes = torch.linalg.solve(centred.T @ centred + ridge, centred.T @ target)
+    residuals = target - centred @ slopes
+    values, vectors = torch.linalg.eigh(residuals.T @ residuals / len(x))
+    root = (vectors * values.clamp(min=0).sqrt()) @ vectors.T
+    net.skip[0, :width, :count] = slopes
+    net.skip[0, width : width + count, :count] = root[: generator.latent]
+    # Independent categories are a saddle point of the loss, so they start slightly dependent.
+    net.skip[0, width:, count:] = run.normal(generator.latent, a.shape[1] - count)
+    net.skip[0, width:, count:] *= generator.latent**-0.5
+    intercept = numbers.mean(0) - x.mean(0) @ slopes.float()
+    net.layers[-1][1][0, 0] = torch.cat([intercept, (a[:, count:].mean(0) + 1 / len(x)).log()])

@@ -1,0 +1,117 @@
+"""The stages chained together, on tensors."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from torch import Tensor
+
+from drum_lib.nets.energy import EUCLIDEAN, Space
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.recipes import Recipe
+from drum_lib.stages.correction import (
+    Correction,
+    fit_pooled_correction,
+    fit_residual_correction,
+    normalise,
+)
+from drum_lib.stages.density_ratio import effective_sample_size, fit_density_ratio
+from drum_lib.stages.gap import measure_gap
+from drum_lib.stages.generator import Generator, fit_generator
+from drum_lib.stages.outcome import Outcome, OutcomeFunction, Sample, fit_outcome
+from drum_lib.stages.prediction import plug_in, whiten
+from drum_lib.stages.worst_case import find_worst_case
+
+
+@dataclass
+class Model:
+    """The fitted stages, and the noise that every prediction averages over."""
+
+    recipe: Recipe
+    f: OutcomeFunction
+    source: Generator
+    worst: Generator
+    noise: Tensor
+    delta: float = 0.0
+    gap: float = 0.0
+    correction: Correction | None = None
+    effective_rows: float | None = None
+
+    @classmethod
+    def fit_source(
+        cls,
+        data: Sample,
+        recipe: Recipe,
+        run: SeededRun,
+        space: Space = EUCLIDEAN,
+        f: OutcomeFunction | None = None,
+    ) -> "Model":
+        """Fit stages 1 and 2a, which no radius changes. A known `f` takes the place of stage 1."""
+        f = f or fit_outcome(data, recipe, run)
+        source = fit_generator(data.x, data.a, recipe, run, space)
+        draws = recipe.draws * recipe.members * (2 if space.levels else 1)  # categories are rougher
+        noise = run.stage("prediction").even_normal(draws, source.noise_width)
+        if recipe.linear_start:
+            noise[:, : source.latent] = whiten(noise[:, : source.latent])
+        return cls(recipe, f, source, source, noise)
+
+    def solve(
+        self,
+        data: Sample,
+        delta: float,
+        run: SeededRun,
+        reference: float = 0.0,
+        debias: bool = False,
+        by_fold: Outcome | None = None,
+    ) -> "Model":
+        """Return the model at the radius `delta`. `by_fold` is as in `correct`."""
+        worst = find_worst_case(self.f, self.source, data, delta, self.recipe, run, reference)
+        gap = measure_gap(worst, self.source, data, self.recipe, run) if delta else 0.0
+        model = Model(self.recipe, self.f, self.source, worst, self.noise, delta, gap)
+        return model.correct(data, run, reference, by_fold=by_fold) if debias else model
+
+    def correct(
+        self,
+        data: Sample,
+        run: SeededRun,
+        reference: float = 0.0,
+        omega: Tensor | None = None,
+        by_fold: Outcome | None = None,
+    ) -> "Model":
+        """Return the model with its correction.
+
+        `omega` is a known ratio at the source rows. `by_fold` holds the folds' outcome models, if
+        they have been fitted already.
+        """
+        recipe, f = self.recipe, self.f
+        if omega is None:
+            omega = fit_density_ratio(self.worst, data, recipe, run)
+        if isinstance(f, Outcome) and not recipe.cross_fit:
+            f = by_fold or fit_outcome(data, recipe, run, by_fold=True)
+        if recipe.correction == "pooled":
+            correction = fit_pooled_correction(
+                f, self.source, self.worst, omega, data, self.delta, recipe, run, reference
+            )
+        else:
+            correction = fit_residual_correction(f, self.worst, omega, data, recipe, run)
+        rows = effective_sample_size(normalise(omega, run))
+        return replace(self, correction=correction, effective_rows=rows)
+
+    def predict(self, x: Tensor) -> Tensor:
+        """Map `x` (n, d_X) to m(x), of shape (n,), corrected if the model has a correction."""
+        if self.correction is not None and self.correction.pooled:
+            return self.correction(x, None)
+        mean = plug_in(self.f, self.worst, x, self.noise)
+        return mean if self.correction is None else self.correction(x, mean)
+
+    def predict_given(self, x: Tensor, a: Tensor) -> Tensor:
+        """Average stage 1's networks at `x` (n, d_X) and `a` (n, d_A)."""
+        return self.f(*(part.expand(self.recipe.members, -1, -1) for part in (x, a))).mean(0)
+
+
+def on_device(part: Any, device: str) -> Any:
+    """Copy a model, or any part of one, with its tensors on `device`."""
+    if isinstance(part, Tensor):
+        return part.to(device)
+    if not hasattr(part, "__dataclass_fields__"):
+        return part
+    return replace(part, **{f.name: on_device(getattr(part, f.name), device) for f in fields(part)})

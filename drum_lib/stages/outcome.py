@@ -1,0 +1,98 @@
+"""Stage 1: the outcome model f(x, a) = E[Y | X = x, A = a] (Algorithm 1; equation 10)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from drum_lib.nets.linear import blend, least_squares, logistic, overlap, supported_share
+from drum_lib.nets.network import Network
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.training import link, regress, training_rows
+from drum_lib.recipes import Recipe
+from drum_lib.stages.extremes import column_extremes
+
+# Any function from shapes (..., d_X) and (..., d_A) to (...) can stand in for a fitted Outcome.
+OutcomeFunction = Callable[[Tensor, Tensor], Tensor]
+
+TRAINING_SHARE = 0.8
+
+
+@dataclass
+class Sample:
+    """The encoded data: the source's `x` (n, d_X), `a` (n, d_A) and `y` (n,), and the target's
+    `x_target` (N, d_X)."""
+
+    x: Tensor
+    a: Tensor
+    y: Tensor
+    x_target: Tensor
+    binary: bool = False
+
+
+@dataclass
+class Outcome:
+    """A fitted outcome model. With several networks, each answers its own block of the rows.
+
+    If the networks started from the models `linear`, of shape (K, d + 1, 1), they have kept
+    `share` of their departure from them.
+    """
+
+    net: Network
+    binary: bool
+    linear: Tensor | None = None
+    share: float = 1.0
+
+    def __call__(self, x: Tensor, a: Tensor) -> Tensor:
+        """Map `x` (..., d_X) and `a` (..., d_A) to the mean outcome, of shape (...)."""
+        return link(self.net(torch.cat([x, a], dim=-1))[..., 0], self.binary)
+
+    def for_target(self, data: Sample) -> "Outcome":
+        """Move toward the linear model, as far as the target's X has left the source's.
+
+        The share at the source is signal / (signal + noise). At the target the noise is larger, by
+        the factor that weighting the source's rows would lose.
+        """
+        if self.linear is None or not self.share:
+            return self
+        # The squares notice a target that is wider than the source.
+        shared = overlap(*(torch.cat([x, x.double() ** 2], dim=1) for x in (data.x, data.x_target)))
+        kept = shared / (self.share * shared + 1 - self.share)
+        return replace(self, net=blend(self.net, self.linear, kept), share=self.share * kept)
+
+
+def fit_outcome(data: Sample, recipe: Recipe, run: SeededRun, by_fold: bool = False) -> Outcome:
+    """Regress Y on (X, A), by squared error or cross-entropy.
+
+    With `by_fold`, or a recipe that cross-fits, there are three networks, and network k has not
+    been trained on fold k (Algorithm 3, phase 1). Otherwise there is one,
+    trained on 80% of the rows.
+    """
+    if by_fold or recipe.cross_fit:
+        held_out = run.folds(len(data.x))
+        rows = training_rows(held_out, recipe.cross_fit)
+    else:
+        rows, held_out = run.split(len(data.x), TRAINING_SHARE)
+    inputs = torch.cat([data.x, data.a], dim=1)
+    run = run.stage("fold outcomes" if by_fold else "outcome")
+    start = None
+    if recipe.linear_start and recipe.outcome.smooth:
+        fit = logistic if data.binary else least_squares
+        start = torch.stack([fit(inputs[own], data.y[own, None]) for own in rows])
+    net = regress(inputs, data.y, rows, held_out, recipe.outcome, run, data.binary, start=start)
+    if start is None:
+        return Outcome(net, data.binary)
+    plain, full = (
+        Outcome(each, data.binary)(data.x[held_out], data.a[held_out]).flatten()
+        for each in (blend(net, start, 0.0), net)
+    )
+    tested = held_out.flatten()
+    patients = tested if run.groups is None else run.groups.to(run.device)[tested]
+    share = supported_share(plain, full, data.y[tested], patients)
+    return Outcome(blend(net, start, share), data.binary, start, share)
+
+
+def outcome_extremes(data: Sample, run: SeededRun) -> list[float]:
+    """Return the lowest and the highest outcome, as the references that move down and up."""
+    return [0.0, 1.0] if data.binary else column_extremes(data.y[:, None], run)[:, 0].tolist()

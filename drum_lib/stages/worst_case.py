@@ -1,0 +1,64 @@
+"""Stage 2b: the least favourable law of A given X (Algorithm 2)."""
+
+import torch
+from torch import Tensor
+
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.recipes import Recipe
+from drum_lib.stages.binding import binding_search, move_to_edge
+from drum_lib.stages.gap import ObservedGap
+from drum_lib.stages.generator import Generator
+from drum_lib.stages.outcome import OutcomeFunction, Sample
+from drum_lib.stages.search import Problem, every_row
+
+
+def primal_dual(problem: Problem, worst: Generator, delta: float) -> None:
+    """Algorithm 2: descend the Lagrangian of equation 11 in `worst`, and ascend it in λ."""
+    search = problem.search
+    multiplier = torch.full((len(worst.net),), search.dual_start, device=problem.run.device)
+
+    def step() -> Tensor:
+        nonlocal multiplier
+        objective, _ = problem.objective(worst, *problem.target_batch())
+        batch = ObservedGap(problem.source, problem.data, problem.source_batch(), problem.run)
+        gap = problem.gap(worst, batch)
+        problem.record(objective.value, gap.value, multiplier)
+
+        gradient = objective.gradient + multiplier[:, None] * gap.gradient
+        multiplier = (multiplier + search.dual_lr * (gap.value - delta)).relu()
+        return gradient
+
+    problem.descend(worst, step, search.lr)
+
+
+def find_worst_case(
+    f: OutcomeFunction,
+    source: Generator,
+    data: Sample,
+    delta: float,
+    recipe: Recipe,
+    run: SeededRun,
+    reference: float = 0.0,
+    start: Generator | None = None,
+) -> Generator:
+    """Minimise E(m(X) - reference)² on the target, with a gap of at most `delta`.
+
+    The recipe chooses between the paper's search and ours, which makes the constraint bind.
+
+    Given `start`, train Algorithm 3's three fold generators from it instead: generator k on fold k
+    with network k of `f`. The correction term of their Lagrangian does not involve the generator,
+    so it is not computed.
+    """
+    if start is None:
+        search, worst, run = recipe.search, source.select([0]), run.stage("worst case")
+        rows, targets = every_row(data.x), every_row(data.x_target)
+    else:
+        search, worst, run = recipe.fold_search, start.select([0] * 3), run.stage("fold generators")
+        rows, targets = run.folds(len(data.x)), run.folds(len(data.x_target))
+    if delta == 0 or source.net.sizes[-1] == 0:
+        return worst
+    problem = Problem(f, recipe.members, source, data, reference, search, rows, targets, run)
+    (binding_search if search.binding else primal_dual)(problem, worst, delta)
+    if search.binding and start is None:
+        move_to_edge(problem, worst, delta)
+    return worst

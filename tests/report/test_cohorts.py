@@ -1,0 +1,177 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from drum_book.report.cohorts import read_cohorts
+from drum_book.report.user_files import write_predictions
+from drum_lib.inputs.encoding import TableEncoder
+
+N = 40
+RNG = np.random.default_rng(0)
+SOURCE = pd.DataFrame(
+    {
+        "age": RNG.integers(50, 60, N),
+        "heart_rate": RNG.integers(60, 70, N),
+        "ph": RNG.normal(7.2, 0.1, N).round(2),
+        "lipid": RNG.normal(5, 1, N).round(2),
+        "died": ["yes", "no"] * (N // 2),
+    }
+)
+TARGET = SOURCE[["age", "heart_rate", "died"]]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def _read(source=SOURCE, target=TARGET, outcome="died", **roles):
+        source.to_csv(tmp_path / "a.csv", index=False)
+        target.to_csv(tmp_path / "b.csv", index=False)
+        return read_cohorts(tmp_path / "a.csv", tmp_path / "b.csv", outcome, **roles)
+
+    return _read
+
+
+def test_roles_follow_the_files_whatever_the_spelling_and_order(read):
+    target = TARGET.assign(died=TARGET["died"].str.upper(), notes="#REF!")
+    target = target.rename(columns={"heart_rate": "Heart Rate ", "died": "DIED"}).iloc[:, ::-1]
+    cohorts = read(target=target, outcome=" Died")
+    pd.testing.assert_frame_equal(cohorts.X_target, SOURCE[["age", "heart_rate"]])
+    pd.testing.assert_frame_equal(cohorts.A, SOURCE[["lipid", "ph"]])
+    assert cohorts.y_target.tolist() == SOURCE["died"].tolist()
+    assert cohorts.roles["notes"] == "not used"
+    assert not cohorts.warnings
+    assert set(cohorts.training) == {"X", "y", "A", "X_target"}
+
+
+@pytest.mark.parametrize(
+    ("given", "x", "a"),
+    [
+        ({"shared": ["AGE"]}, ["age"], ["lipid", "ph"]),
+        ({"missing": ["ph", "heart_rate"]}, ["age"], ["heart_rate", "ph"]),
+        ({"id_column": "age"}, ["heart_rate"], ["lipid", "ph"]),
+    ],
+)
+def test_roles_can_be_given(read, given, x, a):
+    cohorts = read(**given)
+    assert (list(cohorts.X), list(cohorts.X_target), list(cohorts.A)) == (x, x, a)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("patientunitstayid", [str(7 * i) for i in range(N)]),
+        ("RecordID", [str(7 * i) for i in range(N)]),
+        ("patient_id", ["1.10", "1e5", "ab", "AB", *map(str, range(N - 4))]),
+        ("chart", [f"{3 * i:03d}" for i in range(N)]),
+        ("chart", [str(10**19 + 3 * i) for i in range(N)]),
+        ("chart", [f"P{i}" for i in range(N)]),
+        ("line", [str(i) for i in range(N)]),
+    ],
+)
+def test_an_identifier_is_kept_as_typed_and_out_of_the_model(read, name, values):
+    cohorts = read(SOURCE.assign(**{name: values}), TARGET.assign(**{name: values}))
+    assert cohorts.ids[name].tolist() == values
+    assert name not in cohorts.X
+    assert f"{name!r} looks like an identifier" in cohorts.warnings[0]
+
+
+def test_a_column_asked_for_by_name_is_used(read):
+    tables = [table.assign(line=range(N)) for table in (SOURCE, TARGET)]
+    assert list(read(*tables, shared=["line"]).X) == ["line"]
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "role", "warning"),
+    [
+        ({"c": np.arange(N) ** 2}, {}, "A (source only)", "no value repeats"),
+        ({"c": "31/01/2024"}, {"c": "31/01/2024"}, "not used", "holds dates"),
+        ({"c": "01JAN2020"}, {"c": "01jan2020:08:00:00"}, "not used", "holds dates"),
+        ({"c": 1.5}, {"c": np.nan}, "A (source only)", "empty in the target"),
+        ({"c": "05"}, {}, "A (source only)", "taken as categories"),
+        ({"c": 1, "weight": 70}, {"weigth": 70}, "A (source only)", "'weigth' the source's"),
+    ],
+)
+def test_warnings(read, source, target, role, warning):
+    cohorts = read(SOURCE.assign(**source), TARGET.assign(**target))
+    assert cohorts.roles["c"] == role
+    assert warning in cohorts.warnings[0]
+
+
+def test_blank_outcomes_drop_source_rows_and_no_target_rows(read):
+    died = SOURCE["died"].mask(SOURCE.index < 3)
+    cohorts = read(SOURCE.assign(died=died), TARGET.assign(died=died))
+    assert (len(cohorts.X), len(cohorts.X_target), cohorts.y_target.count()) == (N - 3, N, N - 3)
+    assert "3 of 40" in cohorts.warnings[0]
+    assert read(target=TARGET.drop(columns="died")).y_target.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"outcome": "dead"}, "`outcome` names 'dead'.*age, heart_rate"),
+        ({"shared": ["ph"]}, "`shared` names 'ph'"),
+        ({"missing": ["died"]}, "`missing` names 'died', whose role is outcome"),
+        ({"shared": ["age"], "missing": ["age"]}, "`missing` names 'age'"),
+        ({"id_column": "mrn"}, "`id_column` names 'mrn'"),
+        ({"target": SOURCE}, "Name in `missing`"),
+        ({"target": TARGET[["died"]]}, "share no covariate"),
+        ({"target": TARGET.assign(age="old")}, "'age' holds numbers in one file"),
+        ({"target": TARGET.assign(died=1)}, "'died' is 1 in the target's data row 1"),
+        ({"source": SOURCE.assign(died="no")}, "must take two values"),
+        ({"source": SOURCE.assign(died=[0, 1, 0, 9] * 10)}, r"\[0, 1, 9\].*`blank`"),
+        ({"source": SOURCE.assign(died=list("YNNU") * 10)}, "two values.*`blank`"),
+        ({"source": pd.concat([SOURCE, SOURCE["died"]], axis=1)}, "several columns have that name"),
+        ({"options": ({"blank": {"agee": [1]}}, {})}, "`blank` names.*agee"),
+        ({"options": ({"text": ["agee"]}, {})}, "agee"),
+    ],
+)
+def test_refusals_name_the_cause(read, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        read(**arguments)
+
+
+def test_an_unknown_outcome_leaves_its_row_out_and_spares_the_identifier(read):
+    tables = [table.assign(died=[0, 1, 0, 9] * 10, id=range(N)) for table in (SOURCE, TARGET)]
+    cohorts = read(*tables, options=[{"blank": [9]}] * 2).numbered()
+    assert cohorts.y.tolist() == [0, 1, 0] * 10 and cohorts.y.dtype == "int64"
+    assert cohorts.y.index[:4].tolist() == [1, 2, 3, 5] and cohorts.ids["id"].notna().all()
+
+
+def test_a_repeated_header_that_is_not_needed_is_left_out(read):
+    done = pd.DataFrame({"Complete?": ["yes"] * N})
+    cohorts = read(pd.concat([SOURCE, done, done], axis=1), pd.concat([TARGET, done], axis=1))
+    assert list(cohorts.X) == ["age", "heart_rate"] and "Several columns" in cohorts.warnings[0]
+
+
+@pytest.mark.parametrize("shared", [[], ["age", "heart_rate", "heart_rate (2)"]])
+def test_a_column_that_the_user_numbered_is_no_repeat(read, shared):
+    tables = [t.assign(**{"heart_rate (2)": t["heart_rate"] + 0.5}) for t in (SOURCE, TARGET)]
+    cohorts = read(*tables, shared=shared)
+    assert list(cohorts.X) == ["age", "heart_rate", "heart_rate (2)"]
+    assert not any("Several columns" in warning for warning in cohorts.warnings)
+
+
+def test_numbers_named_as_text_stay_categories_however_many(read):
+    source = pd.concat([SOURCE] * 10).assign(ward=np.arange(10 * N) % 50 + 0.5)
+    cohorts = read(source, options=[{"text": ["ward"]}] * 2)
+    assert len(TableEncoder.fit(cohorts.A).columns[-1].levels) == 50
+
+
+def test_patients_are_told_from_rows_and_one_patients_remark_is_hidden(read):
+    source, target = (
+        pd.concat([t.assign(patient_id=range(N))] * 6, ignore_index=True) for t in (SOURCE, TARGET)
+    )
+    source["note"] = np.where(source["patient_id"] == 0, "the mayor", "none")
+    target["note"] = np.where(target["patient_id"] == 0, "a twin", "none")
+    cohorts = read(source.assign(visit_id=range(6 * N)), target)
+    assert (
+        cohorts.training["groups"].tolist() == cohorts.target_patients.tolist() == [*range(N)] * 6
+    )
+    assert set(cohorts.X["note"]) == set(cohorts.X_target["note"]) == {"none", "(rare)"}
+
+
+def test_a_row_with_only_an_identifier_gets_an_empty_prediction(read, tmp_path):
+    target = TARGET[:3].reindex([0, -1, 1, 2]).assign(id=list("aabc"))
+    cohorts = read(target=target, id_column="id")
+    write_predictions(tmp_path / "p.csv", cohorts.ids, [0.1, 0.2, 0.3])
+    assert (tmp_path / "p.csv").read_text() == "id,prediction\na,0.1\na,\nb,0.2\nc,0.3\n"
+    assert len(cohorts.X_target) == 3 and cohorts.target_patients is None

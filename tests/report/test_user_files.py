@@ -1,0 +1,42 @@
+import shutil
+
+import pandas as pd
+import pytest
+
+from drum_book.pages.paths import book_path
+from drum_book.report import user_files
+
+
+def test_identifiers_are_written_as_typed_but_never_as_formulas(tmp_path):
+    ids = pd.DataFrame({"=id": ["007", "-5", "=1+1", "@x", "Zoë, Jr", None]})
+    user_files.write_predictions(tmp_path / "p.csv", ids, [0.25] * 6)
+    assert (tmp_path / "p.csv").read_text("utf-8-sig").splitlines() == [
+        "'=id,prediction",
+        *(f"{cell},0.25" for cell in ("007", "-5", "'=1+1", "'@x", '"Zoë, Jr"', "")),
+    ]
+
+
+def test_rows_are_numbered_when_there_is_no_identifier(tmp_path):
+    user_files.write_predictions(tmp_path / "p.csv", pd.DataFrame(index=range(2)), [0.1, 0.2])
+    assert (tmp_path / "p.csv").read_text() == "row,prediction\n1,0.1\n2,0.2\n"
+
+
+def test_an_input_is_never_an_output(tmp_path):
+    (mine := tmp_path / "predictions.csv").write_text("mine")
+    with pytest.raises(ValueError, match="overwrite.*`out_dir`"):
+        user_files.output_files(str(tmp_path / "new" / ".."), [mine])
+    with pytest.raises(ValueError, match="`out_dir` must be a writable folder"):
+        user_files.output_files(str(mine), [mine])
+
+
+def test_the_stand_in_is_known_by_its_content(tmp_path):
+    shutil.copy(book_path("data_stubs", "korea.csv"), copy := tmp_path / "mine.csv")
+    (namesake := tmp_path / "korea.csv").write_text("a,b\n1,2\n")
+    assert user_files.is_stand_in(copy)
+    assert not user_files.is_stand_in(namesake)
+
+
+@pytest.mark.parametrize("given", [{"sheet": "[a, b, c]"}, {"sheet": "[a"}, {"header_row": "top"}])
+def test_a_bad_reading_option_is_named(given):
+    with pytest.raises(ValueError, match=f"`{next(iter(given))}`"):
+        user_files.per_file(**given)
