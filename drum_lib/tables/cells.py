@@ -11,6 +11,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,18 @@ Cell = str | float  # A float is a workbook's own number, which has no decimal m
 LIMITS = {"bytes": 250_000_000, "rows": 2_000_000, "columns": 2_000, "cells": 25_000_000}
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949")
 UNDECODED = re.compile("[\udc80-\udcff]")
+_STARTS = {
+    "dta": rb"<stata_dta>|[h-s][\x01\x02]\x01",
+    "sav": rb"\$FL[23]",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "parquet": rb"PAR1[\x00-\x1f]",
+}
+
+
+def stored_kind(start: bytes) -> str | None:
+    """Name the format of a file that stores its own types, from its first bytes."""
+    return next((kind for kind, pattern in _STARTS.items() if re.match(pattern, start)), None)
 
 
 def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[list[list[Cell]], str]:
@@ -30,6 +43,10 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
         data = _unzip(data)
+        if kind := stored_kind(data):
+            raise ValueError(f"this is a gzipped {kind} file. Unpack it first.")
+    if b"SPSSPORT" in data[456:480]:
+        raise ValueError("this is an SPSS portable file. Save it as sav or CSV.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or password-protected workbook. Save it as xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
@@ -80,6 +97,9 @@ def _decode(data: bytes, encoding: str | None) -> str:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     elif not UNDECODED.search(data.decode(errors="surrogateescape")):
         encoding = "utf-8"
+    start = data[:2000].decode(encoding or "utf-8", "replace")
+    if len(re.findall("[\x01-\x08]", start)) > 4:  # Text has a stray one at most.
+        raise ValueError("this is a binary file of an unknown kind. Unpack it, or save it as CSV.")
     try:
         return data.decode(encoding or "utf-8", "surrogateescape").lstrip("\ufeff")
     except UnicodeError as error:
@@ -176,4 +196,15 @@ def _stored_value(cell: Any) -> Cell:
     value = cell.value
     if type(value) is int and set(cell.number_format) == {"0"}:  # The format 000 shows 7 as 007.
         return str(value).zfill(len(cell.number_format))
-    return value if isinstance(value, float) else "" if value is None else str(value)
+    return "" if value is None else as_cell(value)
+
+
+def as_cell(value: object) -> Cell:
+    """Spell a stored value as a CSV file would. A fraction stays a number."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else value
+    if isinstance(value, timedelta):  # in hours, however many: 36:00:00
+        hours, rest = divmod(abs(value), timedelta(hours=1))
+        sign = "-" if value < timedelta(0) else ""
+        return f"{sign}{hours:02}{str(timedelta(seconds=rest.total_seconds()))[1:]}"
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)

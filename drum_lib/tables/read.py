@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from drum_lib.inputs.names import canonical, match_names, tidy
 from drum_lib.tables.cells import Cell, read_cells
 from drum_lib.tables.stored import read_stored
-from drum_lib.tables.values import is_number, type_columns
+from drum_lib.tables.values import BLANKS, UNKNOWN, is_number, type_columns
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -39,7 +40,7 @@ def read_table(
     path : str or path-like
         The file. Its content decides the format, not its extension. Text may be gzipped.
     encoding : str, optional
-        The code page of a file that is not Unicode, such as ``"cp1252"``.
+        The code page of a file that is not Unicode and states none, such as ``"cp1252"``.
     decimal : {".", ","}, optional
         The decimal mark, for a file whose numbers all look like ``1,234``.
     sheet : str, optional
@@ -83,15 +84,13 @@ def read_table(
         raise ValueError(f"encoding={encoding!r} is not a code page such as 'cp1252'.") from None
     try:
         if (stored := read_stored(Path(path), encoding)) is not None:
-            (cells, coded), separator = stored, ","
+            (cells, coded, labels), separator = stored, ","
         else:
             rows, separator = read_cells(Path(path), encoding, sheet)
-            cells, coded = _find_table(rows, header_row, repeats), []
-        as_text, codes = (
-            _text_columns(list(cells), text) + coded,
-            codes_by_column(list(cells), blank),
-        )
-        return type_columns(cells, as_text, decimal, separator, codes)
+            cells, coded, labels = _find_table(rows, header_row, repeats), [], {}
+        as_text = _text_columns(list(cells), text) + coded
+        codes = codes_by_column(list(cells), blank)
+        return type_columns(cells, as_text, decimal, separator, codes, labels)
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
 
@@ -147,6 +146,7 @@ def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) 
             for name, turn in zip(names, turns, strict=True)
         ]
     _check_names(names, header_row)
+    _check_one_header(rows)
     _check_rows(rows, names, header_row)
     columns = {name: [row[j] for row in rows.values()] for j, name in enumerate(names) if name}
     return pd.DataFrame(columns, index=list(rows), dtype=object)
@@ -157,6 +157,12 @@ def _find_header(rows: dict[int, list[Cell]]) -> int:
     top = {i: _filled(rows[i]) for i in list(rows)[:200]}
     width = max(map(len, top.values()))
     found = next(i for i, words in top.items() if len(words) > width / 2)
+    below = next((i for i in top if i >= found and not top[i][0].startswith("#")), found)
+    if below != found and not any(map(is_number, top[below])):
+        raise ValueError(
+            f"row {found} starts with # and looks like a comment. Delete such lines, or give the "
+            f"row of column names, perhaps {below}, in the option `header_row`."
+        )
     if numbers := [word for word in top[found] if is_number(word)]:
         raise ValueError(
             f"row {found} should hold the column names, but has the number {numbers[0]}. "
@@ -173,6 +179,19 @@ def _check_names(names: list[str], header_row: int) -> None:
                 f"row {header_row}, columns {first} and {j} are both named {name!r}. Rename one, "
                 "or give the row of column names in the option `header_row`."
             )
+
+
+def _check_one_header(rows: dict[int, list[Cell]]) -> None:
+    """Refuse a first row that has different words, and no number, above the columns of numbers."""
+    words = set()
+    for first, *below in zip(*islice(rows.values(), 50), strict=False):
+        if sum(is_number(tidy(cell)) for cell in below) > len(below) / 2:
+            words.add(tidy(first).casefold().lstrip("<>≤≥= "))
+    if len(words - BLANKS - UNKNOWN) > 1 and not any(map(is_number, words)):
+        raise ValueError(
+            f"row {min(rows)} looks like a second header, of labels or units, and not a patient. "
+            "Delete it, or if it holds the column names, give it in the option `header_row`."
+        )
 
 
 def _check_rows(rows: dict[int, list[Cell]], names: list[str], header_row: int) -> None:

@@ -1,34 +1,36 @@
 """Files that store their own columns and types: Stata, SPSS, SAS and Parquet."""
 
+import codecs
 import re
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from drum_lib.inputs.names import tidy
-from drum_lib.tables.cells import Cell, check_limits
-from drum_lib.tables.values import UNKNOWN
+from drum_lib.inputs.screening import warn_of_data
+from drum_lib.tables.cells import as_cell, check_limits, stored_kind
+from drum_lib.tables.dates import with_dates
+from drum_lib.tables.values import Labels
 
-_STARTS = {
-    "dta": rb"<stata_dta>|[h-s][\x01\x02]\x01",
-    "sav": rb"\$FL[23]",
-    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
-    "xport": rb"HEADER RECORD\*{7}LIB",
-    "parquet": rb"PAR1[\x00-\x1f]",
+# The readers report a default as if the file had stated it, so the header must tell.
+_STATES_ENCODING = {
+    "dta": rb"<stata_dta><header><release>(?!117)",  # UTF-8, from release 118
+    "sav": rb".*?\x07\0{3}\x03\0{3}\x04\0{3}\x08\0{3}.{28}(?![\0-\4]\0)",  # a code page above 4
+    "sas7bdat": rb".{70}[^\0\xcc]",  # neither "default" nor "any"
 }
 
 
-def read_stored(path: Path, encoding: str | None) -> tuple[pd.DataFrame, list[str]] | None:
-    """Return the cells of such a file, and its columns of codes. Any other file gives None."""
+def read_stored(
+    path: Path, encoding: str | None
+) -> tuple[pd.DataFrame, list[str], dict[str, Labels]] | None:
+    """Return such a file's cells, columns of codes and value labels. Any other file gives None."""
     with path.open("rb") as file:
-        start = file.read(32)
-    kind = next((kind for kind, pattern in _STARTS.items() if re.match(pattern, start)), None)
+        kind = stored_kind(file.read(32))
     if kind is None:
         return None
     check_limits(bytes=path.stat().st_size)
     try:
-        table = _parquet(path) if kind == "parquet" else _labelled(path, kind, encoding)
+        table, labels = (_parquet(path), {}) if kind == "parquet" else _decode(path, kind, encoding)
     except ImportError as error:
         raise ValueError(
             f'a {kind} file needs the extra "formats": pip install {error.name}.'
@@ -41,65 +43,76 @@ def read_stored(path: Path, encoding: str | None) -> tuple[pd.DataFrame, list[st
         raise ValueError("the file has no rows.")
     table = table.rename(columns=tidy).set_axis(range(1, len(table) + 1))
     coded = [name for name, column in table.items() if _holds_codes(column)]
-    return table.astype(object).map(_cell, na_action="ignore").astype(object).where(
-        table.notna(), ""
-    ), coded
+    cells = table.astype(object).where(table.notna(), "").map(as_cell)
+    return cells.astype(object), coded, labels
 
 
 def _parquet(path: Path) -> pd.DataFrame:
-    from pyarrow import parquet
+    from pyarrow import parquet, types
 
     about = parquet.read_metadata(path)
     unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    check_limits(
-        bytes=unpacked,
-        rows=about.num_rows,
-        columns=about.num_columns,
-        cells=about.num_rows * about.num_columns,
-    )
-    table = pd.read_parquet(path)
+    rows, columns = about.num_rows, about.num_columns
+    check_limits(bytes=unpacked, rows=rows, columns=columns, cells=rows * columns)
+    stored = parquet.read_table(path)
+    if nested := [field.name for field in stored.schema if types.is_nested(field.type)]:
+        warn_of_data(f"Columns with a list or a record in each cell are left out: {nested}.")
+    table = stored.drop_columns(nested).to_pandas(integer_object_nulls=True)
     # Parquet reads categories that are numbers back as numbers. What pandas wrote says which.
-    written = (about.schema.to_arrow_schema().pandas_metadata or {}).get("columns", [])
+    written = (stored.schema.pandas_metadata or {}).get("columns", [])
     coded = [c["name"] for c in written if c["pandas_type"] == "categorical" and c["name"] in table]
-    return table.astype(dict.fromkeys(coded, "category")).reset_index(
-        drop=not any(table.index.names)
-    )
+    index = [name for name in table.index.names if name and name not in table]
+    return table.astype(dict.fromkeys(coded, "category")).reset_index(index)
 
 
-def _labelled(path: Path, kind: str, encoding: str | None) -> pd.DataFrame:
-    """Read a statistical package's file. Declared missing values are blank, and labels are used."""
+def _decode(path: Path, kind: str, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Labels]]:
+    """Read a file in the encoding that it states. If it states none or a wrong one, use ours."""
+    from pyreadstat import ReadstatError
+
+    attempts = [encoding]
+    if encoding:  # The reader knows iso8859-1 and euc-kr, but not latin-1 and euc_kr.
+        attempts.append(codecs.lookup(encoding).name.replace("_", "-"))
+        if kind != "xport" and re.match(_STATES_ENCODING[kind], path.read_bytes(), re.DOTALL):
+            attempts.insert(0, None)
+    for attempt in attempts:
+        try:
+            return _read_package(path, kind, attempt)
+        except (UnicodeError, ReadstatError) as error:
+            failure = error
+    if re.search("codec|encoding|character set", str(failure)):
+        raise ValueError("its text cannot be decoded. Name its code page in the option `encoding`.")
+    raise failure
+
+
+def _read_package(
+    path: Path, kind: str, encoding: str | None
+) -> tuple[pd.DataFrame, dict[str, Labels]]:
+    """Read a statistical package's table and value labels. Declared missing values are blank."""
     import pyreadstat
 
-    read, options = getattr(pyreadstat, f"read_{kind}"), {"encoding": encoding}
-    about = read(path, metadataonly=True, **options)[1]
+    read = getattr(pyreadstat, f"read_{kind}")
+    about = read(path, metadataonly=True, encoding=encoding)[1]
     rows, columns = about.number_rows or 0, about.number_columns
     check_limits(rows=rows, columns=columns, cells=rows * columns)
-    table, about = read(path, **options)
+    table, about = read(path, encoding=encoding, disable_datetime_conversion=True)
     check_limits(rows=len(table), cells=table.size)  # SAS transport files do not state their rows
-    formats = about.value_labels
+    for name, display in about.original_variable_types.items():
+        if display and about.readstat_variable_types[name] != "string":
+            table[name] = with_dates(table[name], kind, display)
+    label_sets = about.value_labels
     if kind == "sas7bdat":  # SAS keeps its labels in a catalogue beside the file
-        for catalogue in filter(
-            Path.exists, (path.with_name("formats.sas7bcat"), path.with_suffix(".sas7bcat"))
-        ):
-            formats = formats | pyreadstat.read_sas7bcat(catalogue, **options)[1].value_labels
-    for name, label_set in about.variable_to_label.items():
-        labels, column = formats.get(label_set, {}), table[name]
-        if not set(column.dropna()) <= set(labels):  # a quantity, with a label for a code or two
-            labels = {code: text for code, text in labels.items() if text.casefold() in UNKNOWN}
-        table[name] = column.astype(object).map(lambda cell, labels=labels: labels.get(cell, cell))
-    return table
+        catalogues = path.with_name("formats.sas7bcat"), path.with_suffix(".sas7bcat")
+        for catalogue in filter(Path.exists, catalogues):
+            label_sets |= pyreadstat.read_sas7bcat(catalogue, encoding=encoding)[1].value_labels
+    return table, {
+        tidy(name): {as_cell(code): label for code, label in label_sets[chosen].items()}
+        for name, chosen in about.variable_to_label.items()
+        if chosen in label_sets
+    }
 
 
 def _holds_codes(column: pd.Series) -> bool:
     """Tell whether the file declares categories, or stores whole numbers as text."""
     values = column.dropna().unique()
-    digits = len(values) > 0 and all(
-        isinstance(v, str) and (v.isdecimal() or not v) for v in values
-    )
-    return digits or isinstance(column.dtype, pd.CategoricalDtype)
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else value
-    return str(value)
+    digits = all(isinstance(v, str | bytes) and (v.isdigit() or not v) for v in values)
+    return (digits and len(values) > 0) or isinstance(column.dtype, pd.CategoricalDtype)

@@ -9,6 +9,9 @@ import pandas as pd
 
 from drum_lib.inputs.names import tidy
 from drum_lib.inputs.screening import warn_of_data
+from drum_lib.tables.cells import Cell
+
+Labels = Mapping[Cell, str]  # a column's value labels, by code
 
 BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "#null!", "?", ".", "._"}
 BLANKS |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's and SAS's kinds of missing
@@ -24,6 +27,7 @@ NUMBER = {
 }
 CODE = re.compile(r"0\d+|\d{16,}")  # A number would lose the zeros, or the last digits.
 QUANTITY = re.compile(r"[<>≤≥=~$€£¥ ]*[+-]?\d[\d.,]* ?[^\d\s]{0,8}")
+_DOTTED_DATE = re.compile(r"\d{1,4}\. ?\d\d?\. ?\d{1,4}\.?")
 SHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|#+)")
 
 
@@ -38,17 +42,18 @@ def type_columns(
     decimal: str | None,
     separator: str,
     blank: Mapping[str, Iterable[object]] | None = None,
+    labels: Mapping[str, Labels] | None = None,
 ) -> pd.DataFrame:
     """Make each column numbers or text. The index of `cells` holds the file's row numbers."""
     cells, columns, numeric = cells.copy(), {}, {}
     for name, column in cells.items():
-        first = column.drop_duplicates()  # Each spelling is examined once, at its first row.
-        words = first.map(tidy)
-        words = words[~words.str.casefold().isin(BLANKS)]
-        if codes := set(map(_as_code, (blank or {}).get(name, ()))):
-            words = words[~words.map(_as_code).isin(codes)]
-        if name in text:
-            kept = {cell: str(cell).strip() for cell in first[words.index]}
+        codes, is_text = set(map(_as_code, (blank or {}).get(name, ()))), name in text
+        if labels and name in labels:
+            column, is_text = _with_labels(column, labels[name], codes, is_text)
+        words = _words(column, codes)
+        first = column[words.index]
+        if is_text:
+            kept = {cell: str(cell).strip() for cell in first}
             columns[name] = column.map(kept).astype("str").where(column.isin(kept))
             continue
         words = _without_notes(column, words)
@@ -61,6 +66,33 @@ def type_columns(
     for name, words in numeric.items():
         columns[name] = _numbers(cells[name], words, mark)
     return pd.DataFrame(columns)[cells.columns].reset_index(drop=True)
+
+
+def _words(column: pd.Series, codes: set[object]) -> pd.Series:
+    """Return each spelling once, at its first row, without blanks and the `codes` for unknown."""
+    words = column.drop_duplicates().map(tidy)
+    words = words[~words.str.casefold().isin(BLANKS)]
+    return words[~words.map(_as_code).isin(codes)] if codes else words
+
+
+def _with_labels(
+    column: pd.Series, labels: Labels, codes: set[object], is_text: bool
+) -> tuple[pd.Series, bool]:
+    """Put labels in place of codes, and say if they are categories: if most values have one."""
+    values = set(column[_words(column, codes).index])
+    labels = {value: labels[value] for value in values if value in labels}
+    no_value = BLANKS | UNKNOWN | codes
+    unknown = {v: label for v, label in labels.items() if _as_code(label) in no_value}
+    named, bare = len(labels) - len(unknown), len(values) - len(labels)
+    categories = is_text or named > bare or not all(is_number(tidy(value)) for value in values)
+    if named and bare and not is_text:
+        warn_of_data(
+            f"Column {column.name!r} has labels for only {named:,} of its {named + bare:,} values, "
+            f"and is read as {'categories' if categories else 'a quantity'}. Name a code for "
+            "unknown in the option `blank`, or a column of categories in the option `text`."
+        )
+    used = labels if categories else unknown
+    return column.map(lambda cell: used.get(cell, cell)).astype(object), categories
 
 
 def _as_code(value: object) -> object:
@@ -104,7 +136,7 @@ def _holds_numbers(column: pd.Series, words: pd.Series) -> bool:
     if number.all():
         return True
     counts = column.value_counts()[column[words.index]].to_numpy()
-    quantities = _matching(words, QUANTITY).sum()
+    quantities = (_matching(words, QUANTITY) & ~_matching(words, _DOTTED_DATE)).sum()
     if counts[number].sum() >= counts.sum() / 2 or quantities > max(10, len(words) / 2):
         raise ValueError(
             f"{_first(words[~number])}, which is not a plain number. If it stands for unknown, "
