@@ -35,7 +35,8 @@ jobs:
         with:
           path: _build/html
 
-  launch: # the branch that the Binder and Colab buttons open; every run overwrites it
+  launch: # the branch that the Binder and Colab buttons open; every run on main overwrites it
+    if: github.ref == 'refs/heads/main' # a run by hand on another branch only builds
     needs: build
     runs-on: ubuntu-latest
     permissions:
