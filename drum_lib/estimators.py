@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from drum_lib.fitted import Fitted, upgrade
+from drum_lib.fitted import Fitted, on_device, upgrade
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import TableEncoder
@@ -24,7 +24,7 @@ from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe
 from drum_lib.source import Source
-from drum_lib.stages.model import Model, on_device
+from drum_lib.stages.model import Model
 from drum_lib.storage import read_model, write_model
 
 
@@ -58,6 +58,9 @@ class BaseDRUM(BaseEstimator):
         The torch device to compute on. Setting it moves a fitted model. "mps" is not supported.
     progress : bool, default=False
         Show a progress bar for each stage.
+    ball : {"source", "target"}, default="source"
+        The site over whose X the gap is a mean. The paper's is the source, which leaves A free
+        where only the target has patients. "target" needs a recipe whose constraint binds.
 
     Attributes
     ----------
@@ -65,6 +68,8 @@ class BaseDRUM(BaseEstimator):
         The radius and the reference used, found from `target_mean` if that was given.
     energy_gap_ : float
         The gap reached, in the units of `delta`, measured on fresh draws.
+    target_gap_ : float or None
+        The same gap, as a mean over the target's rows. None for a model from an earlier release.
     objective_ : float
         The mean of (plug-in - reference)² over the target.
     effective_sample_size_ : float or None
@@ -108,6 +113,7 @@ class BaseDRUM(BaseEstimator):
         random_state: Any = None,
         device: str = "cpu",
         progress: bool = False,
+        ball: str = "source",
     ) -> None:
         self.delta = delta
         self.delta_units = delta_units
@@ -117,6 +123,7 @@ class BaseDRUM(BaseEstimator):
         self.random_state = random_state
         self.device = device
         self.progress = progress
+        self.ball = ball
 
     def fit(
         self,
@@ -246,6 +253,10 @@ class BaseDRUM(BaseEstimator):
         return self.model_.gap
 
     @property
+    def target_gap_(self) -> float | None:
+        return self.model_.target_gap
+
+    @property
     def effective_sample_size_(self) -> float | None:
         return self.model_.effective_rows
 
@@ -273,7 +284,7 @@ class BaseDRUM(BaseEstimator):
         return {name: pd.DataFrame(columns) for name, columns in self.fitted_.history.items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(upgrade(state))
+        super().__setstate__({"ball": "source"} | upgrade(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -342,6 +353,7 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
         random_state: Any = None,
         device: str = "cpu",
         progress: bool = False,
+        ball: str = "source",
     ) -> None:
         super().__init__(
             delta,
@@ -352,6 +364,7 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
             random_state=random_state,
             device=device,
             progress=progress,
+            ball=ball,
         )
         self.event = event
 

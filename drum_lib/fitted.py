@@ -1,7 +1,9 @@
 """All that a fit learns: `Source` returns it, an estimator keeps it, and its file stores it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
+
+from torch import Tensor
 
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.outcomes import Labels
@@ -44,3 +46,12 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         objective=take("objective_"),
     )
     return rest | {"fitted_": fitted}
+
+
+def on_device(part: Any, device: str) -> Any:
+    """Copy a model, or any part of one, with its tensors on `device`."""
+    if isinstance(part, Tensor):
+        return part.to(device)
+    if not hasattr(part, "__dataclass_fields__"):
+        return part
+    return replace(part, **{f.name: on_device(getattr(part, f.name), device) for f in fields(part)})

@@ -56,11 +56,13 @@ class Search:
         The paper squares a mean of L draws, which adds their variance over L to the objective.
         The same term is added here for this L, however few are drawn. None leaves it out.
     target_batch, source_batch : int or None
-        Rows in a step, for the objective and for the gap. None is all of them.
+        Rows in a step, for the objective and for each estimate of the gap. None is all of them.
     binding : bool
         Make the constraint bind. The multiplier is steered on the log scale, starting from
         `dual_start` times a guess at its size; the gap is measured against the source generator's
         draws; and the last iterate is moved onto the edge of the ball.
+    levels : int or None
+        Most categories of A at which a step tries the outcome model, for each draw. None is all.
     """
 
     steps: int = 80
@@ -73,6 +75,7 @@ class Search:
     target_batch: int | None = None
     source_batch: int | None = None
     binding: bool = False
+    levels: int | None = None
 
 
 @dataclass(frozen=True)
@@ -167,8 +170,9 @@ RECIPES: dict[str, Recipe] = {
             draws=2,
             nominal_draws=None,
             target_batch=128,
-            source_batch=96,
+            source_batch=48,
             binding=True,
+            levels=3,
         ),
         standardize=True,
         cross_fit=True,

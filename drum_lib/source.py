@@ -25,6 +25,8 @@ from drum_lib.stages.known_mean import match_mean
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
 
+SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
+
 
 class DRUMWarning(UserWarning):
     """The fit finished, but did not do all that was asked."""
@@ -150,7 +152,7 @@ class Source:
         X_target, target_mean
             As in `fit`.
         **params
-            Values of `delta`, `reference` or `debias`, in place of the estimator's own.
+            Values of `delta`, `reference`, `debias` or `ball`, in place of the estimator's own.
         """
         fitted = self.fit_target(X_target, target_mean=target_mean, **params)
         estimator = copy.copy(self._estimator).set_params(**params)
@@ -162,10 +164,15 @@ class Source:
         self, X_target: Any, *, target_mean: float | None = None, **params: Any
     ) -> Fitted:
         """Return the fitted state of `solve`'s estimator."""
-        if fixed := sorted(set(params) - {"delta", "reference", "debias"}):
-            raise ValueError(f"solve can change delta, reference and debias, but not {fixed[0]}.")
+        if fixed := sorted(set(params) - {"delta", "reference", "debias", "ball"}):
+            raise ValueError(
+                f"solve can change delta, reference, debias and ball, but not {fixed[0]}."
+            )
         params = self._estimator.get_params() | params
         checks.parameters(params, target_mean)
+        checks.one_of("ball", params["ball"], ("source", "target"))
+        if params["ball"] == "target":
+            checks.binding(self.recipe, "ball='target'")
         debias, encoder = params["debias"], self.converter.x_encoder
         X_target = as_frame(X_target, "X_target")
         if (empty := encoder.empty_rows(X_target, "X_target")).any():
@@ -180,13 +187,14 @@ class Source:
                 f"the source's outcomes, {self._y.min():g} and {self._y.max():g}."
             )
         data, run = self.encode(X_target), self.new_run()
+        stages = replace(self.stages_for(data), ball=params["ball"])
         if target_mean is None:
             reference = float(
                 self._y.mean() if params["reference"] == "mean" else params["reference"]
             )
-            model = self._at_radius(data, float(params["delta"]), reference, run, debias)
+            model = self._at_radius(stages, data, float(params["delta"]), reference, run, debias)
         else:
-            model, reference = self._match_mean(data, target_mean, run, debias)
+            model, reference = self._match_mean(stages, data, target_mean, run, debias)
         plug_in = self.converter.decode_outcome(
             replace(model, correction=None).predict(data.x_target)
         )
@@ -203,9 +211,14 @@ class Source:
         )
 
     def _at_radius(
-        self, data: Sample, delta: float, reference: float, run: SeededRun, debias: bool
+        self,
+        stages: Model,
+        data: Sample,
+        delta: float,
+        reference: float,
+        run: SeededRun,
+        debias: bool,
     ) -> Model:
-        stages = self.stages_for(data)
         if debias and not (self.recipe.cross_fit or self._by_fold):
             self._by_fold = fit_outcome(
                 data, self.recipe, self.new_run(self._history), by_fold=True
@@ -216,10 +229,10 @@ class Source:
         )
 
     def _match_mean(
-        self, data: Sample, mean: float, run: SeededRun, debias: bool
+        self, stages: Model, data: Sample, mean: float, run: SeededRun, debias: bool
     ) -> tuple[Model, float]:
         goal = self.converter.encode_outcome(mean)
-        model, reference = match_mean(self.stages_for(data), data, goal, run, debias)
+        model, reference = match_mean(stages, data, goal, run, debias)
         reached = self.converter.decode_outcome(model.predict(data.x_target)).mean()
         if abs(reached - mean) > 0.02 * self._y.std(ddof=1):
             raise ValueError(
@@ -243,6 +256,15 @@ def _warn_of_shortfalls(model: Model, rows: int) -> None:
     if model.gap > 1.1 * model.delta:
         message = f"the gap is {model.gap:.3g}, above delta={model.delta:.3g}"
         warnings.warn(f"The energy constraint was not met: {message}.", DRUMWarning, 5)
+    if model.recipe.search.binding and (model.target_gap or 0) > SEVERAL * model.delta > 0:
+        warnings.warn(
+            f"The worst case moves A much further at the target than delta={model.delta:.3g} "
+            f"suggests: the gap on the target's rows is {model.target_gap:.3g}. The target has "
+            "patients unlike the source's, and the paper's ball hardly limits their A. To hold "
+            "them to delta, set ball='target'.",
+            DRUMWarning,
+            5,
+        )
     if model.correction is not None and model.correction.overlap < 0.9:
         warnings.warn(
             f"Weak overlap between the source and the worst case (effective sample size "

@@ -49,10 +49,13 @@ class Space:
         pull = step if self.units is None else step * self.units**2
         square = (step * pull).sum(-1, True)
         slope = pull * square.clamp(min=1e-16).pow_(exponent / 2 - 1).mul_(exponent)
-        if self.levels:
-            for part, own, other in list(zip(*map(self.split, (slope, step, b)), strict=True))[1:]:
-                rest = (square - own.abs().sum(-1, True)).clamp_(min=0)
-                part.copy_((rest ** (exponent / 2) - (rest + 2) ** (exponent / 2)) * other)
+        if count := sum(self.levels):
+            # Only b's own category changes the distance. A step of -1 there says that a differs.
+            power, fewer = exponent / 2, (square - 2).clamp_(min=0)
+            if_same = square**power - (square + 2) ** power
+            if_other = fewer**power - (fewer + 2) ** power
+            differs = step[..., -count:].clamp(max=0)
+            slope[..., -count:] = (b[..., -count:] * if_same).addcmul_(differs, if_same - if_other)
         return slope
 
 

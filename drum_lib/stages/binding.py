@@ -3,37 +3,60 @@
 from collections.abc import Callable
 from functools import cache
 
+import torch
 from scipy.optimize import brentq
 from torch import Tensor
 
 from drum_lib.nets.training import take
 from drum_lib.recipes import Search
-from drum_lib.stages.gap import ModelGap, gap_meter
+from drum_lib.stages.gap import Ball, ModelGap
 from drum_lib.stages.generator import Generator
-from drum_lib.stages.search import Problem
+from drum_lib.stages.search import Problem, every_row
+
+BALANCE_STEP = 0.1  # of the logits that weigh the ball's estimates
+STRETCH = 1.25  # the most that a finished search's move is lengthened, to reach the ball's edge
 
 # From a step's gap, target rows, their noise and mean outcome, to the radius that counts as spent.
 Spending = Callable[[Tensor, Tensor, Tensor, Tensor], Tensor]
 
 
 def binding_search(
-    problem: Problem, worst: Generator, delta: float, spent: Spending = lambda gap, *_: gap
+    problem: Problem,
+    ball: Ball,
+    worst: Generator,
+    delta: float,
+    spent: Spending = lambda gap, *_: gap,
 ) -> None:
-    """Descend the Lagrangian in `worst`, with λ steered until `spent` is `delta`."""
+    """Descend the Lagrangian in `worst`, with λ steered until `spent` is `delta`.
+
+    The gap is a weighted mean of the ball's estimates, whose weights drift toward the largest.
+    """
+    search, run, members = problem.search, problem.run, len(worst.net)
     radius = delta / problem.source.space.unit  # in standard deviations: it sets a step's size
-    controller = _Controller(problem.search, delta, radius)
+    controller = _Controller(search, delta, radius)
+    size = search.source_batch or len(problem.data.x)
+    mass = problem.data.x.new_tensor(ball.mass)
+    balance = mass.log().repeat(members, 1)
 
     def step() -> Tensor:
         x, noise = problem.target_batch()
-        objective, mean = problem.objective(worst, x, noise)
-        x_source = take(problem.data.x, problem.source_batch())
-        gap = problem.gap(worst, ModelGap(problem.source, x_source, problem.run))
-        multiplier = controller.update(spent(gap.value, x, noise, mean), objective.gradient)
-        problem.record(objective.value, gap.value, multiplier)
-        # The Lagrangian's direction, at a size that no choice of units changes.
-        return (objective.gradient / multiplier[:, None] + gap.gradient) * (radius**0.5 / delta)
+        objective, downhill, mean = problem.objective(worst, x, noise)
+        rows = torch.stack(
+            [take(pool, run.choose(every_row(pool)[0], size)) for pool in ball.pools]
+        )
+        batch = ModelGap(problem.source, rows.expand(members, -1, -1, -1), run)
+        a, pull_back = worst.trace(batch.x, batch.noise)
+        estimates, weights = mass * batch.gap(a), balance.softmax(1)
+        gap = (weights * estimates).sum(1)
+        inward = pull_back(batch.slope(a) * (weights * mass)[..., None, None, None])
 
-    problem.descend(worst, step, problem.search.lr * min(radius, 1.0) ** 0.25)
+        multiplier = controller.update(spent(gap, x, noise, mean), downhill)
+        balance.add_(BALANCE_STEP * ((estimates - gap[:, None]) / delta).clamp(-2, 2)).clamp_(-3, 3)
+        problem.record(objective, gap, multiplier)
+        # The Lagrangian's direction, at a size that no choice of units changes.
+        return (downhill / multiplier[:, None] + inward) * (radius**0.5 / delta)
+
+    problem.descend(worst, step, search.lr * min(radius, 1.0) ** 0.25)
 
 
 class _Controller:
@@ -60,22 +83,24 @@ class _Controller:
         return self.value * (1.5 * error).exp()
 
 
-def move_to_edge(problem: Problem, worst: Generator, delta: float) -> None:
+def move_to_edge(
+    source: Generator, worst: Generator, meter: Callable[[Generator], float], delta: float
+) -> None:
     """Remove the dual's last error by sliding along the line from the source's weights.
 
     A generator that ends well inside the ball had no use for the rest of it, and stays there.
     """
-    meter = gap_meter(problem.source, problem.data, problem.search, problem.run)
-    origin = problem.source.net.weights
+    origin = source.net.weights
     line = worst.net.weights - origin
 
     @cache
     def excess(t: float) -> float:
         worst.net.weights.copy_(origin + t * line)
-        return max(meter(worst), 0) ** 0.5 - delta**0.5 if t else -(delta**0.5)
+        error = (max(meter(worst), 0) / delta) ** 0.5 - 1 if t else -1.0
+        return error if abs(error) > 0.005 else 0.0
 
-    if excess(1.0) > 0:
+    if excess(1.0) >= 0:
         t = brentq(excess, 0.0, 1.0, rtol=2e-3)
     else:
-        t = brentq(excess, 1.0, 1.15, rtol=2e-3) if excess(1.15) > 0 else 1.0
+        t = brentq(excess, 1.0, STRETCH, rtol=2e-3) if excess(STRETCH) >= 0 else 1.0
     worst.net.weights.copy_(origin + t * line)

@@ -111,7 +111,7 @@ def fit_residual_correction(
     This is our extension, and has no equation in the paper. `omega` has shape (n,).
 
     The regression estimates E[ω R | x] / E[ω | x] = m(x) - μ(x), the plug-in's error. It is scaled
-    down under weak overlap, and unless it predicts the residuals of held-out rows by more than two
+    down under weak overlap, and unless it lowers the error on held-out rows by more than two
     standard errors. Both factors tend to 1 as the sample grows, if there is overlap and an error.
     """
     run, n = run.stage("final regression"), len(data.x)
@@ -128,10 +128,10 @@ def fit_residual_correction(
         data.x, mean + residual, rows, folds, recipe.final, run, data.binary, omega, offset
     )
     change = link(offset + unfold(net(data.x[folds])[..., 0], folds), data.binary) - mean
-    agreement = (omega * change * residual).double()
+    gain = (omega * (residual**2 - (residual - change) ** 2)).double()
     if run.groups is not None:  # a patient is one piece of evidence, however many rows
-        agreement = agreement.new_zeros(n).index_add_(0, run.groups.to(run.device), agreement)
-    t = (agreement.sum() / agreement.norm().clamp(min=1e-30)).item()
+        gain = gain.new_zeros(n).index_add_(0, run.groups.to(run.device), gain)
+    t = (gain.sum() / gain.norm().clamp(min=1e-30)).item()
     evidence = 1 - (2 / t) ** 2 if t > 2 else 0.0
     return Correction(net, False, data.binary, overlap * evidence, overlap)
 

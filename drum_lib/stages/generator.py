@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
 
 from drum_lib.nets import linear
 from drum_lib.nets.energy import EUCLIDEAN, Space, energy_score, score_slope
@@ -54,24 +53,22 @@ class Generator:
         """Generate A, with a map from a loss's slope in A to its gradient in the weights."""
         inputs = torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
         out, through_net = self.net.trace(inputs, training)
-        free, *blocks = self.space.split(out)
+        count = out.shape[-1] - sum(self.space.levels)
+        free = out[..., :count]
         numbers = free if self.bounds is None else free.clamp(self.bounds[0], self.bounds[1])
-        scores = [
-            logits - (-torch.special.log_ndtr(normal)).log()
-            for logits, normal in zip(blocks, self.space.split(noise)[1:], strict=True)
-        ]
+        a = numbers
+        if self.space.levels:
+            hard, to_logits = _categories(out[..., count:], noise[..., self.latent :], self.space)
+            a = torch.cat([numbers, hard], dim=-1)
 
         def pull_back(slope: Tensor) -> Tensor:
-            first, *others = self.space.split(slope)
             if self.bounds is not None:
-                first.mul_(free == numbers)
-            for part, score in zip(others, scores, strict=True):
-                soft = (score / TEMPERATURE).softmax(-1)
-                part.sub_((part * soft).sum(-1, True)).mul_(soft / TEMPERATURE)
+                slope[..., :count].mul_(free == numbers)
+            if self.space.levels:
+                slope[..., count:] = to_logits(slope[..., count:])
             return through_net(slope)
 
-        hard = [one_hot(score.argmax(-1), score.shape[-1]) for score in scores]
-        return torch.cat([numbers, *hard], dim=-1) if hard else numbers, pull_back
+        return a, pull_back
 
     def settle(self, x: Tensor, run: SeededRun) -> None:
         """Make a batch normalisation predict with the statistics of the rows `x`, (K, n, d_X)."""
@@ -82,6 +79,29 @@ class Generator:
 
     def select(self, members: list[int]) -> "Generator":
         return replace(self, net=self.net.select(members))
+
+
+def _categories(
+    logits: Tensor, normal: Tensor, space: Space
+) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+    """Draw one-hot blocks, with a map from a slope in them to the softmax's slope in the `logits`.
+
+    The levels go on the first axis meanwhile, since torch is slow along a short last one.
+    """
+    upper_tail = torch.special.erfc(normal.contiguous() * 0.5**0.5).mul_(0.5)
+    gumbel = upper_tail.neg_().log1p_().clamp_(-30, -1e-30).neg_().log_().neg_()
+    scores = (logits + gumbel).movedim(-1, 0).contiguous()
+    for block in scores.split(space.levels):
+        block -= block.amax(0)
+
+    def to_logits(slope: Tensor) -> Tensor:
+        slope, soft = slope.movedim(-1, 0).contiguous(), (scores / TEMPERATURE).exp_()
+        for part, chances in zip(slope.split(space.levels), soft.split(space.levels), strict=True):
+            chances /= chances.sum(0)
+            part -= (part * chances).sum(0)
+        return slope.mul_(soft / TEMPERATURE).movedim(0, -1)
+
+    return scores.sign().add_(1).movedim(0, -1), to_logits
 
 
 def repeat(x: Tensor, draws: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.binding import binding_search
-from drum_lib.stages.gap import measure_gap
+from drum_lib.stages.gap import Ball
 from drum_lib.stages.generator import Generator, repeat
 from drum_lib.stages.model import Model
 from drum_lib.stages.objective import objective_slope
@@ -33,14 +33,15 @@ def match_mean(
     """
     source, goal = stages.source, _Goal(data, mean, run)
     lowest, highest = outcome_extremes(data, run)
-    model = replace(stages, delta=0.0, gap=0.0, correction=None)
+    model = replace(stages, delta=0.0, gap=0.0, target_gap=0.0, correction=None)
+    ball = Ball.around(model.ball, data, model.recipe, run)
     for turn in range(1, ROUNDS + 1):
         model = replace(model, worst=source)
         start = goal.miss(model)
         reference = lowest if start > 0 else highest
         if start and source.net.sizes[-1]:
             radius = _likely_radius(goal.slope(model), start) * source.space.unit
-            worst = _move_mean(model, data, -start, radius, reference, run)
+            worst = _move_mean(model, ball, data, -start, radius, reference, run)
             model = goal.finish(replace(model, worst=worst))
         if not debias:
             break
@@ -51,13 +52,19 @@ def match_mean(
             model = goal.finish(model)
             break
     if model.worst is not source:
-        gap = max(measure_gap(model.worst, source, data, model.recipe, run), 0.0)
-        model = replace(model, delta=gap, gap=gap)
+        model = model.with_gaps(ball, data, run)
+        model = replace(model, delta=max(model.gap, 0.0), gap=max(model.gap, 0.0))
     return model, reference
 
 
 def _move_mean(
-    model: Model, data: Sample, move: float, radius: float, reference: float, run: SeededRun
+    model: Model,
+    ball: Ball,
+    data: Sample,
+    move: float,
+    radius: float,
+    reference: float,
+    run: SeededRun,
 ) -> Generator:
     """Search with λ steered until the target's mean has moved by `move`.
 
@@ -73,7 +80,7 @@ def _move_mean(
     rows, targets, run = every_row(data.x), every_row(data.x_target), run.stage("worst case")
     problem = Problem(f, recipe.members, source, data, reference, recipe.search, rows, targets, run)
     worst = source.select([0])
-    binding_search(problem, worst, radius, spent)
+    binding_search(problem, ball, worst, radius, spent)
     return worst
 
 

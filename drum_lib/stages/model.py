@@ -1,7 +1,6 @@
 """The stages chained together, on tensors."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 from torch import Tensor
 
@@ -15,7 +14,7 @@ from drum_lib.stages.correction import (
     normalise,
 )
 from drum_lib.stages.density_ratio import effective_sample_size, fit_density_ratio
-from drum_lib.stages.gap import measure_gap
+from drum_lib.stages.gap import Ball, measure_gap
 from drum_lib.stages.generator import Generator, fit_generator
 from drum_lib.stages.outcome import Outcome, OutcomeFunction, Sample, fit_outcome
 from drum_lib.stages.prediction import plug_in, whiten
@@ -24,7 +23,10 @@ from drum_lib.stages.worst_case import find_worst_case
 
 @dataclass
 class Model:
-    """The fitted stages, and the noise that every prediction averages over."""
+    """The fitted stages, and the noise that every prediction averages over.
+
+    `ball` is the site over whose X the `gap` is a mean. `target_gap` is the mean over the target's.
+    """
 
     recipe: Recipe
     f: OutcomeFunction
@@ -35,6 +37,8 @@ class Model:
     gap: float = 0.0
     correction: Correction | None = None
     effective_rows: float | None = None
+    ball: str = "source"
+    target_gap: float | None = None
 
     @classmethod
     def fit_source(
@@ -64,10 +68,19 @@ class Model:
         by_fold: Outcome | None = None,
     ) -> "Model":
         """Return the model at the radius `delta`. `by_fold` is as in `correct`."""
-        worst = find_worst_case(self.f, self.source, data, delta, self.recipe, run, reference)
-        gap = measure_gap(worst, self.source, data, self.recipe, run) if delta else 0.0
-        model = Model(self.recipe, self.f, self.source, worst, self.noise, delta, gap)
+        f, source, recipe = self.f, self.source, self.recipe
+        model = Model(recipe, f, source, source, self.noise, delta, ball=self.ball, target_gap=0.0)
+        if delta:
+            ball = Ball.around(self.ball, data, recipe, run)
+            worst = find_worst_case(f, source, data, delta, recipe, run, reference, ball=ball)
+            model = replace(model, worst=worst).with_gaps(ball, data, run)
         return model.correct(data, run, reference, by_fold=by_fold) if debias else model
+
+    def with_gaps(self, ball: Ball, data: Sample, run: SeededRun) -> "Model":
+        """Return the model with its two gaps measured."""
+        gap = measure_gap(self.worst, self.source, data, self.recipe, run, ball)
+        at_target = Ball([data.x_target], [1.0]).meter(self.source, run.stage("gap"))
+        return replace(self, gap=gap, target_gap=at_target(self.worst))
 
     def correct(
         self,
@@ -106,12 +119,3 @@ class Model:
     def predict_given(self, x: Tensor, a: Tensor) -> Tensor:
         """Average stage 1's networks at `x` (n, d_X) and `a` (n, d_A)."""
         return self.f(*(part.expand(self.recipe.members, -1, -1) for part in (x, a))).mean(0)
-
-
-def on_device(part: Any, device: str) -> Any:
-    """Copy a model, or any part of one, with its tensors on `device`."""
-    if isinstance(part, Tensor):
-        return part.to(device)
-    if not hasattr(part, "__dataclass_fields__"):
-        return part
-    return replace(part, **{f.name: on_device(getattr(part, f.name), device) for f in fields(part)})

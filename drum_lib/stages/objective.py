@@ -1,9 +1,11 @@
 """What the worst case minimises, and its gradient in the draws of A."""
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
+from torch.nn.functional import one_hot
 
 from drum_lib.nets.energy import Space
 from drum_lib.recipes import Search
@@ -35,20 +37,39 @@ def objective_slope(
     reference: float,
     search: Search,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Return the objective at the draws `a`, its gradient in them, and their mean outcome.
-
-    In a one-hot block the gradient comes from f's value at each category. Its derivative between
-    categories is not pinned down by any data.
-    """
+    """Return the objective at the draws `a`, its gradient in them, and their mean outcome."""
     with torch.inference_mode(False), torch.enable_grad():  # f may be any torch function
         x, leaf = repeat(x.clone(), a), a.clone().requires_grad_()
         values = f(x, leaf)
         averaged = values.unflatten(1, (members, -1)).mean(1)
         value = objective(averaged, reference, search.nominal_draws)
         slope, outer = torch.autograd.grad(value.sum(), (leaf, values))
-    for block, count in enumerate(space.levels, start=1):
-        other = a.clone()
-        for level, category in enumerate(torch.eye(count, device=a.device)):
-            space.split(other)[block][:] = category
-            space.split(slope)[block][..., level] = outer * f(x, other)
+    slope = slope.contiguous()  # It is written to, and autograd may return one number as a view.
+    if count := sum(space.levels):
+        slope[..., -count:] = _category_slope(
+            lambda other: outer * (f(x, other) - values.detach()), a, slope, space, search.levels
+        )
     return value.detach(), slope, values.detach().mean((1, 2))
+
+
+def _category_slope(
+    change: Callable[[Tensor], Tensor], a: Tensor, slope: Tensor, space: Space, most: int | None
+) -> Tensor:
+    """Estimate the `change` in the objective if a draw had each other category, without bias.
+
+    The derivative between categories is not pinned down by any data, so it is only a first guess.
+    Each draw is tried at `most` of the levels, and what the guess misses there is scaled up.
+    """
+    count = sum(space.levels)
+    block = torch.repeat_interleave(torch.tensor(space.levels, device=a.device))
+    members = one_hot(block).to(a.dtype)  # (levels, blocks)
+    own, derivative = a[..., -count:], slope[..., -count:]
+    guess = derivative - (derivative * own) @ members @ members.T
+    estimate, other, tries = guess.clone(), a.clone(), min(most or count, count)
+    first = torch.arange(own[..., 0].numel(), device=a.device).view(*own.shape[:-1], 1)
+    for turn in range(tries):
+        level = (first + turn * count // tries) % count
+        other[..., -count:] = (own * (block != block[level])).scatter_(-1, level, 1.0)
+        missed = change(other)[..., None] - guess.gather(-1, level)
+        estimate.scatter_add_(-1, level, missed * (count / tries))
+    return estimate

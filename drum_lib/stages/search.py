@@ -1,4 +1,4 @@
-"""What the paper's search and ours share: the problem's two gradients, and the loop of steps."""
+"""What the paper's search and ours share: the problem, its objective, and the loop of steps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,18 +9,9 @@ from torch import Tensor
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.training import take, train
 from drum_lib.recipes import Schedule, Search
-from drum_lib.stages.gap import ModelGap, ObservedGap
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.objective import objective_slope
 from drum_lib.stages.outcome import OutcomeFunction, Sample
-
-
-@dataclass
-class Term:
-    """A term of the Lagrangian for each of K generators, (K,), and its gradient, (K, P)."""
-
-    value: Tensor
-    gradient: Tensor
 
 
 @dataclass
@@ -46,21 +37,15 @@ class Problem:
         x = take(self.data.x_target, self.run.choose(self.targets, self.search.target_batch))
         return x, self.source.noise(x, self.search.draws * self.members, self.run)
 
-    def source_batch(self) -> Tensor:
-        """Draw the numbers of a step's source rows."""
-        return self.run.choose(self.rows, self.search.source_batch)
-
-    def objective(self, worst: Generator, x: Tensor, noise: Tensor) -> tuple[Term, Tensor]:
-        """Return the objective on a target batch, and the mean outcome there."""
+    def objective(
+        self, worst: Generator, x: Tensor, noise: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the objective on a batch, (K,), its gradient, (K, P), and the mean outcome."""
         a, pull_back = worst.trace(x, noise)
         value, slope, mean = objective_slope(
             self.f, x, a, worst.space, self.members, self.reference, self.search
         )
-        return Term(value, pull_back(slope)), mean
-
-    def gap(self, worst: Generator, batch: ObservedGap | ModelGap) -> Term:
-        a, pull_back = worst.trace(batch.x, batch.noise)
-        return Term(batch.gap(a), pull_back(batch.slope(a)))
+        return value, pull_back(slope), mean
 
     def descend(self, worst: Generator, step: Callable[[], Tensor], lr: float) -> None:
         """Move `worst` by Adam, along the gradient that each call of `step` returns."""

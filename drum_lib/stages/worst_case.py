@@ -6,7 +6,7 @@ from torch import Tensor
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Recipe
 from drum_lib.stages.binding import binding_search, move_to_edge
-from drum_lib.stages.gap import ObservedGap
+from drum_lib.stages.gap import Ball, ObservedGap
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.outcome import OutcomeFunction, Sample
 from drum_lib.stages.search import Problem, every_row
@@ -19,13 +19,15 @@ def primal_dual(problem: Problem, worst: Generator, delta: float) -> None:
 
     def step() -> Tensor:
         nonlocal multiplier
-        objective, _ = problem.objective(worst, *problem.target_batch())
-        batch = ObservedGap(problem.source, problem.data, problem.source_batch(), problem.run)
-        gap = problem.gap(worst, batch)
-        problem.record(objective.value, gap.value, multiplier)
+        objective, downhill, _ = problem.objective(worst, *problem.target_batch())
+        rows = problem.run.choose(problem.rows, search.source_batch)
+        batch = ObservedGap(problem.source, problem.data, rows, problem.run)
+        a, pull_back = worst.trace(batch.x, batch.noise)
+        gap = batch.gap(a)
+        problem.record(objective, gap, multiplier)
 
-        gradient = objective.gradient + multiplier[:, None] * gap.gradient
-        multiplier = (multiplier + search.dual_lr * (gap.value - delta)).relu()
+        gradient = downhill + multiplier[:, None] * pull_back(batch.slope(a))
+        multiplier = (multiplier + search.dual_lr * (gap - delta)).relu()
         return gradient
 
     problem.descend(worst, step, search.lr)
@@ -40,10 +42,12 @@ def find_worst_case(
     run: SeededRun,
     reference: float = 0.0,
     start: Generator | None = None,
+    ball: Ball | None = None,
 ) -> Generator:
     """Minimise E(m(X) - reference)² on the target, with a gap of at most `delta`.
 
-    The recipe chooses between the paper's search and ours, which makes the constraint bind.
+    The recipe chooses between the paper's search and ours, which makes the constraint bind on
+    the `ball`'s rows: by default the source's alone.
 
     Given `start`, train Algorithm 3's three fold generators from it instead: generator k on fold k
     with network k of `f`. The correction term of their Lagrangian does not involve the generator,
@@ -58,7 +62,11 @@ def find_worst_case(
     if delta == 0 or source.net.sizes[-1] == 0:
         return worst
     problem = Problem(f, recipe.members, source, data, reference, search, rows, targets, run)
-    (binding_search if search.binding else primal_dual)(problem, worst, delta)
-    if search.binding and start is None:
-        move_to_edge(problem, worst, delta)
+    if not search.binding:
+        primal_dual(problem, worst, delta)
+        return worst
+    ball = ball or Ball([data.x], [1.0])
+    binding_search(problem, ball, worst, delta)
+    if start is None:
+        move_to_edge(source, worst, ball.meter(source, run), delta)
     return worst

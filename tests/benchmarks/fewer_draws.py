@@ -105,8 +105,8 @@ def compare(seed):
     fitted = Model.fit_source(data, RECIPES["released"], SeededRun(seed))
     ours, other = predictions(fitted, data, seed), predictions(fitted, data, seed + 100)
     with (
-        patch("drum_lib.model.find_worst_case", long_way),
-        patch("drum_lib.correction.find_worst_case", long_way),
+        patch("drum_lib.stages.model.find_worst_case", long_way),
+        patch("drum_lib.stages.correction.find_worst_case", long_way),
     ):
         full = predictions(fitted, data, seed)
     for name, base in ours.items():

@@ -47,3 +47,38 @@ def setting_one(recipe="converged", times=1):
 def fit(*arguments):
     model, data = setting_one(*arguments)
     return lambda: model.fit(**data)
+
+
+def trial(levels=(2, 3, 3, 4, 5, 2)):
+    """A synthetic trial with a categorical A: 6,000 source rows, and 750 at the target."""
+    import numpy as np
+    import pandas as pd
+
+    rng, n = np.random.default_rng(0), 6750
+    table = pd.DataFrame(
+        {
+            "age": rng.normal(70, 11, n).round(),
+            "pressure": rng.normal(160, 27, n).round(),
+            "delay": rng.gamma(3, 6, n).round(),
+            "sex": rng.choice(["f", "m"], n),
+            "awake": rng.choice(["alert", "drowsy", "not"], n, p=[0.75, 0.2, 0.05]),
+        }
+    )
+    table.loc[6000:, "age"] -= 4
+    frailty = (table["age"] - 70) / 15 + (table["awake"] != "alert")
+    score, severity = frailty - 2, frailty / 2 + rng.normal(size=n)
+    for number, count in enumerate(levels):
+        grade = pd.qcut(severity + rng.normal(size=n), count, labels=False)
+        table[f"sign_{number}"] = grade.map("grade {}".format)
+        score += (grade / (count - 1)) ** 2 * (1.2 - frailty / 3) - 0.3
+    table["died"] = (score + rng.logistic(size=n) > 0).astype(int)
+    return table[:6000], table[6000:].drop(columns=table.filter(like="sign").columns)
+
+
+def trial_fit(*levels):
+    from drum_lib import DRUMClassifier
+
+    source, target = trial(*levels)
+    X_target, A = target.drop(columns="died"), source.filter(like="sign")
+    model = DRUMClassifier(random_state=0)
+    return lambda: model.fit(source[X_target.columns], source["died"], A=A, X_target=X_target)
