@@ -32,9 +32,7 @@ class Chapter:
         self.key, self.axis = f"setting_{len(setting)}", study.axis_of(setting)
         self.whole, self.delta, self.designs = request.whole, request.delta, request.designs
         self.stored, self.live = study.stored_results(), study.run_request(request)
-        self.results = study.select_setting(self.stored, setting) | (
-            self.live if self.whole else {}
-        )
+        self.results = study.study_results(request, self.live)
         self.noise, table = self.designs[0].noise, self.results["simulations"]
         self.printed, self.views = show_results.printed_noise(table), claims.views(table)
 
@@ -85,7 +83,7 @@ def judge(printed: bool, released: bool = False) -> str:
 def dro_adds_little(table: pd.DataFrame) -> Ruling:
     """Judge that DRO lowers no imputing baseline's average worst-case error by over 10%.
 
-    The book does not use this: the paper's remark is about validation (`claims.penalty`).
+    The book uses `claims.penalty_gain`, which allows for noise and for both trainers.
     """
     errors = averages(table)["worst_nmse"]
     pairs = zip(PSEUDO_LABELLED[::2], PSEUDO_LABELLED[1::2], strict=True)

@@ -24,9 +24,16 @@ def test_the_rule(printed, released, verdict):
     assert rule(printed, *released) == verdict
 
 
+@pytest.mark.parametrize(("lead", "margin"), [(0.015, 0.021), (0.014, 0.046)])
+def test_one_rule_serves_both_signs(lead, margin):
+    assert answer(lead, margin) == answer(-lead, margin) == CLOSE
+    assert (answer(lead, lead / 2), answer(-lead, lead / 2)) == (YES, NO)
+
+
 def test_one_clear_miss_decides_and_one_seed_has_no_interval():
     assert answer([1, -0.1, -0.3], 0.2) == NO
     assert answer([1, -0.1], np.nan) == NO
+    assert answer([1, 0.1], np.nan) == YES
     assert answer([0.0], 0.1) == CLOSE
     with pytest.raises(ValueError, match="missing results"):
         answer([1, np.nan])

@@ -5,9 +5,11 @@ import pytest
 
 from drum_book.simulations.cells import Cell, compute
 from drum_book.simulations.runner import gather, run_cells
+from drum_book.simulations.search_grid import stage_1_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_lib import RECIPES, DRUMRegressor
 from drum_lib.baselines import Tuning
+from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Schedule
 
 DESIGN = Design("I", 5, n=600, n_target=300, n_tests=10, scales=(1.0,))
@@ -72,6 +74,36 @@ def test_the_references_have_their_closed_forms():
         "Best function of X": outcomes.var(0).mean(),
     }
     assert dict(found.drop("ERM") * y.var(ddof=1)) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_a_point_of_the_grid_is_what_the_public_estimator_gives():
+    design = replace(DESIGN, setting="II", d_a=2)
+    tables = gather([compute(Cell(design, 1, "grid"))])
+    X, A, y, X_target = design.sample(1)
+    recipe = RECIPES["released"]
+    searches = {k: replace(getattr(recipe, k), lr=1e-3) for k in ("search", "fold_search")}
+    model = DRUMRegressor(0.3, delta_units="raw", recipe=replace(recipe, **searches))
+    model.set_params(random_state=1).fit(X, y, A=A, X_target=X_target)
+
+    errors = tables["grid_errors"].query("lr == 1e-3 and test_noise == 0.3").set_index("method")
+    expected = nmse(model.predict(X_target), design.test_outcomes(X_target, 1.0), y)
+    assert errors.loc["DRUM released", "worst_nmse"] == pytest.approx(expected[0])
+
+    found = tables["grid_fits"].query("lr == 1e-3").set_index("method")
+    found = found.loc["DRUM released (plug-in)"]
+    held_out = SeededRun(1).split(len(X), 0.8)[1][0].numpy()
+    misses = model.plug_in().predict(X[held_out]) - y[held_out]
+    assert found["validation_mse"] == pytest.approx(np.mean(misses**2))
+    assert found["gap"] == pytest.approx(model.energy_gap_)
+    x, a = X_target.repeat(64, axis=0), model.sample(X_target, 64).to_numpy()
+    inherited = (model.predict_given(x, a) - design.outcome(x, a)).reshape(-1, 64).mean(1)
+    assert found["inherited_mse"] == pytest.approx(np.mean(inherited**2), rel=0.15)
+
+
+def test_the_plug_in_inherits_only_the_error_that_the_draws_do_not_cancel():
+    found = stage_1_errors(np.array([[2.0, 3.0], [0.0, 3.0]]), np.ones((2, 2)))
+    assert list(found.values()) == [2, 1, 2.5, 5.5]
 
 
 def test_sharing_stages_between_recipes_changes_no_result():

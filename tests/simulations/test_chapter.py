@@ -81,6 +81,7 @@ def test_only_whole_chapter_replaces_the_stored_results(monkeypatch):
     for whole in (False, True):
         results = study.study_results(study.check_request("II", **GIVEN | {"whole_chapter": whole}))
         assert (results["simulations"] is fresh) == whole
+        assert ("grid_errors" in results) != whole
         assert set(results["tuning"]["setting"]) == {"II"}
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import ttest_ind_from_stats
+from scipy.stats import ttest_1samp, ttest_ind_from_stats
 
 from drum_book import released
 from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, TOO_CLOSE
@@ -38,7 +38,8 @@ def views(errors, **options):
     [
         (3, {}, HOLDS, "error 25% below"),
         (3.8, {}, FAILS, "leads in every comparison, but its 5% gain"),
-        ((2, 2, 4.005), {}, TOO_CLOSE, "its misses are within noise"),
+        ((2, 2, 4.005), {}, TOO_CLOSE, "of the 60 within noise"),
+        ((2, 2, 3.995), {}, TOO_CLOSE, "every comparison, with"),
         (3, {"PL-Mean+DRO": 2}, DEPENDS, "trainer decides: as printed, the claim is missed with"),
         (3, {"PL-Mean+DRO": 2, "PL-Mean+DRO (validated)": 2}, FAILS, "50% above PL-Mean+DRO"),
     ],
@@ -56,7 +57,7 @@ def test_the_details_give_each_trainer_its_row_and_the_kinder_one_a_note():
     _, note, rows, _ = judgement.finding
     assert verdict == TOO_CLOSE and "over PL-Mean+DRO is within noise of the 10%" in found
     assert note.startswith("With the baselines' validated trainer the claim is met")
-    assert rows["The claim is"].tolist() == ["missed within noise", "met"] * 2
+    assert rows["The claim is"].tolist() == ["within noise", "met"] * 2
     assert rows.loc["As printed, validated trainer", "Error against it"].startswith("-25%")
 
 
@@ -68,6 +69,67 @@ def test_the_headline_needs_every_setting_and_tries_the_programs_noise():
     for verdict, (printed, noisy) in cases.items():
         ruling, counts = claims.headline(pd.concat([*one, table(printed), table(noisy, noise=1.2)]))
         assert ruling[0] == verdict and set(counts["Comparisons"]) == {2 * 3 * 10 * 2}
+
+
+def with_grid(reported, least, greatest):
+    """Give both recipes these errors at the three steps that are judged."""
+    own = [*DRUMS, *PLUG_INS]
+    steps = {1e-5: least, 1e-4: 9, 1e-3: greatest}
+    grid = pd.concat(table(dict.fromkeys(own, e)).assign(lr=lr) for lr, e in steps.items())
+    return {
+        "simulations": table(dict.fromkeys(own, reported)),
+        "grid_errors": grid[grid["method"].isin(own)],
+    }
+
+
+@pytest.mark.parametrize(
+    ("errors", "verdict", "said"),
+    [
+        ((3, 3, 3), HOLDS, "The plug-in leads in every comparison"),
+        ((5, 5, 3), DEPENDS, "missed at 0.00001 and 0.0002, and met at 0.001"),
+        ((3, 5, 3), DEPENDS, "missed at 0.00001, and met at 0.0002 and 0.001"),
+        ((5, 5, 5), FAILS, "As printed, the plug-in leads in no comparison"),
+    ],
+)
+def test_a_claim_is_tried_at_each_step_size(errors, verdict, said):
+    every_step = claims.views(claims.at_every_step(with_grid(*errors)))
+    (found, words), _ = beats(every_step, **claims.COMPARISONS["plug_in"][1])
+    assert found == verdict and said in words
+
+
+def test_setting_1_keeps_its_reported_step_and_an_old_folder_has_only_that():
+    results = with_grid(5, 3, 3)
+    first = {name: rows.assign(setting="I", test_noise=0.8) for name, rows in results.items()}
+    errors = claims.at_every_step(first).query("method == 'DRUM paper'")
+    assert errors["worst_nmse"].mean() == pytest.approx(5)
+    del results["grid_errors"]
+    assert set(claims.at_every_step(results)["lr"]) == {2e-4}
+
+
+@pytest.mark.parametrize(
+    ("plain", "validated", "verdict"), [(3.9, 4, HOLDS), (3, 4, DEPENDS), (3, 3, FAILS)]
+)
+def test_dro_must_add_little_for_every_imputer(plain, validated, verdict):
+    errors = {"PL-MICE+DRO": plain, "PL-MICE+DRO (validated)": validated}
+    assert claims.penalty_gain(views(errors))[0] == verdict
+
+
+@pytest.mark.parametrize(
+    ("printed", "converged", "verdict"),
+    [(2, 9, HOLDS), (0.5, 9, DEPENDS), (0.5, 0.5, FAILS), (1.02, 9, TOO_CLOSE)],
+)
+def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdict):
+    jitter = np.exp([-0.1, 0, 0.1])
+
+    def fits(ratio):
+        errors = {"seed": [0, 1, 2] * 2, "delta": np.repeat([0, 0.3], 3)}
+        errors["inherited_mse"] = np.r_[3, 3, 3, 3 * ratio * jitter]
+        return pd.DataFrame(errors).assign(inherited_bias=0, outcome_mse=0, outcome_square=0)
+
+    found, words = claims.amplifies(fits(printed), fits(converged))
+    ends = np.exp(ttest_1samp(np.log(converged * jitter), 0).confidence_interval())
+    assert found == verdict
+    assert numbers(words)[:4] == pytest.approx([converged, *ends, printed], abs=0.006)
 
 
 def standard(errors):
@@ -99,7 +161,7 @@ def test_the_claims_about_the_baselines(claim, passes, fails):
 
 @pytest.mark.parametrize(
     ("plain", "validated", "verdict"),
-    [(30, 29, HOLDS), (30, 26, TOO_CLOSE), (30, 9, DEPENDS), (9, 9, FAILS)],
+    [(30, 28, HOLDS), (30, 20, DEPENDS), (30, 9, DEPENDS), (9, 9, FAILS)],
 )
 def test_the_penalty_is_judged_by_what_validation_picks(plain, validated, verdict):
     rows = [

@@ -13,6 +13,7 @@ from drum_book.simulations import claims
 from drum_book.simulations.cells import GROUPS, METHODS
 from drum_book.simulations.experiments import RADII
 from drum_book.simulations.runner import gather, plan, read_results, run_cells
+from drum_book.simulations.search_grid import Point, points
 from drum_book.simulations.settings import DESIGNS, SETTING_I
 from drum_lib import RECIPES
 
@@ -38,6 +39,22 @@ def test_ten_designs_ten_seeds_and_every_method_are_stored_at_full_scale():
     assert (table["mean_nmse"] > 0).all() and (table["worst_nmse"] > table["mean_nmse"]).all()
     sizes = cells[["n", "n_target", "n_tests", "delta"]].drop_duplicates()
     assert sizes.values.tolist() == [[5000, 1000, 500, 0.3]] and set(cells["group"]) == set(GROUPS)
+
+
+def test_the_grid_is_stored_whole_and_agrees_with_the_study_at_the_reported_point():
+    fits, errors = RESULTS["grid_fits"], RESULTS["grid_errors"]
+    wanted = [
+        (design.setting, design.d_a, seed, f"DRUM {recipe} (plug-in)", *point)
+        for design, recipe in product(DESIGNS, ("paper", "released"))
+        for seed in range(3 if design == SETTING_I else 10)
+        for point in points(design, recipe, 0.3)
+    ]
+    stored = fits[["setting", "d_a", "seed", "method", *Point._fields]]
+    assert set(wanted) <= set(stored.itertuples(index=False, name=None))
+    reported = errors[(errors[list(Point._fields)] == list(Point(0.3))).all(axis=1)].set_index(KEYS)
+    studied = RESULTS["simulations"].set_index(KEYS).loc[reported.index]
+    assert len(reported) > 100
+    np.testing.assert_allclose(reported[ERRORS], studied, rtol=0.03)
 
 
 def test_no_method_has_a_lower_mean_error_than_the_best_function_of_x():

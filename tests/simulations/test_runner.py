@@ -99,6 +99,7 @@ def test_a_part_replaces_its_own_rows_and_other_sizes_are_refused(tmp_path, expe
     ("more", "message"),
     [
         ("--groups baselines", "no tuning yet"),
+        ("--groups grid --designs III/4", "covers only d_A = 3"),
         ("--delta -1", "--delta must be"),
         ("--seeds -1", "--seeds"),
         ("--designs IV", "--designs"),

@@ -24,20 +24,22 @@ class Answer(IntEnum):
 
 
 def answer(lead: ArrayLike, margin: ArrayLike = 0.0) -> Answer:
-    """Say whether every `lead` is positive, or at least misses by less than its `margin`.
+    """Say whether every `lead` is positive. One within its `margin` of zero has no clear sign.
+
+    A margin that is unknown, as it is from one seed, counts as zero.
 
     Examples
     --------
-    >>> answer([0.3, -0.1], margin=[0.2, 0.2]).name
-    'CLOSE'
+    >>> [answer([0.3, lead], margin=0.2).name for lead in (-0.3, -0.1, 0.1, 0.3)]
+    ['NO', 'CLOSE', 'CLOSE', 'YES']
     """
     leads = np.asarray(lead, dtype=float)
     if not leads.size or np.isnan(leads).any():
         raise ValueError("A claim cannot be judged on missing results.")
-    ahead = leads > 0
-    if ahead.all():
+    margins = np.nan_to_num(np.asarray(margin, dtype=float))
+    if (leads > margins).all():
         return Answer.YES
-    return Answer.CLOSE if (ahead | (-leads < np.asarray(margin))).all() else Answer.NO
+    return Answer.CLOSE if (leads > -margins).all() else Answer.NO
 
 
 def rule(printed: Iterable[Answer], *released: Iterable[Answer]) -> str:

@@ -18,6 +18,7 @@ from drum_book.simulations.experiments import (
     kmm_solvers,
     largest_weight,
 )
+from drum_book.simulations.search_grid import END_STEPS, points, reached
 from drum_book.simulations.settings import Array, Design, nmse
 from drum_book.simulations.tuning import RIVALS, best_tuning, candidates, recipe_for, search_errors
 from drum_lib import DRUMRegressor, DRUMWarning
@@ -27,7 +28,7 @@ from drum_lib.recipes import RECIPES, Recipe
 from drum_lib.source import Source
 from drum_lib.stages.outcome import TRAINING_SHARE
 
-GROUPS = ("tuning", "baselines", *RECIPES)
+GROUPS = ("tuning", "baselines", *RECIPES, "grid")
 REFERENCES = ("Zero", "Source mean", "Best function of X")
 DRUMS = tuple(f"DRUM {recipe}{kind}" for recipe in RECIPES for kind in ("", " (plug-in)"))
 METHODS = (*RIVALS, *REFERENCES, *DRUMS)
@@ -45,7 +46,8 @@ class Cell:
     Parameters
     ----------
     group : str
-        One of `GROUPS`: the grid searches, the baselines with the references, or one recipe.
+        One of `GROUPS`: the baselines' searches, the baselines with the references, one recipe,
+        or DRUM at other points of its grid.
     tunings : dict
         The baselines to fit, with their hyperparameters.
     diagnose : bool
@@ -92,7 +94,8 @@ def compute(cell: Cell, shared: Replication | None = None) -> Tables:
     started, design = time.thread_time(), cell.design
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", DRUMWarning)  # the gap and the overlap are recorded instead
-        tables = _tune(cell) if cell.group == "tuning" else _evaluate(cell, shared)
+        work = {"tuning": _tune, "grid": _try_grid}.get(cell.group, _evaluate)
+        tables = work(cell, shared)
     sizes = {"n": design.n, "n_target": design.n_target, "n_tests": design.n_tests}
     seconds = round(time.thread_time() - started, 1)
     cost = {"delta": cell.delta, "cpu_seconds": seconds, "versions": versions()}
@@ -101,7 +104,7 @@ def compute(cell: Cell, shared: Replication | None = None) -> Tables:
     return {name: [key | row for row in rows] for name, rows in tables.items()}
 
 
-def _tune(cell: Cell) -> Tables:
+def _tune(cell: Cell, _: Replication) -> Tables:
     def row(name: str, tuning: Tuning) -> Row:
         return {"method": name} | asdict(tuning) | {"hidden": "x".join(map(str, tuning.hidden))}
 
@@ -112,6 +115,32 @@ def _tune(cell: Cell) -> Tables:
             row(name, best_tuning(cell.design, name, errors)) | {"searched": searched}
         )
         tables["validation"] += [row(name, t) | {"error": error} for t, error in errors.items()]
+    return tables
+
+
+def _try_grid(cell: Cell, shared: Replication) -> Tables:
+    """Fit the plug-in at each point, and correct it at the steps that a verdict may turn on."""
+    design, data = cell.design, shared.data
+    tables: Tables = {"grid_fits": [], "grid_errors": []}
+    for name in ("paper", "released"):
+        for point in points(design, name, cell.delta):
+            recipe = point.applied_to(recipe_for(design, name))
+            model = DRUMRegressor(delta_units="raw", recipe=recipe, random_state=cell.seed)
+            source = shared.source_for(model, recipe)
+            debias = design.setting != "I" and point.lr in END_STEPS
+            model = source.solve(data.X_target, delta=point.delta, debias=debias)
+            plug_in, method = model.plug_in(), f"DRUM {name} (plug-in)"
+            found = reached(plug_in, design, data, source.encode(data.X_target).x_target)
+            tables["grid_fits"].append({"method": method} | point._asdict() | found)
+
+            fits = {method: plug_in} | ({f"DRUM {name}": model} if debias else {})
+            for method, fit in fits.items():
+                prediction = fit.predict(data.X_target)
+                for scale, noise in design.tests:
+                    worst, mean = nmse(prediction, shared.test_outcomes(scale, noise, 1.0), data.y)
+                    row = {"scale": scale, "test_noise": noise, "method": method}
+                    errors = {"worst_nmse": worst, "mean_nmse": mean}
+                    tables["grid_errors"].append(row | point._asdict() | errors)
     return tables
 
 

@@ -15,13 +15,17 @@ from drum_book.simulations.scores import (
     MEASURES,
     METRICS,
     PLUG_IN,
+    PSEUDO_LABELLED,
     STANDARD,
     SUBSTANTIAL,
     all_positive,
     beats,
     by_seed,
+    interval,
     over_seeds,
+    with_interval,
 )
+from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP
 from drum_book.simulations.settings import RELEASED_NOISE
 from drum_lib.aliases import keep_old_names
 from drum_lib.baselines import BASELINES
@@ -47,6 +51,12 @@ CORRECTIONS = {
     "Weights from 0 to 1, as released": ("DRUM released", "weights=minmax"),
     "Weights of zero": ("DRUM released", "weights=zero"),
 }
+_STAGE_1 = {
+    "inherited_mse": "Inherited squared error",
+    "inherited_bias": "Mean error",
+    "outcome_mse": "Stage 1's squared error",
+    "outcome_square": "Mean square of the fitted f",
+}
 
 
 def views(simulations: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -59,7 +69,26 @@ def views(simulations: pd.DataFrame) -> dict[str, pd.DataFrame]:
     found = {"paper": simulations[~noisy], "released": simulations[noisy == first]}
     if (noisy & ~first).any():
         found[_AT_DEFAULT_NOISE] = simulations[noisy]
-    return found | {"converged": found["paper"]}
+    own = found["paper"]  # our recipe has step sizes of its own
+    return found | {"converged": own[own["lr"] == REPORTED_STEP] if "lr" in own else own}
+
+
+def at_every_step(results: Results) -> pd.DataFrame:
+    """Return the errors at Setting I's primal step size and at `END_STEPS`, in a column "lr".
+
+    Setting I keeps the step that the paper reports for it. At another step, the other settings have
+    only the designs that the grid covers.
+    """
+    table, grid = results["simulations"], results.get("grid_errors")
+    copies = [table.assign(lr=REPORTED_STEP)]
+    if grid is not None:
+        ends = grid[(grid["setting"] != "I") & grid["lr"].isin(END_STEPS)]
+        for lr, fits in ends.groupby("lr"):
+            covered = table.merge(fits[["setting", "d_a", "seed"]].drop_duplicates())
+            rivals = covered[~covered["method"].isin(fits["method"])]
+            parts = [table[table["setting"] == "I"], rivals, fits[list(table)]]
+            copies.append(pd.concat(parts).assign(lr=lr))
+    return pd.concat(copies, ignore_index=True)
 
 
 def measured(results: Results, method: str, variant: str = "") -> pd.DataFrame:
@@ -87,23 +116,46 @@ def above(setting: Views, level: float) -> Judgement:
     return judge_views(test, setting, note="We average each method's error over the scales.")
 
 
+def _gains_little(table: pd.DataFrame, pairs: dict[str, str]) -> tuple[Answer, pd.Series]:
+    """Say whether no method lowers an error of its pair substantially, and give the changes."""
+    found, changes = Answer.YES, {}
+    for metric, measure in MEASURES.items():
+        errors = by_seed(table, metric)
+        for name, plain in pairs.items():
+            spare = errors[name] - (1 - SUBSTANTIAL) * errors[plain]
+            found = min(found, all_positive(spare.to_frame()))
+            changes[f"{name}, {measure}"] = errors[name].mean() / errors[plain].mean() - 1
+    return found, pd.Series(changes)
+
+
 def reweighting(setting: Views) -> Judgement:
     """Weighting does not address the shift: it lowers neither of ERM's errors substantially."""
 
     def test(_: str, table: pd.DataFrame) -> Trial:
-        found, changes = Answer.YES, {}
-        for metric, measure in MEASURES.items():
-            errors = by_seed(table, metric)
-            weighted, erm = errors[["IW-KMM", "IW-Classify"]], errors["ERM"]
-            found = min(found, all_positive(weighted.sub((1 - SUBSTANTIAL) * erm, axis=0)))
-            for name, error in weighted.mean().items():
-                changes[f"{name}, {measure}"] = error / erm.mean() - 1
-        largest = max(map(abs, changes.values()))
-        clause = f"weighting changes ERM's errors by up to {largest:.1%}"
-        return Trial(found, clause, {name: f"{by:+z.1%}" for name, by in changes.items()})
+        found, changes = _gains_little(table, {"IW-KMM": "ERM", "IW-Classify": "ERM"})
+        clause = f"weighting changes ERM's errors by up to {changes.abs().max():.1%}"
+        return Trial(found, clause, changes.map("{:+z.1%}".format).to_dict())
 
     note = f"The claim would fail if weighting lowered either of ERM's errors by {SUBSTANTIAL:.0%}."
     return judge_views(test, setting, note=note)
+
+
+def penalty_gain(settings: Views) -> Judgement:
+    """On imputed data DRO adds next to nothing: it lowers no error of ERM's substantially."""
+    pairs = dict(zip(PSEUDO_LABELLED[1::2], PSEUDO_LABELLED[::2], strict=True))
+
+    def test(_: str, table: pd.DataFrame) -> Trial:
+        tried = {name: _gains_little(rows, pairs) for name, rows in table.groupby("setting")}
+        gains = -pd.concat({f"Setting {name}": changes for name, (_, changes) in tried.items()})
+        clause = "DRO lowers an error by up to {:.0%} ({}, {})".format(gains.max(), *gains.idxmax())
+        figures = gains.groupby(level=0).max().map("{:z.1%}".format).to_dict()
+        return Trial(min(found for found, _ in tried.values()), clause, figures)
+
+    note = (
+        f"The claim would fail if DRO lowered either error on the test sets by {SUBSTANTIAL:.0%}, "
+        "for any imputer in any setting. The table gives its largest gain over ERM."
+    )
+    return judge_views(test, settings, note=note)
 
 
 def _less(here: pd.DataFrame, there: pd.DataFrame) -> pd.DataFrame:
@@ -183,10 +235,9 @@ def often_above(setting: Views, level: float) -> Judgement:
 
 
 def penalty(validation: pd.DataFrame) -> Judgement:
-    """On imputed data, validation picks the smallest ρ, which shows that DRO adds next to nothing.
+    """On imputed data, validation picks the smallest ρ, as it did in 26 of the paper's 27 searches.
 
-    The paper reports that pick in 26 of its 27 searches. A lower share is a miss, and a clear one
-    if Fisher's test tells the two apart at 5%.
+    That count is one run's, so ours need only agree with it, as in `effective_rows`.
     """
     answers, rows = [], {}
     for trainer, table in by_trainer(
@@ -195,19 +246,15 @@ def penalty(validation: pd.DataFrame) -> Judgement:
         best = table.sort_values(["error", "rho"]).groupby(["setting", "d_a", "method"]).first()
         is_dro = best.index.get_level_values("method").str.endswith("DRO")
         smallest, searches = (best["rho"][is_dro] == 0.25).sum(), is_dro.sum()
-        differs = fisher_exact([[smallest, searches - smallest], [26, 1]]).pvalue < 0.05
-        missed = Answer.NO if differs else Answer.CLOSE
-        answers.append(Answer.YES if smallest / searches >= 26 / 27 else missed)
+        fewer = fisher_exact([[smallest, searches - smallest], [26, 1]], "less").pvalue < 0.025
+        answers.append(Answer.NO if fewer else Answer.YES)
         change = np.mean(best["error"][is_dro].to_numpy() / best["error"][~is_dro].to_numpy() - 1)
         rows[trainer] = (smallest, searches, f"{change:+z.0%}")
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["Pick 0.25", "Searches", "DRO's change in validation error"]
     )
     picks = [f"{row[0]} of {row[1]} searches with the {name} trainer" for name, row in rows.items()]
-    note = (
-        "The paper reports 26 of 27. A lower share is a miss, and a clear one only if Fisher's "
-        "test tells the two apart at 5%."
-    )
+    note = "The claim would fail if Fisher's test put our share clearly below the paper's 26 of 27."
     found = f"Validation picks the smallest ρ in {', and in '.join(picks)}."
     table = table.rename(index=lambda name: f"{name.capitalize()} trainer")
     return Judgement.of(rule(answers), Finding(found, note, table))
@@ -245,9 +292,10 @@ def effective_rows(results: Results, method: str, quoted: float) -> Judgement:
 
 
 def radius(results: Results) -> tuple[Judgement, bool]:
-    """The radius sets the robustness. Also say whether the converged recipe passes the same test.
+    """With the paper's step sizes, the radius sets the robustness.
 
-    The gap may exceed δ by 10% at most, and a tenfold δ must lower the objective by 5%.
+    The gap may exceed δ by 10% at most, and a tenfold δ must lower the objective by 5%. Also say
+    whether the converged recipe passes the same test.
     """
     answers, rows = {}, {}
     for recipe, manner in MANNER.items():
@@ -268,12 +316,36 @@ def radius(results: Results) -> tuple[Judgement, bool]:
         f"As printed, a radius of 0.03 gives a gap of {narrow:.3f}, and one ten times as large "
         f"gives {wide:.3f}.",
         "We ask that the gap exceed δ by at most 10%, and that a tenfold δ lower the objective by "
-        "5%. The step sizes are those reported for Setting I.",
+        "5%. This tests the search, and not Section 3.1, which is true of the exact optimum.",
         table,
         {column: ".3f" if column.startswith("Gap") else ".2f" for column in table},
     )
     verdict = rule([answers["paper"]], [answers["released"]])
     return Judgement.of(verdict, finding), answers["converged"] == Answer.YES
+
+
+def amplifies(printed: pd.DataFrame, converged: pd.DataFrame) -> Judgement:
+    """The worst case amplifies stage 1's error. Section 4.4 names no settings, so both count.
+
+    Each table has `stage_1_errors` by "seed" and "delta": at 0, and at one radius above it.
+    """
+    answers, rows = [], {}
+    for name, fits in {"Printed": printed, "Converged": converged}.items():
+        before, after = (fit.set_index("seed") for _, fit in fits.groupby("delta"))
+        growth = np.log(after["inherited_mse"] / before["inherited_mse"])
+        answers.append(all_positive(growth.to_frame()))
+        rows[name] = {"Seeds": len(growth), "Ratio": with_interval(np.exp(interval(growth)), ".2f")}
+        for column, title in _STAGE_1.items():
+            rows[name][title] = f"{before[column].mean():z.2f} → {after[column].mean():z.2f}"
+    finding = Finding(
+        "The worst case multiplies the squared error that the plug-in inherits by "
+        f"{rows['Converged']['Ratio']} with our converged recipe, and by "
+        f"{rows['Printed']['Ratio']} with the settings printed for Setting I.",
+        "The error is against the true f, at Setting II's target. An arrow leads from the source's "
+        "law of A to the worst case. A ratio is a geometric mean, with its 95% interval.",
+        pd.DataFrame(rows),
+    )
+    return Judgement.of(rule(answers), finding)
 
 
 def residuals_help(results: Results) -> Judgement:

@@ -1,17 +1,21 @@
-"""Trying a claim as printed and as released, with each trainer, and putting the result in words."""
+"""Trying a claim as printed and as released, under each open choice, and wording the result."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from drum_book.pages.verdicts import DEPENDS, FAILS, Answer, rule
+from drum_book.simulations.search_grid import REPORTED_STEP
 from drum_lib.baselines import BASELINES, VALIDATED
 
 #: The rows of simulations.csv on which each recipe is judged. A key starts with a recipe's name.
 Views = Mapping[str, pd.DataFrame]
+#: What the paper leaves open: DRUM's primal step size, and the baselines' trainer.
+Choice = tuple[float, str]
 
-_MET = {Answer.YES: "met", Answer.CLOSE: "missed within noise", Answer.NO: "missed"}
+_MET = {Answer.YES: "met", Answer.CLOSE: "within noise", Answer.NO: "missed"}
 
 
 class Finding(NamedTuple):
@@ -44,7 +48,7 @@ class Judgement(tuple[str, str]):
 
 
 class Trial(NamedTuple):
-    """What one view of the method, against one trainer of the baselines, says of a claim."""
+    """What one view of the method, under one `Choice`, says of a claim."""
 
     answer: Answer
     clause: str
@@ -62,69 +66,108 @@ def by_trainer(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"plain": table[~validated], "validated": pd.concat([rest, renamed])}
 
 
+def by_choice(table: pd.DataFrame) -> dict[Choice, pd.DataFrame]:
+    """Split the table by trainer, and by its column "lr" if it has one."""
+    steps = table.groupby("lr") if "lr" in table else [(REPORTED_STEP, table)]
+    return {(lr, name): own for lr, rows in steps for name, own in by_trainer(rows).items()}
+
+
+def label(view: str, choice: Choice) -> str:
+    """Name a view, with whatever in `choice` differs from Setting I's step and the plain trainer.
+
+    Examples
+    --------
+    >>> label("released", (1e-5, "validated"))
+    'released, step 0.00001, validated trainer'
+    """
+    lr, trainer = choice
+    step = "" if lr == REPORTED_STEP else f", step {decimal(lr)}"
+    return view + step + ("" if trainer == "plain" else f", {trainer} trainer")
+
+
+def decimal(number: float) -> str:
+    """Write a small number out, with no exponent."""
+    return np.format_float_positional(number, trim="-")
+
+
 def judge_views(
     test: Callable[..., Trial], views: Views, *others: Views, note: str = ""
 ) -> Judgement:
-    """Put a test to each view of the paper's method, with each trainer of the baselines.
+    """Put a test to each view of the paper's method, under each choice that its rows hold.
 
-    `test` takes the recipe, its rows, and the like rows of any `others`.
+    `test` takes the recipe, its rows, and the rows of any `others` that have the same trainer.
     """
-    trials: dict[str, dict[str, Trial]] = {}
+    trials: dict[str, dict[Choice, Trial]] = {}
     for view in [view for view in views if view != "converged"]:
         recipe = view.split()[0]
-        tables = [
-            by_trainer(table) for table in (views[view], *(other[recipe] for other in others))
-        ]
+        beside = [by_trainer(other[recipe]) for other in others]
         trials[view.replace("paper", "printed")] = {
-            trainer: test(recipe, *(table[trainer] for table in tables)) for trainer in tables[0]
+            (lr, trainer): test(recipe, table, *(other[trainer] for other in beside))
+            for (lr, trainer), table in by_choice(views[view]).items()
         }
     answers = {view: [trial.answer for trial in trials[view].values()] for view in trials}
-    verdict = rule(answers.pop("printed"), *answers.values())
-    found, aside = _wording(verdict, trials)
+    verdict = rule(answers["printed"], *(answers[view] for view in answers if view != "printed"))
+    if verdict == DEPENDS:
+        view = max(answers, key=lambda name: max(answers[name]) - min(answers[name]))
+        found, aside = _deciding_choice(view, trials[view]), ""
+    else:
+        found, aside = _wording(verdict, trials)
     return Judgement.of(verdict, Finding(found, f"{aside} {note}".strip(), _tabulate(trials)))
 
 
-def _wording(verdict: str, trials: dict[str, dict[str, Trial]]) -> tuple[str, str]:
-    """Word the trial that decides the verdict, and then the other trainer's if it disagrees."""
-    if verdict == DEPENDS:
-        view, plain, validated = next(
-            (view, _MET[pair["plain"].answer], _MET[pair["validated"].answer])
-            for view, pair in trials.items()
-            if pair["plain"].answer != pair["validated"].answer
-        )
-        return (
-            f"The baselines' trainer decides: as {view}, the claim is {plain} with the plain one "
-            f"and {validated} with the validated one."
-        ), ""
+def _deciding_choice(view: str, trials: dict[Choice, Trial]) -> str:
+    """Say which choice changes the answer. A step is as good as its less favourable trainer."""
+    answers = pd.Series({choice: trial.answer for choice, trial in trials.items()})
+    by_step = answers.groupby(level=0).min()
+    if by_step.nunique() > 1:
+        parts = [
+            f"{_MET[answer]} at {' and '.join(map(decimal, steps.index))}"
+            for answer, steps in by_step.groupby(by_step, sort=False)
+        ]
+        return f"DRUM's step size decides: as {view}, the claim is {', and '.join(parts)}."
+    plain, validated = answers[answers.idxmax()[0]].map(_MET)
+    return (
+        f"The baselines' trainer decides: as {view}, the claim is {plain} with the plain one "
+        f"and {validated} with the validated one."
+    )
 
-    # A view is as good as its less favourable trainer. Ties go to the plain one, and to "printed".
-    trainer = {view: min(pair, key=lambda t: pair[t].answer) for view, pair in trials.items()}
-    weakest = {view: trials[view][trainer[view]] for view in trials}
+
+def _wording(verdict: str, trials: dict[str, dict[Choice, Trial]]) -> tuple[str, str]:
+    """Word the trial that decides the verdict, and then the other trainer's if it disagrees."""
+    # A view is as good as its least favourable choice. Ties go to Setting I's step, to the plain
+    # trainer, and to "printed".
+    choice = {
+        view: min(tried, key=lambda each: (tried[each].answer, each[0] != REPORTED_STEP))
+        for view, tried in trials.items()
+    }
+    weakest = {view: trials[view][choice[view]] for view in trials}
     printed, view = weakest["printed"], "printed"
     if printed.answer == Answer.NO:
         view = max(weakest, key=lambda name: weakest[name].answer)
 
-    found = weakest[view].clause
-    if trainer[view] == "validated":
+    found, (lr, trainer) = weakest[view].clause, choice[view]
+    if trainer == "validated":
         found = f"with the validated trainer, {found}"
+    if lr != REPORTED_STEP:
+        found = f"at a step of {decimal(lr)}, {found}"
     if view != "printed":
         found = f"as {view}, {found}; as printed, {printed.briefly}"
     elif verdict == FAILS:
         found = f"as printed, {found}"
     asides = [
         f"With the baselines' {name} trainer the claim is {_MET[trial.answer]}: {trial.clause}."
-        for name, trial in trials[view].items()
-        if trial.answer != weakest[view].answer
+        for (step, name), trial in trials[view].items()
+        if step == lr and trial.answer != weakest[view].answer
     ]
     return f"{found[0].upper()}{found[1:]}.", " ".join(asides)
 
 
-def _tabulate(trials: dict[str, dict[str, Trial]]) -> pd.DataFrame:
+def _tabulate(trials: dict[str, dict[Choice, Trial]]) -> pd.DataFrame:
     """Give each trial a row, leaving out the validated trainer where it changes nothing."""
-    rows = {}
-    for view, pair in trials.items():
-        for trainer, trial in pair.items():
-            if trainer == "plain" or trial != pair["plain"]:
-                label = f"As {view}" if trainer == "plain" else f"As {view}, validated trainer"
-                rows[label] = trial.figures | {"The claim is": _MET[trial.answer]}
+    rows = {
+        f"As {label(view, (lr, trainer))}": trial.figures | {"The claim is": _MET[trial.answer]}
+        for view, tried in trials.items()
+        for (lr, trainer), trial in tried.items()
+        if trainer == "plain" or trial != tried[lr, "plain"]
+    }
     return pd.DataFrame.from_dict(rows, orient="index")

@@ -15,6 +15,7 @@ import pandas as pd
 
 from drum_book.resuming import backend, merge_into, run_resumably
 from drum_book.simulations.cells import DELTA, GROUPS, Cell, Replication, Tables, compute, versions
+from drum_book.simulations.search_grid import WIDTH, points
 from drum_book.simulations.settings import Design
 from drum_book.simulations.tuning import RIVALS, recipe_for
 from drum_lib.baselines import BASELINES, Tuning
@@ -23,14 +24,15 @@ from drum_lib.tables.writing import atomic_path
 
 Results = dict[str, pd.DataFrame]
 
+GRID_TABLES = ("grid_fits", "grid_errors")
 TABLES = ("simulations", "near_source", "test_laws", "diagnostics", "tuning", "validation", "cells")
 COLUMNS = ["setting", "d_a", "scale", "test_noise", "seed", "method", "worst_nmse", "mean_nmse"]
 KEYS = ["setting", "d_a", "seed", "group", "method"]  # new rows replace old rows with these values
 
 
 def read_results(folder: Path) -> Results:
-    """Read each of `TABLES` that `folder` holds."""
-    paths = {name: folder / f"{name}.csv" for name in TABLES}
+    """Read each of `TABLES` and `GRID_TABLES` that `folder` holds."""
+    paths = {name: folder / f"{name}.csv" for name in (*TABLES, *GRID_TABLES)}
     return {  # a blank variant is the study's own fit, and not a missing value
         name: pd.read_csv(path, dtype={"variant": str}).fillna({"variant": ""})
         for name, path in paths.items()
@@ -67,6 +69,8 @@ def plan(
     cells = []
     for design in designs:
         for group in groups:
+            if group == "grid" and not points(design, "paper", delta):
+                continue
             keys = [(design.setting, design.d_a, name) for name in methods if group == "baselines"]
             if not all(key in chosen for key in keys):
                 raise ValueError(f"{design} has no tuning yet: add the group 'tuning'.")
@@ -85,7 +89,8 @@ def _numbered(cells: dict[int, Cell]) -> dict[int, Tables]:
 def _checkpoint(folder: Path, cell: Cell) -> Path:
     """Name a cell's file after all that it depends on, so that a stale one is never resumed."""
     recipe = recipe_for(cell.design, cell.group) if cell.group in RECIPES else None
-    digest = hashlib.sha256(repr((cell, recipe, versions())).encode()).hexdigest()
+    grid = points(cell.design, "paper", cell.delta) if cell.group == "grid" else None
+    digest = hashlib.sha256(repr((cell, recipe, grid, versions())).encode()).hexdigest()
     return folder / ".cells" / f"{digest[:20]}.json"
 
 
@@ -132,6 +137,8 @@ def run_study(
         ]
         computed += run_cells(fits, jobs, folder)
 
+    if not computed:
+        raise ValueError(f"In Setting III, the group 'grid' covers only d_A = {WIDTH}.")
     paths = [_checkpoint(folder, cell) for cell in searches + fits]
     run = {
         "groups": list(groups),

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import t
 
 from drum_book.pages.verdicts import Answer, answer
-from drum_book.simulations.judging import Judgement, Trial, Views, by_trainer, judge_views
+from drum_book.simulations.judging import Judgement, Trial, Views, by_choice, judge_views, label
 from drum_lib.aliases import keep_old_names
 from drum_lib.baselines import BASELINES
 
@@ -72,8 +72,20 @@ def over_seeds(values: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"lead": values.mean(), "margin": margin}).sort_index()
 
 
+def interval(values: pd.Series) -> pd.Series:
+    """Return the mean over seeds, and the low and the high end of its 95% t interval."""
+    mean, margin = over_seeds(values.to_frame()).iloc[0]
+    return pd.Series([mean, mean - margin, mean + margin])
+
+
+def with_interval(ends: pd.Series, fmt: str = ".2f") -> str:
+    """Write an `interval` out. One seed has none."""
+    mean, low, high = ends
+    return f"{mean:{fmt}}" + ("" if np.isnan(low) else f" ({low:{fmt}} to {high:{fmt}})")
+
+
 def all_positive(values: pd.DataFrame) -> Answer:
-    """Say whether every column has a positive mean, over rows that are seeds."""
+    """Say whether every column has a clearly positive mean, over rows that are seeds."""
     return answer(**over_seeds(values))
 
 
@@ -118,7 +130,8 @@ def _contest(
         size = f"but its {-change:.0%} gain over {_spoken(rival)} is {short} the {by:.0%} we ask"
         briefly = briefly if ahead < total else f"its gain is {-change:.0%}"
     elif everywhere == Answer.CLOSE and enough > Answer.NO:
-        size = "and its misses are within noise"
+        unclear = (compared["lead"] <= compared["margin"]).sum()
+        size = f"with {unclear} of the {total} within noise"
     figures = {
         "Leads in": count,
         "Nearest rival": _spoken(rival),
@@ -149,10 +162,10 @@ def beats(
 
     rows = {}
     for view, table in views.items():
-        for trainer, trained in by_trainer(table).items():
+        for (lr, trainer), chosen in by_choice(table).items():
             if trainer == "plain" or set(rivals) & set(BASELINES):
-                lead, margin = leads(trained, *names(view), metrics).to_numpy().T
-                rows[view if trainer == "plain" else f"{view}, validated trainer"] = {
+                lead, margin = leads(chosen, *names(view), metrics).to_numpy().T
+                rows[label(view, (lr, trainer))] = {
                     "Comparisons": len(lead),
                     "Ahead": (lead > 0).sum(),
                     "Clearly ahead": (lead > margin).sum(),

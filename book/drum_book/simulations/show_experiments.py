@@ -40,6 +40,7 @@ def show_authors(results: Results) -> None:
     for who in ("theirs", "ours"):
         ahead = beside[who].xs("DRO") < beside[who].xs("ERM")
         exact(f"setting_1_dro_{who}", int(ahead.sum()))
+    exact("setting_1_dro_comparisons", len(ahead))
 
 
 def show_radii(results: Results) -> None:

@@ -26,8 +26,11 @@ from drum_book.simulations.scores import (
     averages,
     beats,
     both,
+    by_seed,
+    interval,
     strongest_rival,
     with_errors,
+    with_interval,
 )
 from drum_book.simulations.settings import RELEASED_NOISE
 from drum_book.simulations.study import axis_of
@@ -58,10 +61,11 @@ def describe_sizes(results: Results) -> str:
     )
 
 
-def glue_claim(key: str, judgement: Judgement, remark: str = "") -> None:
+def glue_claim(key: str, judgement: Judgement, remark: str = "", tolerance: float = 0.0) -> None:
     """Glue a claim's verdict, sentence and details, with a `remark` added to its note."""
     found, note, table, fmt = judgement.finding
-    claim(key, judgement[0], found, note=f"{note} {remark}".strip(), table=table, fmt=fmt)
+    note = f"{note} {remark}".strip()
+    claim(key, judgement[0], found, tolerance, note=note, table=table, fmt=fmt)
 
 
 def glue_finding(key: str, answer: Finding) -> None:
@@ -89,6 +93,7 @@ def glue_errors(results: Results, live: bool) -> None:
     for name, method in _QUOTED.items():
         exact(f"{key}_errors_{name}", both(printed, method))
         exact(f"{key}_worst_{name}", averages(printed).loc[method, "worst_nmse"], ".2f")
+        exact(f"{key}_interval_{name}", with_interval(interval(by_seed(printed)[method])))
 
 
 def show_errors(results: Results, figure: int) -> None:
@@ -115,12 +120,12 @@ def show_comparisons(results: Results, **remarks: str) -> None:
 
     Each name's value is a remark for the note of its claim.
     """
-    key, views, counts = _key(results), claims.views(results["simulations"]), {}
+    key, views, counts = _key(results), claims.views(claims.at_every_step(results)), {}
     for name, remark in remarks.items():
         title, arguments = claims.COMPARISONS[name]
         judgement, counts[title] = beats(views, **arguments)
         glue_claim(f"{key}_{name}", judgement, remark)
-    glue_claim(f"{key}_rival", strongest_rival(views))
+    glue_claim(f"{key}_rival", strongest_rival(claims.views(results["simulations"])))
     caption = "How often each recipe leads. Clearly: beyond a paired 95% interval."
     show_table(pd.concat(counts), caption, synthetic=True, fold=True)
 

@@ -7,6 +7,7 @@ from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
 from drum_book.simulations.cells import METHODS
 from drum_book.simulations.runner import (
+    GRID_TABLES,
     Results,
     gather,
     plan,
@@ -96,7 +97,7 @@ def run_request(request: Request) -> Results:
     cells = plan(
         request.designs,
         request.seeds,
-        ["baselines", *(RECIPES if request.whole else request.recipes)],
+        ["baselines", *([*RECIPES, "grid"] if request.whole else request.recipes)],
         tuning,
         request.delta,
         tuned_baselines(tuning, first) if request.whole else request.methods,
@@ -105,7 +106,14 @@ def run_request(request: Request) -> Results:
     return select_setting(gather(run_cells(cells, request.jobs)), first.setting)
 
 
-def study_results(request: Request) -> Results:
-    """Return the setting's stored tables, or compute them anew if `whole_chapter` was asked for."""
+def study_results(request: Request, live: Results | None = None) -> Results:
+    """Return the setting's stored tables, or new ones if `whole_chapter` was asked for.
+
+    `live` is the result of `run_request`, if that has been called already.
+    """
     stored = stored_results(request.designs[0].setting)
-    return stored | run_request(request) if request.whole else stored
+    if not request.whole:
+        return stored
+    # The grid covers one width of A, and its stored rows must not stand in for the others.
+    kept = {name: table for name, table in stored.items() if name not in GRID_TABLES}
+    return kept | (live or run_request(request))
