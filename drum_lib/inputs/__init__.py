@@ -1,6 +1,7 @@
 """From a user's tables to tensors, with errors and warnings that name the cause.
 
 Read `names` (when two spellings agree), `frames` (any table as a DataFrame), `checks` (of the
-arguments), `screening` (values that look wrong), `outcomes` and `columns` (one column each),
-`encoding` (a whole table), then `converter`, which holds all that one source needs.
+arguments), `screening` (values that look wrong), `codings` (another site's codes), `outcomes` and
+`columns` (one column each), `encoding` (a whole table), `leaks` (columns against the outcome), then
+`converter`, which holds all that one source needs.
 """

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from drum_lib.inputs.frames import blanks, numbers, plain
+from drum_lib.inputs import screening
+from drum_lib.inputs.codings import RARE, numeric_codes
+from drum_lib.inputs.frames import blanks, is_sparse, numbers, plain
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import WILD, name_rows, not_wild, warn_of_codes, warn_of_data
-from drum_lib.stages.extremes import LEAST_PATIENTS, extremes
+from drum_lib.stages.extremes import LEAST_PATIENTS, can_summarise, landmarks
 
 MAX_CATEGORIES = 200
-RARE = "(rare)"  # the category that takes the place of those with fewer
+_TOO_FEW = "is left out: too few patients differ from the rest for a summary to hide them."
 
 
 @dataclass
@@ -23,6 +25,8 @@ class Column:
 
     A number more than `reach` outside `low` to `high` is wild, and is read as a blank. Up to a
     share `rare` of a table's rows may have categories outside `levels` without a warning.
+    A `shared` column is compared between sites, whose values may not replace its `coding` with
+    another. `unknown` lists the codes for a blank, and `text` says that a file was read as typed.
     """
 
     name: Any
@@ -34,6 +38,10 @@ class Column:
     high: float = 0.0
     reach: float = math.inf
     rare: float = 0.0
+    shared: bool = False
+    coding: tuple[Any, ...] = ()
+    unknown: tuple[str, ...] = ()
+    text: bool = False
 
     @classmethod
     def fit(
@@ -46,25 +54,42 @@ class Column:
         """Learn a column. With `two_is_categorical`, two distinct numbers are two categories.
 
         Given each row's patient, nothing is kept that belongs to fewer than `LEAST_PATIENTS`: such
-        categories are pooled, and `low` and `high` are means over that many patients.
+        categories are pooled, numbers that fail `can_summarise` are left out, and the `landmarks`
+        of the others are blurred.
         """
-        name, known = plain(values.name), ~blanks(values)
+        known = ~blanks(values)
         if not known.any():
             raise ValueError(f"{where} has no values.")
         least = 1 if patients is None else LEAST_PATIENTS
         patients = np.arange(len(values)) if patients is None else patients
         if not _holds_categories(values[known], where):
             x = numbers(values, where)
+            distinct = len(np.unique(x[known]))
+            checkbox = distinct == 1 and not known.all()
             if np.abs(x[known]).max() > 1e30:
                 raise ValueError(f"{where} has values too large to compute with.")
-            distinct, usual = len(np.unique(x[known])), not_wild(x)
-            checkbox = distinct == 1 and not known.all()
             if not (checkbox or (two_is_categorical and distinct == 2)):
-                x, (low, high) = x[usual], extremes(x[usual], patients[usual], least)
-                sd, reach = (x.std(), WILD * (high - low)) if x.min() < x.max() else (0.0, 0.0)
-                summary = x.mean(), sd, low, high, reach or math.inf
-                return cls(name, float(np.median(x)), [], *map(float, summary))
+                usual = not_wild(x)
+                return cls._of_numbers(plain(values.name), x[usual], where, patients[usual], least)
+        return cls._of_categories(values, where, patients, least)
 
+    @classmethod
+    def _of_numbers(
+        cls, name: Any, x: NDArray[np.float64], where: str, patients: NDArray[np.intp], least: int
+    ) -> "Column":
+        if least > 1 and not can_summarise(x, patients):
+            warn_of_data(f"{where} {_TOO_FEW}")
+            return cls(name, RARE, [RARE], rare=1.0)
+        low, median, high = landmarks(x, patients, least)
+        sd = float(x.std()) if x.min() < x.max() else 0.0
+        reach, coding = WILD * (high - low) or math.inf, numeric_codes(x, patients)
+        return cls(name, median, [], float(x.mean()), sd, low, high, reach, coding=coding)
+
+    @classmethod
+    def _of_categories(
+        cls, values: pd.Series, where: str, patients: NDArray[np.intp], least: int
+    ) -> "Column":
+        known = ~blanks(values)
         cells = values.astype(object).where(known, "")
         keys = cells.map({cell: canonical(cell) for cell in cells.unique()})
         if (count := keys[known].nunique()) > MAX_CATEGORIES:
@@ -81,11 +106,29 @@ class Column:
         pooled = pool_rare(keys[known], patients[known], least)
         sizes = pooled.value_counts().sort_index()
         if len(sizes) < 2 <= keys[known].nunique():
-            warn_of_data(f"{where} is left out: its other categories have under {least} patients.")
+            warn_of_data(f"{where} {_TOO_FEW}")
+        elif len(sizes) > 1 and sizes.get(RARE, 0) > known.sum() / 2:
+            warn_of_data(
+                f"{where} says little: most rows have a category of under {least} patients, and "
+                "those are pooled. Group its values, or leave it out."
+            )
         levels = [spelling.get(level, RARE) for level in sizes.index] or [RARE]
         fill = "" if "" in sizes else levels[sizes.argmax() if len(sizes) else 0]
-        share = float((~keys[known].isin(sizes.index)).mean())
-        return cls(name, fill, levels, rare=share and round(2 * share + 0.02, 2))
+        in_pool = (keys[known] == RARE) | ~keys[known].isin(sizes.index)
+        rare = round(2 * float(in_pool.mean()) + 0.02, 2) if in_pool.any() else 0.0
+        listed = sorted((v for v in levels if v not in ("", RARE)), key=lambda v: v != fill)
+        coding = tuple(listed) if len(levels) > 1 else ()
+        return cls(plain(values.name), fill, levels, rare=rare, coding=coding)
+
+    def blanked(self, values: pd.Series) -> pd.Series:
+        """Turn the codes for `unknown` into blanks. As in a file, 999 and 999.00 are one code."""
+        if not self.unknown:
+            return values
+        found = pd.Series(values.dropna().unique(), dtype=object)
+        as_numbers = pd.to_numeric(pd.Series(self.unknown), errors="coerce").dropna()
+        coded = found.map(canonical).isin(self.unknown)
+        coded |= pd.to_numeric(found, errors="coerce").isin(as_numbers)
+        return values.astype(object).mask(values.isin(found[coded])) if coded.any() else values
 
     def codes(self, values: pd.Series, where: str) -> NDArray[np.intp]:
         """Number each value by its category. A blank becomes `fill`, and so does an unseen value
@@ -97,9 +140,7 @@ class Column:
         fill = known[canonical(self.fill)]
         other = known.get(RARE, fill)
         # Where the source had rare categories, a few more rows of such are no surprise.
-        strange = np.array(
-            [*(canonical(value) not in (*known, "", RARE) for value in found), False]
-        )
+        strange = np.array([*(canonical(value) not in (*known, "") for value in found), False])
         if strange[codes].mean() > self.rare:
             unseen = [plain(value) for value in found[strange[:-1]]]
             warn_of_data(
@@ -109,7 +150,8 @@ class Column:
         known.setdefault("", fill)
         coded = np.array([*(known.get(canonical(value), other) for value in found), fill])[codes]
         if len(self.levels) > 1 and self.fill != "":
-            _warn_if_filled_flat(coded, values, where)
+            # A unit may admit one kind of patient. An uncollected field has the commonest value.
+            self._warn_if_flat(coded, values, where, suspect=coded[0] == fill)
         return coded
 
     def filled(self, values: pd.Series, where: str) -> NDArray[np.float64]:
@@ -122,12 +164,13 @@ class Column:
         far = x > self.high + max(width, others * (self.high - self.fill))
         far |= x < self.low - max(width, others * (self.fill - self.low))
         if self._in_other_units(x[usual]):
-            low, high = (float(f"{end:.2g}") for end in np.quantile(x[usual], [0.1, 0.9]))
+            side = "above" if x[usual].mean() > self.mean else "below"
             warn_of_data(
-                f"{where} runs from {low:g} to {high:g} in most rows, but the source's runs from "
-                f"{self.low:.4g} to {self.high:.4g}, with a median of {self.fill:.4g}. "
-                "Check its units."
+                f"{where} often lies far {side} the source's, which runs from {self.low:.4g} to "
+                f"{self.high:.4g}. Check its units."
             )
+        elif screening.has_two_clusters(x[usual & ~wild]):
+            warn_of_data(f"{where} has two clusters far apart, as °F among °C. Check its units.")
         elif (far := usual & far & ~wild).any():
             warn_of_data(f"{where} is far outside the source's range at {name_rows(values, far)}.")
         if (named := usual & wild).any():
@@ -136,8 +179,23 @@ class Column:
             )
         x = np.where(np.isnan(x) | wild, self.fill, x)
         if self.sd > 0:
-            _warn_if_filled_flat(x, values, where)
+            self._warn_if_flat(x, values, where, suspect=True)
         return x
+
+    def _warn_if_flat(
+        self, filled: NDArray[Any], values: pd.Series, where: str, suspect: bool
+    ) -> None:
+        """Warn of a column that does not vary. Without blanks, its one value must be `suspect`."""
+        if len(filled) < 10:
+            return
+        flat, count = np.ptp(filled) == 0, blanks(values).sum()
+        advice = "If only the source records it, it belongs in A."
+        if flat and count:
+            warn_of_data(f"{where} is the same in every row, once its {count:,} blanks are filled.")
+        elif self.shared and flat and suspect and len(filled) >= 30:
+            warn_of_data(f"{where} is the same in every row. {advice}")
+        elif self.shared and is_sparse(values):
+            warn_of_data(f"{where} is blank in nearly every row. {advice}")
 
     def _in_other_units(self, x: NDArray[np.float64]) -> bool:
         """Tell whether many values lie outside the source's range, or all are on another scale."""
@@ -157,6 +215,7 @@ def _holds_categories(seen: pd.Series, where: str) -> bool:
         return isinstance(seen.dtype, pd.CategoricalDtype)
     parsed = pd.to_numeric(seen.astype(object), errors="coerce")
     if parsed.hasnans:  # Many different numbers with a little text, such as "<5", is a mistake.
+        screening.refuse_compound_numbers(seen, where)
         return bool(parsed.isna().mean() > 0.5 or parsed.nunique() <= 10)
     if not all(isinstance(cell, str) for cell in seen):
         return False
@@ -180,8 +239,3 @@ def pool_rare(keys: pd.Series, patients: NDArray[np.intp], least: int) -> pd.Ser
 
     pooled = keys.where(common(keys), RARE)
     return pooled[common(pooled)]
-
-
-def _warn_if_filled_flat(filled: NDArray[Any], values: pd.Series, where: str) -> None:
-    if len(filled) >= 10 and np.ptp(filled) == 0 and (count := blanks(values).sum()):
-        warn_of_data(f"{where} is the same in every row, once its {count:,} blanks are filled.")

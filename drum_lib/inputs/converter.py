@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from drum_lib.inputs.encoding import TableEncoder
+from drum_lib.inputs.leaks import warn_of_few_events, warn_of_leak
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,19 @@ class Converter:
     ) -> "Converter":
         """Learn a source's columns. Unless the radius is in `raw` units, A is standardised."""
         scaled = standardize and not binary
+        x_encoder = TableEncoder.fit(X, "X", standardize, patients=patients)
+        a_encoder = TableEncoder.fit(A, "A", standardize or not raw, True, patients)
+        width = 0
+        for name, table, encoder in (("X", X, x_encoder), ("A", A, a_encoder)):
+            found = encoder.match(table, name)
+            for column in (*encoder.numeric, *encoder.categorical):
+                where = f"{name} column {column.name!r}"
+                warn_of_leak(found[column.name], y, not column.levels, where)
+                width += max(len(column.levels) - 1, 1)
+        warn_of_few_events(y, patients, width)
         return cls(
-            TableEncoder.fit(X, "X", standardize, patients=patients),
-            TableEncoder.fit(A, "A", standardize or not raw, True, patients),
+            x_encoder,
+            a_encoder,
             centre=float(y.mean()) if scaled else 0.0,
             spread=float(y.std() or 1) if scaled else 1.0,
             device=device,

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from drum_lib.inputs.codings import refuse_other_codes
 from drum_lib.inputs.columns import Column
 from drum_lib.inputs.frames import as_frame, blanks
-from drum_lib.inputs.names import match_names
+from drum_lib.inputs.names import canonical, match_names
 
 
 @dataclass
@@ -38,12 +39,27 @@ class TableEncoder:
         two_is_categorical: bool = False,
         patients: NDArray[np.intp] | None = None,
     ) -> "TableEncoder":
-        """Learn the columns, each by `Column.fit`."""
-        columns = [
-            Column.fit(values, f"{name} column {label!r}", two_is_categorical, patients)
-            for label, values in as_frame(table, name).items()
-        ]
+        """Learn the columns, each by `Column.fit`.
+
+        A DataFrame's `attrs` may hold the options that it was read with: "blank", the codes for
+        unknown by column, and "text", a list of columns. The codes are blanks in later tables too.
+        """
+        frame, columns = as_frame(table, name), []
+        for label, values in frame.items():
+            column = Column.fit(values, f"{name} column {label!r}", two_is_categorical, patients)
+            column.shared = patients is not None and not two_is_categorical  # a source's X
+            column.unknown = tuple(map(canonical, frame.attrs.get("blank", {}).get(label, ())))
+            column.text = label in frame.attrs.get("text", ())
+            columns.append(column)
         return cls(columns, standardize)
+
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """The options `blank` and `text` of `read_table`, as the source's columns were read."""
+        return {
+            "blank": {c.name: list(c.unknown) for c in self.columns if c.unknown},
+            "text": [column.name for column in self.columns if column.text],
+        }
 
     @property
     def numeric(self) -> list[Column]:
@@ -71,16 +87,18 @@ class TableEncoder:
                 f"{name} must have the same columns as the source's X. "
                 f"It lacks {lacks or 'none'} and adds {extra or 'none'}."
             )
-        return {label: frame[paired[label]] for label in names}
+        return {c.name: c.blanked(frame[paired[c.name]]) for c in self.columns}
 
     def transform(self, table: Any, name: str = "X") -> NDArray[np.float32]:
-        """Encode `table`, warning of unseen categories and of values far outside the source's."""
+        """Encode `table`, comparing each column with the source's: see `Column`."""
         found, numeric = self.match(table, name), self.numeric
         width = len(numeric) + sum(len(column.levels) for column in self.categorical)
         out = np.zeros((len(found[self.columns[0].name]), width), dtype=np.float32)
         number, block = 0, len(numeric)
         for column in self.columns:
             values, where = found[column.name], f"{name} column {column.name!r}"
+            if column.shared and column.coding:
+                refuse_other_codes(values, column.coding, column.rare, where)
             if column.levels:
                 codes = column.codes(values, where)
                 if len(column.levels) > 1:

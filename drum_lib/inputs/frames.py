@@ -67,6 +67,11 @@ def blanks(values: pd.Series) -> NDArray[np.bool_]:
     return missing | (values.astype(str).str.strip() == "").to_numpy()
 
 
+def is_sparse(values: pd.Series) -> bool:
+    """Tell whether only a few rows have a value: under 5%, or under five and under a quarter."""
+    return bool((~blanks(values)).sum() < max(len(values) / 20, min(5, len(values) / 4)))
+
+
 def numbers(values: pd.Series, where: str) -> NDArray[np.float64]:
     """Read a column as finite numbers, with NaN for blanks."""
     if values.dtype.kind in "mMc":

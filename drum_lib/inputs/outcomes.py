@@ -35,7 +35,10 @@ def outcome_numbers(y: pd.Series, labels: Labels | None) -> NDArray[np.float64]:
     if labels is not None:
         spelt = y.astype(object).map(canonical)
         if unknown := set(spelt) - set(map(canonical, labels.classes)):
-            raise ValueError(f"y has labels that the source lacks: {sorted(unknown)[:5]}.")
+            raise ValueError(
+                f"y has labels that the source lacks: {sorted(unknown)[:5]}. "
+                f"The source's are {labels.classes.tolist()}."
+            )
         return (spelt == canonical(labels.event)).to_numpy(dtype=np.float64)
     outcome = numbers(y, name := checks.outcome_name(y))
     if (wild := ~not_wild(outcome) & ~warn_of_codes(outcome, name)).any():

@@ -18,6 +18,7 @@ _Array = NDArray[np.float64]
 
 WILD = 10  # a wild value lies beyond the others by this many times their range
 _CODE = re.compile(r"-\d|-?(9+[6-9]|7{2,}|8{2,}|9+(\.9+)?)")
+_COMPOUND = r" *[\d.,]+( ?/ ?[\d.,]+|(:[\d.]+){1,2})[^\d/]*"
 _DEATH = {"dead", "death", "deceased", "died", "expired", "fatal", "mortality"}
 _SURVIVAL = {"alive", "living", "survival", "survived", "survivor"}
 _NO = re.compile(r"(no|not|non|never|without|nein|nee|nej)( .*)?|none|neg(ative)?|absent")
@@ -82,6 +83,29 @@ def warn_of_codes(x: _Array, where: str) -> NDArray[np.bool_]:
     return coded
 
 
+def has_two_clusters(x: _Array) -> bool:
+    """Tell whether the numbers, or their logarithms, form two varied clusters six SD apart."""
+    for scale in (np.sort(x), np.log(np.sort(x[x > 0]))):
+        if len(scale) < 20:
+            continue
+        below = np.arange(1, len(scale))
+        between = np.cumsum(scale - scale.mean())[:-1] ** 2 / (below * below[::-1])
+        low, high = np.split(scale, [between.argmax() + 1])  # the split that explains the most
+        varied = min(len(np.unique(low)), len(np.unique(high))) >= 5
+        if varied and high.mean() - low.mean() > 6 * max(low.std(), high.std()):
+            return True
+    return False
+
+
+def refuse_compound_numbers(seen: pd.Series, where: str) -> None:
+    """Stop on a quantity written as text, which would become many meaningless categories."""
+    if seen.nunique() > 20 and seen.astype(str).str.fullmatch(_COMPOUND).mean() > 0.5:
+        raise ValueError(
+            f"{where} holds values like 120/80 or 00:07:30, which are neither numbers nor "
+            "categories. Give each part a column, or write each value as one number."
+        )
+
+
 def likely_event(name: Any, labels: Sequence[Any]) -> Any:
     """Return the label that looks like the event, of two in sorted order. None is a real doubt.
 
@@ -101,7 +125,8 @@ def likely_event(name: Any, labels: Sequence[Any]) -> Any:
     named = [label for label in labels if words(label) & naming]
     if _NO.fullmatch(canonical_name(name)) and any(words(label) - {"no"} for label in named):
         return None  # A name such as "not died" mentions the label that it does not mean.
-    if len(affirmed) == 1 or len(named) == 1:
-        return (affirmed if len(affirmed) == 1 else named)[0]
     first, last = (bool(words(label) & _UNEVENTFUL) for label in labels)
-    return None if last and not first else labels[1]
+    chosen = None if last and not first else labels[1]
+    if len(affirmed) == 1 or len(named) == 1:
+        chosen = (affirmed if len(affirmed) == 1 else named)[0]
+    return None if "free" in words(chosen) else chosen  # as in "progression free"

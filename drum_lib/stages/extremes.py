@@ -1,4 +1,4 @@
-"""The ends of a column's range, in a form that may be stored: never one patient's value."""
+"""What may be stored or shown of a column: one rule, counted in patients, and its extremes."""
 
 from typing import Any
 
@@ -8,18 +8,63 @@ from torch import Tensor
 
 from drum_lib.nets.seeded_run import SeededRun
 
-LEAST_PATIENTS = 5  # who must share a category or an extreme value for a model to store it
+LEAST_PATIENTS = 5  # who must stand behind a value or a summary that leaves the site
+
+
+def unusual_patients(x: NDArray[Any], patients: NDArray[np.intp]) -> int:
+    """Count the patients who have a value other than the commonest."""
+    values, counts = np.unique(x, return_counts=True)
+    return len(np.unique(patients[x != values[counts.argmax()]])) if len(x) else 0
+
+
+def can_summarise(x: NDArray[Any], patients: NDArray[np.intp]) -> bool:
+    """Tell whether the mean and SD of `x`, which has no blanks, may leave a site.
+
+    They give one or two values away, so each needs `LEAST_PATIENTS`. Of more values, the commonest
+    can be guessed and subtracted, so that many patients must have another.
+    """
+    if len(values := np.unique(x)) > 2:
+        return unusual_patients(x, patients) >= LEAST_PATIENTS
+    sizes = [len(np.unique(patients[x == value])) for value in values]
+    return min(sizes, default=0) >= LEAST_PATIENTS
+
+
+def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[float]:
+    """Return the minimum, median and maximum of `x`, blurred unless `least` patients share them.
+
+    A blurred one is the mean of the nearest `least` patients. With too few patients for three such
+    groups and a fourth, the mean could be solved for those left over. The median is then the mean,
+    and an end is twice the typical distance away.
+    """
+    median = float(np.median(x))
+    few = unusual_patients(x, patients) < 4 * least
+
+    def blurred(point: float, otherwise: float) -> float:
+        distance = np.abs(x - point)
+        if len(np.unique(patients[np.isclose(distance, distance.min(), atol=0)])) >= least:
+            return point
+        if few:
+            return otherwise
+        order = np.lexsort((x, distance))
+        first_of_each = np.unique(patients[order], return_index=True)[1]
+        nearest = x[order[np.sort(first_of_each)[:least]]]
+        # An end that takes in the median could be solved for the patients beyond it.
+        return middle if point != median and median in nearest else float(nearest.mean())
+
+    middle = blurred(median, float(x.mean()))
+    away = x[x != middle] - middle
+    reach = 2 * float(np.sqrt(np.mean(away**2))) if len(away) else 0.0
+    return [
+        blurred(float(x.min()), middle - reach),
+        middle,
+        blurred(float(x.max()), middle + reach),
+    ]
 
 
 def extremes(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> tuple[float, float]:
-    """Return the mean of the `least` lowest patients' values, and that of the highest."""
-
-    def mean_of_first(order: NDArray[np.intp]) -> float:
-        first_of_each = np.unique(patients[order], return_index=True)[1]
-        return float(x[order[np.sort(first_of_each)[:least]]].mean())
-
-    ascending = x.argsort(kind="stable")
-    return mean_of_first(ascending), mean_of_first(ascending[::-1])
+    """Return the lowest and the highest of the `landmarks`."""
+    low, _, high = landmarks(x, patients, least)
+    return low, high
 
 
 def column_extremes(source: Tensor, run: SeededRun) -> Tensor:

@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+_ACL = "system.posix_acl_access"
+
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and move it onto `path` if the block succeeds.
 
-    A file that is replaced keeps its permissions and, where allowed, its owner and group.
+    A file that is replaced keeps its permissions and, where allowed, its owner and group. On
+    Linux it keeps its access control list too; elsewhere it gets the folder's.
     """
     path = Path(path)
     if not path.parent.is_dir():
@@ -29,6 +32,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             for owner in (-1, old.st_uid):
                 with suppress(OSError, AttributeError):  # Windows has no chown
                     os.chown(scratch, owner, old.st_gid)
+            with suppress(OSError, AttributeError):  # the list that the folder handed down
+                os.removexattr(scratch, _ACL)
+            with suppress(OSError, AttributeError):
+                os.setxattr(scratch, _ACL, os.getxattr(path, _ACL))
             scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(path)
     finally:

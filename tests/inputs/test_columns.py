@@ -130,6 +130,7 @@ def test_nothing_is_kept_of_fewer_than_five_patients():
         ("died", ["Died", "Never died"], "Died"),
         ("status", ["Alive", "Dead"], "Dead"),
         ("status", ["Died", "Survived"], None),
+        ("pf_status", ["Progressed", "Progression free"], None),
         ("group", ["Case", "Control"], None),
         ("relapse", ["No relapse", "Relapse"], "Relapse"),
         ("outcome", ["Event", "No event"], "Event"),

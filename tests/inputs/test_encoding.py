@@ -45,7 +45,7 @@ def test_a_text_category_may_be_unseen_even_if_the_source_has_only_numbers():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"sex": "x"}, "'sex' has categories.*'x'"), ({"age": 720.0}, "'age' runs from 720")],
+    [({"sex": "x"}, "'sex' has categories.*'x'"), ({"age": 720.0}, "'age' often lies far above")],
 )
 def test_surprises_in_the_target_are_named(cohorts, change, message):
     with pytest.warns(UserWarning, match=f"X_target column {message}"):
