@@ -10,8 +10,9 @@
 # drum-report a.csv b.csv --outcome died --out-dir out
 # ```
 #
-# Each of its parameters is a flag, and `--help` lists them. papermill runs it too, but turns a
-# value that looks like a number into one, unless you pass it with `-r` in place of `-p`.
+# It prints every warning. Each of its parameters is a flag, and `--help` lists them. papermill
+# runs it too, but turns a value that looks like a number into one, unless you pass it with `-r`
+# in place of `-p`.
 #
 # | In `out_dir` | Holds |
 # |---|---|
@@ -69,7 +70,9 @@ from drum_book.pages.paths import book_path
 from drum_book.report import advice, cohort_report, user_files
 from drum_book.report.cohorts import read_cohorts
 from drum_book.report.document import Document
+from drum_book.report.messages import AFTER_THE_OUTCOME
 from drum_book.report.outcomes import choose_event
+from drum_book.report.scores import can_score
 from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
 from drum_book.validation.linear import predict_linear
 from drum_book.validation.radius_figures import plot_path, plot_shifts
@@ -132,8 +135,7 @@ report = Document(f"DRUM from {source.name} to {target.name}")
 # ## The columns
 #
 # Columns in both files are the shared covariates $X$. Those in the source alone are $A$. Check the
-# roles before you read on. A column recorded *after* the outcome, such as length of stay, must not
-# be among them: list the ones you want in `shared` and `missing`.
+# roles before you read on.
 
 # %% tags=["hide-input"]
 with report.opening():
@@ -152,6 +154,7 @@ with report.section("The columns"):
         "The role of each column. A blank covariate takes the source's median or commonest category, except in a checkbox.",
         synthetic=synthetic,
     )
+    say(AFTER_THE_OUTCOME)
     for message in cohorts.warnings:
         warnings.warn(message, stacklevel=1)
 
@@ -165,7 +168,7 @@ with report.section("The cohorts side by side", checked=True):
     figure, separation, beyond = cohort_report.plot_overlap(cohorts, seed)
     show_table(
         cohort_report.side_by_side(cohorts),
-        "The shared covariates: mean (SD), or share. A difference of several SD suggests other units or coding.",
+        "The shared covariates: mean (SD), or share, unless too few patients stand behind it. A difference of several SD suggests other units or coding.",
         synthetic=synthetic,
         fmt="+.2f",
     )
@@ -195,9 +198,7 @@ with report.section("How much does A add?", checked=True):
     without, within = added.iloc[:, 0]
     say(f"Adding A changes the {added.columns[0]} by {within - without:+.3f}.")
     if within > 0.98:
-        warnings.warn(
-            "The fit is nearly perfect. Does a column give away the outcome?", stacklevel=1
-        )
+        warnings.warn(f"X and A together fit almost perfectly. {AFTER_THE_OUTCOME}", stacklevel=1)
 
 # %% [markdown]
 # ## The source's own sites
@@ -305,9 +306,9 @@ with report.section("How much does the radius matter?", checked=True):
 # %% tags=["hide-input"]
 with report.section("Scores on the target"):
     observed = coded.y_target.dropna()
-    if observed.nunique() < 2:
+    if not can_score(coded):
         scores = None
-        say("Nothing is scored, because the target's outcomes are absent or all the same.")
+        say("Nothing is scored, because the target's outcomes are absent, too few or all the same.")
     else:
         scores = cohort_report.score(coded, predictions, n_resamples, seed)
         patients = cohort_report.scored_patients(coded)

@@ -80,6 +80,8 @@ def test_the_lock_file_pins_every_requirement_to_a_public_version():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for group in (project["dependencies"], *project["optional-dependencies"].values()):
         for wanted in map(Requirement, group):
+            if wanted.name == project["name"]:  # One extra includes another.
+                continue
             found = [pin for name, pin in pins if name == canonicalize_name(wanted.name)]
             assert found and all(pin in wanted.specifier for pin in found), wanted
 

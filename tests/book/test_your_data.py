@@ -128,6 +128,7 @@ def registry(tmp_path):
             "died": np.where(died, "Died", "Survived"),
             "乳酸値": ["<0.1", *(4 + lactate[1:]).round(1)],
             "note": ["the mayor", *rng.choice(["day", "night"], 199)],
+            "viral_load": [73.19, *[None] * 199],
         }
     )
     pd.concat([table, table]).to_csv(tmp_path / "a.csv.gz", index=False)
@@ -159,11 +160,13 @@ def test_the_command_on_a_registry_export(registry):
         "2 of 400 cells",
         "no covariate",
     ):
-        assert warned.count(once) == 1 and once not in rest
+        assert warned.count(once) == done.stderr.count(once) == 1 and once not in rest
+    assert done.stderr.count("\nWarning: ") == warned.count("<li>")
     assert "has -1 in" not in warned and "Glyph" not in warned
     assert "No intervals are given" in rest and ">乳酸値</text>" in rest
     model = (registry / "2026_12_20/model.drum").read_bytes()
-    assert not any(secret in report or secret.encode() in model for secret in ("mayor", "7654321"))
+    for secret in ("mayor", "7654321", "73.19"):
+        assert secret not in re.sub(r' d="[^"]*"', "", report) and secret.encode() not in model
     risk = pd.read_csv(registry / "2026_12_20/predictions.csv")["prediction"]
     assert risk.isna().tolist() == [True] + [False] * 20 and risk.mean() < 0.5
 

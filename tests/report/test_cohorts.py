@@ -64,6 +64,7 @@ def test_roles_can_be_given(read, given, x, a):
         ("chart", [f"{3 * i:03d}" for i in range(N)]),
         ("chart", [str(10**19 + 3 * i) for i in range(N)]),
         ("chart", [f"P{i}" for i in range(N)]),
+        ("Last name", [f"Smith{'e' * (i // 2)}{'s' * (i == 0)}" for i in range(N)]),
         ("line", [str(i) for i in range(N)]),
     ],
 )
@@ -86,6 +87,7 @@ def test_a_column_asked_for_by_name_is_used(read):
         ({"c": "31/01/2024"}, {"c": "31/01/2024"}, "not used", "holds dates"),
         ({"c": "01JAN2020"}, {"c": "01jan2020:08:00:00"}, "not used", "holds dates"),
         ({"c": 1.5}, {"c": np.nan}, "A (source only)", "empty in the target"),
+        ({"c": SOURCE["ph"]}, {"c": SOURCE["ph"][:3]}, "A (source only)", "nearly empty"),
         ({"c": "05"}, {}, "A (source only)", "taken as categories"),
         ({"c": 1, "weight": 70}, {"weigth": 70}, "A (source only)", "'weigth' the source's"),
     ],
@@ -94,6 +96,25 @@ def test_warnings(read, source, target, role, warning):
     cohorts = read(SOURCE.assign(**source), TARGET.assign(**target))
     assert cohorts.roles["c"] == role
     assert warning in cohorts.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "role"),
+    [
+        ("admit_date", 43408, "not used"),
+        ("AdmitDate2", 43408.25, "not used"),
+        ("DOB", 9120, "not used"),
+        ("date of surgery", 20240101, "not used"),
+        ("platelets", 43408, "X (shared)"),
+        ("days_since_index_date", 30, "X (shared)"),
+        ("updated_cost", 43408, "X (shared)"),
+    ],
+)
+def test_day_numbers_under_a_dates_name_are_dates(read, name, first, role):
+    column = {name: first + np.arange(N) % 25}
+    cohorts = read(SOURCE.assign(**column), TARGET.assign(**column))
+    assert cohorts.roles[name] == role
+    assert ("holds dates" in " ".join(cohorts.warnings)) == (name not in cohorts.X)
 
 
 def test_blank_outcomes_drop_source_rows_and_no_target_rows(read):
@@ -115,7 +136,23 @@ def test_blank_outcomes_drop_source_rows_and_no_target_rows(read):
         ({"target": SOURCE}, "Name in `missing`"),
         ({"target": TARGET[["died"]]}, "share no covariate"),
         ({"target": TARGET.assign(age="old")}, "'age' holds numbers in one file"),
-        ({"target": TARGET.assign(died=1)}, "'died' is 1 in the target's data row 1"),
+        ({"target": TARGET.assign(died=[0, 1] * 20)}, r"'died'.*\[0, 1\].*\['no', 'yes'\].*differ"),
+        ({"target": TARGET.assign(died=["no", "yes", "U", "no"] * 10)}, "'U' in .* row 3.*`blank`"),
+        (
+            {
+                "source": SOURCE.assign(sex=["Female", "Male"] * 20),
+                "target": TARGET[:4].assign(sex=["F", "M"] * 2),
+            },
+            r"'sex' has the values \['F', 'M'\], but the source has \['Female', 'Male'\]",
+        ),
+        (
+            {"source": SOURCE.assign(bp=[f"1{n % 30}/80" for n in range(N)])},
+            "'bp' holds values like",
+        ),
+        (
+            {"source": pd.concat([SOURCE.drop(columns="died"), SOURCE[["died"]]])},
+            "outcomes and covariates are on different rows",
+        ),
         ({"source": SOURCE.assign(died="no")}, "must take two values"),
         ({"source": SOURCE.assign(died=[0, 1, 0, 9] * 10)}, r"\[0, 1, 9\].*`blank`"),
         ({"source": SOURCE.assign(died=list("YNNU") * 10)}, "two values.*`blank`"),
@@ -175,3 +212,20 @@ def test_a_row_with_only_an_identifier_gets_an_empty_prediction(read, tmp_path):
     write_predictions(tmp_path / "p.csv", cohorts.ids, [0.1, 0.2, 0.3])
     assert (tmp_path / "p.csv").read_text() == "id,prediction\na,0.1\na,\nb,0.2\nc,0.3\n"
     assert len(cohorts.X_target) == 3 and cohorts.target_patients is None
+
+
+@pytest.mark.parametrize("shared", [["age"], ["age", "heart_rate"]])
+def test_the_rows_left_out_are_the_models_empty_rows_whatever_their_outcome(read, shared):
+    target = TARGET.reindex(range(-2, N)).assign(id=range(N + 2))
+    target.loc[-1, "died"] = "yes"
+    cohorts = read(target=target, shared=shared)
+    empty = TableEncoder.fit(cohorts.X).empty_rows(target[shared], "X")
+    assert cohorts.ids.attrs["predicted"] == (~empty).tolist()
+    assert len(cohorts.X_target) == (N + 2 if len(shared) == 1 else N)
+
+
+def test_the_sources_options_reach_the_encoder(read):
+    options = {"blank": {"AGE": [-1]}, "text": ["Heart rate"]}
+    cohorts = read(options=[options] * 2).numbered()
+    remembered = TableEncoder.fit(cohorts.X).reading_options
+    assert remembered == {"blank": {"age": ["-1"]}, "text": ["heart_rate"]}

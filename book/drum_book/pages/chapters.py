@@ -12,6 +12,7 @@ import nbformat
 from nbformat import NotebookNode
 
 from drum_book.pages.paths import FOLDER_VARIABLE
+from drum_book.report.messages import DEAD_KERNEL
 from drum_lib.tables.writing import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -38,6 +39,8 @@ class ChapterError(RuntimeError):
         cells = nbformat.read(done, as_version=4).cells if done.exists() else []
         errors = [o for cell in cells for o in cell.get("outputs", []) if o.output_type == "error"]
         self.reason = f"{errors[0].ename}: {errors[0].evalue}" if errors else log
+        if not errors and "Kernel died" in log:
+            self.reason = DEAD_KERNEL
 
 
 def execute_chapter(

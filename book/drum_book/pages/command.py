@@ -13,6 +13,7 @@ from pathlib import Path
 from joblib import Parallel, delayed
 
 from drum_book.pages.paths import BUNDLED, SOURCES, is_book
+from drum_book.report.messages import notebook_warnings, print_warnings
 
 
 def _require_empty(folder: Path) -> None:
@@ -109,6 +110,7 @@ def _build_page(
     if out:
         _require_empty(out)
     notebook = run_with(source, parameters)
+    print_warnings(notebook_warnings(notebook))
     with tempfile.TemporaryDirectory() as scratch:
         staged = Path(scratch, "source")
         copy_sources(folder, staged)

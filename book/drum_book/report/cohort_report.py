@@ -18,7 +18,9 @@ from drum_book.validation import metrics
 from drum_book.validation.calibration import plot_calibration, plot_decision_curve
 from drum_book.validation.linear import encode, predict_linear
 from drum_lib.aliases import keep_old_names
+from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import not_wild
+from drum_lib.stages.extremes import can_summarise
 
 
 def role_table(cohorts: Cohorts) -> pd.DataFrame:
@@ -39,32 +41,50 @@ def role_table(cohorts: Cohorts) -> pd.DataFrame:
 
 
 def side_by_side(cohorts: Cohorts) -> pd.DataFrame:
-    """Give each shared column's mean (SD) or category shares, and the standardised difference."""
+    """Give each shared column's mean (SD) or category shares, and the standardised difference.
+
+    A cell that would rest on too few patients is withheld.
+    """
+    sites = ((cohorts.X, cohorts.patients), (cohorts.X_target, cohorts.target_patients))
     rows = {}
     for name in cohorts.X:
-        sites = [table[name].dropna() for table in (cohorts.X, cohorts.X_target)]
-        if numeric := is_numeric_dtype(sites[0]):
-            parts = {name: [site[not_wild(site.to_numpy(dtype=float))] for site in sites]}
+        columns = [table[name].reset_index(drop=True) for table, _ in sites]
+        if numeric := is_numeric_dtype(columns[0]):
+            parts = [c[not_wild(c.to_numpy(dtype=float))].to_frame() for c in columns]
         else:
-            sites = [table[name].astype(object) for table in (cohorts.X, cohorts.X_target)]
-            checkbox = sites[0].nunique() == 1
-            sites = [site.fillna("blank") if checkbox else site.dropna() for site in sites]
-            both = pd.concat(sites)
-            levels = both.groupby(both.str.casefold().to_numpy()).first()
-            parts = {
-                f"{name}: {level}": [site.str.casefold() == key for site in sites]
-                for key, level in levels.items()
-            }
-        for label, (old, new) in parts.items():
-            cells = [
-                f"{v.mean():.4g} ({v.std():.3g})" if numeric else f"{v.mean():.1%}"
-                for v in (old, new)
+            checkbox = columns[0].nunique() == 1
+            columns = [
+                c.astype(object).fillna("blank") if checkbox else c.dropna() for c in columns
             ]
-            spread = np.sqrt((old.var() + new.var()) / 2)
-            rows[label] = [*cells, (new.mean() - old.mean()) / spread if spread else np.nan]
+            keys = [column.map(canonical).astype(object) for column in columns]
+            levels = pd.concat(columns).astype(object).groupby(np.concatenate(keys)).first()
+            parts = [
+                pd.DataFrame({f"{name}: {level}": k == key for key, level in levels.items()})
+                for k in keys
+            ]
+        old, new = (_withhold(part, who) for part, (_, who) in zip(parts, sites, strict=True))
+        difference = (new.mean() - old.mean()) / np.sqrt((old.var() + new.var()) / 2)
+        form = "{:.4g} ({:.3g})" if numeric else "{:.1%}"
+        for label in old:
+            cells = [
+                form.format(v.mean(), v.std()) if v.count() else "too few"
+                for v in (old[label], new[label])
+            ]
+            rows[label] = [*cells, difference.replace([np.inf, -np.inf], np.nan)[label]]
     return pd.DataFrame.from_dict(
         rows, orient="index", columns=["Source", "Target", "Difference in SD"]
     )
+
+
+def _withhold(parts: pd.DataFrame, patients: NDArray[np.intp] | None) -> pd.DataFrame:
+    """Blank a number, or the categories of one column, that too few patients stand behind."""
+    who = parts.index.to_numpy() if patients is None else patients[parts.index]
+    hidden = [label for label in parts if not can_summarise(parts[label].to_numpy(), who)]
+    shown = parts.drop(columns=hidden).sum()
+    # Shares add up to one, so the hidden ones together must not be a few patients' either.
+    if hidden and shown.any() and not can_summarise(parts[hidden].any(axis=1).to_numpy(), who):
+        hidden.append(shown[shown > 0].idxmin())
+    return parts.drop(columns=hidden).reindex(columns=parts.columns).astype(float)
 
 
 def plot_overlap(cohorts: Cohorts, random_state: int) -> tuple[Figure, float, float]:
@@ -110,7 +130,8 @@ def plot_overlap(cohorts: Cohorts, random_state: int) -> tuple[Figure, float, fl
 def added_value(cohorts: Cohorts, random_state: int) -> pd.DataFrame:
     """Score regressions on X, and on X and A, by five-fold cross-validation at the source."""
     y, binary = cohorts.y, cohorts.binary
-    folds = (StratifiedKFold if binary else KFold)(5, shuffle=True, random_state=random_state)
+    stratify = binary and y.value_counts().min() >= 5
+    folds = (StratifiedKFold if stratify else KFold)(5, shuffle=True, random_state=random_state)
     if cohorts.patients is not None:
         folds = GroupKFold(5, shuffle=True, random_state=random_state)
     rows = {}

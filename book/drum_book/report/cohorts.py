@@ -1,8 +1,9 @@
 """A source and a target, read from two files and split by role."""
 
 import os
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,11 +15,12 @@ from pandas.api.types import is_numeric_dtype
 from drum_book.report.outcomes import target_outcome
 from drum_book.report.roles import ID, OUTCOME, SITE, A, X, assign_roles, patient_column
 from drum_lib.inputs import checks
+from drum_lib.inputs.codings import other_codes
 from drum_lib.inputs.columns import LEAST_PATIENTS, RARE, pool_rare
+from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.names import canonical, canonical_name, match_names
-from drum_lib.inputs.screening import DataWarning
+from drum_lib.inputs.screening import DataWarning, refuse_compound_numbers
 from drum_lib.tables.read import codes_by_column, read_table
-from drum_lib.tables.values import is_number
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ def read_cohorts(
     """Read two files. Columns in both are X, and those in the source alone are A.
 
     Categories that fewer than five patients have are pooled here, so that no report shows them.
+    A column that the files code differently is refused. `X` and `A` carry the source's options
+    `blank` and `text`, for a model to remember.
 
     Parameters
     ----------
@@ -106,74 +110,127 @@ def read_cohorts(
     >>> list(read_cohorts(*files, "good_outcome", id_column="id").A)
     ['epinephrine', 'ph', 'response_time']
     """
-    files = list(zip((source, target), options, strict=True))
-    # Roles come from the cells as typed, so a column that is not used cannot stop the reading.
-    typed = [
-        read_table(path, **{**option, "text": True, "blank": ()}, repeats=True)
-        for path, option in files
-    ]
+    typed = [read_as_typed(source, options[0]), read_as_typed(target, options[1])]
     typed[1] = typed[1].rename(columns=match_names(typed[1], typed[0]))
     roles, notes = assign_roles(typed[0], typed[1], outcome, shared, missing, id_column, site)
     names = sorted(sorted(roles), key=canonical_name)  # A file's order must not change the model.
-    x, a, (y,), ids = ([n for n in names if roles[n] == role] for role in (X, A, OUTCOME, ID))
-
-    as_text = _named("text", [name for option in options for name in option.get("text", ())], roles)
-    sites, tables = [name for name in names if roles[name] == SITE], []
-    for (path, option), table, used in zip(files, typed, ([*x, *a, y], [*x, y]), strict=True):
-        text = [name for name in table if name in as_text.values() or name not in used]
-        coded = [name for name in (*used, *sites) if name in table]
-        blank = _blank_by_column(option.get("blank", ()), roles, coded)
-        read, remarks = _read_noting(path, {**option, "text": text, "blank": blank})
-        tables.append(read.set_axis(table.columns, axis=1))
-        notes += remarks
-    old, new = tables
-    _check_kinds(old[x], new[x], typed)
-    for name in [n for n in (*x, *a) if n not in as_text.values() and not is_numeric_dtype(old[n])]:
-        if old[name].dropna().str.isdigit().all():
-            notes.append(f"Column {name!r} has codes such as 007, which are taken as categories.")
-
+    x, a, (y,), ids, sites = (
+        [name for name in names if roles[name] == role] for role in (X, A, OUTCOME, ID, SITE)
+    )
     ids = list(match_names([id_column], roles).values()) if id_column else ids
+
+    text = _named("text", [name for option in options for name in option.get("text", ())], roles)
+    old_options, new_options = ({**option, "text": list(text.values())} for option in options)
+    old = read_used(source, old_options, list(typed[0]), [*x, *a, y], roles, notes)
+    new = read_used(target, new_options, list(typed[1]), [*x, y], roles, notes)
+    _check_kinds(old[x], new[x])
+    for name in x:  # A code that only the source blanks is a value at the target.
+        theirs = new.attrs["blank"][name]
+        old.attrs["blank"][name] = [code for code in old.attrs["blank"][name] if code in theirs]
+
+    key = ids[0] if id_column else patient_column(old, ids)
+    old, old_patients = source_rows(old, [*x, *a], y, key, notes)
+    if not id_column and _repeating(old_patients) is not None:
+        notes.append(f"Rows that share {key!r} are one patient. If not, set `id_column`.")
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The fit gives them.
+        encoder = TableEncoder.fit(old[x], "The source's", patients=old_patients)
     labels = new[[name for name in ids if name in new]].reset_index(drop=True)
-    if unknown := old[y].isna().sum():
-        notes.append(f"Source rows with no outcome are left out: {unknown:,} of {len(old):,}.")
-    if (empty := _empty_rows(old[x], new.drop(columns=labels.columns))).any():
-        notes.append(
-            f"Target rows with no covariate take no part, and get no prediction: "
-            f"{empty.sum():,} of {len(new):,}."
-        )
-    labels.attrs["predicted"] = (~empty).tolist()  # for `write_predictions`
-    old, new = old.dropna(subset=y), new[~empty]
-    if is_numeric_dtype(old[y]) and (old[y] % 1 == 0).all():  # blanks had turned 1 into 1.0
-        old[y] = old[y].astype("int64")
-    if new.empty:
-        raise ValueError("No row of the target has a value of any shared covariate.")
+    predicted = target_rows(new[x], encoder, notes)
+    labels.attrs["predicted"] = predicted.tolist()  # for `write_predictions`
+    new = new[predicted].copy()
+    key = key if key in new else patient_column(new, ids)
+    new_patients = checks.patient_numbers(new.get(key), len(new))
+    for name in [name for name in x if not is_numeric_dtype(old[name])]:
+        new[name] = _hide_rare(new[name], new_patients, kept=old[name].dropna().unique())
+
     rows = old.index, new.index
     old, new = old.reset_index(drop=True), new.reset_index(drop=True)
-
-    patient = ids[0] if id_column else patient_column(old, ids)
-    patients = [checks.patient_numbers(table.get(patient), len(table)) for table in (old, new)]
-    for name in [name for name in (*x, *a) if not is_numeric_dtype(old[name])]:
-        _hide_rare(name, [old, new] if name in x else [old], patients)
     y_target = target_outcome(old[y], new.reindex(columns=[y])[y])
-    if 2 < (levels := old[y].nunique()) <= 5:
+    data = old[x], old[y], old[a], new[x], y_target
+    patients = _repeating(old_patients), _repeating(new_patients)
+    return Cohorts(*data, labels, roles, notes, *patients, rows, old[sites[0]] if sites else None)
+
+
+def read_as_typed(path: str | os.PathLike[str], options: Mapping[str, Any]) -> pd.DataFrame:
+    """Read every cell as text, for `assign_roles`: an unused column cannot stop the reading."""
+    return read_table(path, **{**options, "text": True, "blank": ()}, repeats=True)
+
+
+def read_used(
+    path: str | os.PathLike[str],
+    options: Mapping[str, Any],
+    columns: Sequence[str],
+    used: Sequence[str],
+    roles: Mapping[str, str],
+    notes: list[str],
+) -> pd.DataFrame:
+    """Read a file, with its `columns` so named and all but the `used` ones as typed.
+
+    Its rows are numbered from 1, and its `attrs` hold the options `blank` and `text`. The reader's
+    warnings are added to `notes`.
+    """
+    text = list(match_names(options.get("text", ()), columns).values())
+    coded = [name for name in columns if name in used or roles[name] == SITE]
+    blank = _blank_by_column(options.get("blank", ()), roles, coded)
+    as_typed = [name for name in columns if name in text or name not in used]
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        table = read_table(path, **{**options, "text": as_typed, "blank": blank}, repeats=True)
+    notes += [f"{os.path.basename(path)}: {w.message}" for w in caught if w.category is DataWarning]
+    table.columns, table.index = columns, pd.RangeIndex(1, len(table) + 1, name="data row")
+    table.attrs = {"blank": blank, "text": text}
+    return table
+
+
+def source_rows(
+    table: pd.DataFrame, covariates: Sequence[str], y: str, key: str | None, notes: list[str]
+) -> tuple[pd.DataFrame, NDArray[np.intp]]:
+    """Return the rows with an outcome, their rare categories pooled, and their patients by `key`.
+
+    `table` comes from `read_used`. Warnings are added to `notes`.
+    """
+    if unknown := table[y].isna().sum():
+        notes.append(f"Source rows with no outcome are left out: {unknown:,} of {len(table):,}.")
+    table = table.dropna(subset=y).copy()
+    if lost := [name for name in covariates if table[name].isna().all()]:
+        raise ValueError(
+            f"No source row with an outcome has a value of {', '.join(lost)}. If outcomes and "
+            "covariates are on different rows, as in a REDCap export, join each patient's rows."
+        )
+    if is_numeric_dtype(table[y]) and (table[y] % 1 == 0).all():  # blanks had turned 1 into 1.0
+        table[y] = table[y].astype("int64")
+    if 2 < (levels := table[y].nunique()) <= 5:
         notes.append(
             f"The outcome {y!r} takes {levels} values, and is treated as a quantity. If one of "
             "them stands for unknown, name it in the option `blank`."
         )
-    old_patients, new_patients = (who if who.max() + 1 < len(who) else None for who in patients)
-    data = old[x], old[y], old[a], new[x], y_target
-    hospitals = old[sites[0]] if sites else None
-    return Cohorts(*data, labels, roles, notes, old_patients, new_patients, rows, hospitals)
+    patients = checks.patient_numbers(table.get(key), len(table))
+    for name in [name for name in covariates if not is_numeric_dtype(table[name])]:
+        if name not in table.attrs["text"]:
+            refuse_compound_numbers(table[name].dropna(), f"Column {name!r}")
+            if table[name].dropna().str.isdigit().all():
+                notes.append(
+                    f"Column {name!r} has codes such as 007, which are taken as categories."
+                )
+        table[name] = _hide_rare(table[name], patients)
+    return table, patients
 
 
-def _read_noting(
-    path: str | os.PathLike[str], options: Mapping[str, Any]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Read a file with its rows numbered from 1, and return the reader's warnings as text."""
-    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
-        table = read_table(path, **options, repeats=True)
-    notes = [f"{os.path.basename(path)}: {w.message}" for w in caught if w.category is DataWarning]
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="data row")), notes
+def target_rows(shared: pd.DataFrame, encoder: TableEncoder, notes: list[str]) -> NDArray[np.bool_]:
+    """Mark the rows that get a prediction, and refuse other codes than the source's."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The model gives them.
+        encoder.transform(shared, "The target's")
+    if (empty := encoder.empty_rows(shared, "The target")).all():
+        raise ValueError("No row of the target has a value of any shared covariate.")
+    if empty.any():
+        notes.append(
+            f"Target rows with no covariate take no part, and get no prediction: "
+            f"{empty.sum():,} of {len(shared):,}."
+        )
+    return ~empty
+
+
+def _repeating(patients: NDArray[np.intp]) -> NDArray[np.intp] | None:
+    return patients if patients.max() + 1 < len(patients) else None
 
 
 def _named(option: str, names: Sequence[str], roles: Mapping[str, str]) -> dict[str, str]:
@@ -194,35 +251,26 @@ def _blank_by_column(
     }
 
 
-def _check_kinds(old: pd.DataFrame, new: pd.DataFrame, typed: Sequence[pd.DataFrame]) -> None:
-    for name in old:
-        if is_numeric_dtype(old[name]) != is_numeric_dtype(new[name]):
-            raise ValueError(
-                f"Column {name!r} holds numbers in one file and text in the other: "
-                f"{typed[0][name].dropna().iloc[0]!r} in the source, "
-                f"{typed[1][name].dropna().iloc[0]!r} in the target. Code it the same way in "
-                "both, or name it in the option `text` if it holds categories."
-            )
-
-
-def _empty_rows(shared: pd.DataFrame, target: pd.DataFrame) -> pd.Series:
-    """Mark the target's rows that say nothing. With one covariate, or only checkboxes, a blank
-    can be a patient's answer, so the row's other cells must be blank too."""
-    telling = shared.shape[1] > 1 and (shared.nunique() > 1).any()
-    return (target[shared.columns] if telling else target).isna().all(axis=1)
+def _check_kinds(old: pd.DataFrame, new: pd.DataFrame) -> None:
+    for name in [n for n in old if is_numeric_dtype(old[n]) != is_numeric_dtype(new[n])]:
+        ours, theirs = old[name].dropna().unique(), new[name].dropna().unique()
+        if not (len(ours) and len(theirs)):
+            continue
+        message = other_codes(f"The target's column {name!r}", theirs, ours)
+        if set(map(canonical, ours)) & set(map(canonical, theirs)):
+            message += " If both hold the same categories, name it in the option `text`."
+        raise ValueError(
+            f"Column {name!r} holds numbers in one file and text in the other. {message}"
+        )
 
 
 def _hide_rare(
-    name: str, tables: Sequence[pd.DataFrame], patients: Sequence[NDArray[np.intp]]
-) -> None:
-    """Rename in place the categories of too few patients. The target keeps the source's."""
-    kept: set[str] = set()
-    for table, who in zip(tables, patients, strict=False):
-        known = table[name].notna()
-        keys = table[name][known].map(canonical)
-        kept |= set(pool_rare(keys, who[known], LEAST_PATIENTS))
-        column = table[name].where(
-            ~known | keys.isin(kept).reindex(table.index, fill_value=True), RARE
-        )
-        # As categories, numbers such as a ward's cannot be taken for a quantity later.
-        table[name] = column.astype("category") if keys.map(is_number).any() else column
+    values: pd.Series, patients: NDArray[np.intp], kept: Iterable[Any] = ()
+) -> pd.Series:
+    """Rename the categories of too few patients, unless they are among those `kept`."""
+    known, keys = values.notna(), values.map(canonical)
+    shown = {*pool_rare(keys[known], patients[known], LEAST_PATIENTS), *map(canonical, kept)}
+    hidden = values.where(~known | keys.isin(shown), RARE)
+    # As categories, numbers such as a ward's cannot be taken for a quantity later.
+    has_digits = any(re.search(r"\d", key) for key in keys.unique())
+    return hidden.astype("category") if has_digits else hidden

@@ -1,13 +1,16 @@
 """The command ``drum-report``: run the notebook `your_data` on two files."""
 
 import argparse
+import json
 import logging
 import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from drum_book.pages.paths import BUNDLED
+from drum_book.report import messages
 
 _NOTEBOOK = BUNDLED / "notebooks" / "your_data.ipynb"
 _LISTS = ("blank", "deltas", "missing", "shared", "text")
@@ -17,6 +20,7 @@ def _parser(meanings: dict[str, str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="drum-report",
         description="Fit DRUM from SOURCE to TARGET, and write the predictions, model and report.",
+        epilog=messages.AFTER_THE_OUTCOME,
         argument_default=argparse.SUPPRESS,
     )
     for name, meaning in meanings.items():
@@ -35,20 +39,41 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         import papermill
     except ImportError:
-        sys.exit('drum-report needs the book extra. In a clone, run: pip install ".[book]"')
+        sys.exit('drum-report needs the report extra. In a clone, run: pip install ".[report]"')
     found = papermill.inspect_notebook(str(_NOTEBOOK))
     given = vars(
         _parser({name: about["help"] for name, about in found.items()}).parse_args(arguments)
     )
     # One word may be a list with commas. Several are the items themselves.
     given |= {name: given[name][0] for name in _LISTS if len(given.get(name, ())) == 1}
+    out_dir = Path(given.get("out_dir", "out"))
+    before = _results(out_dir)
+    if failure := _run(given):
+        if earlier := [name for name, _ in sorted(before & _results(out_dir))]:
+            failure += f"\n{out_dir} still holds an earlier run's results: {', '.join(earlier)}."
+        sys.exit(f"drum-report: {failure}")
+    print(f"Open {out_dir / 'report.html'}")
+
+
+def _results(folder: Path) -> set[tuple[str, int]]:
+    """Return the name of each result in `folder`, with the time when it was written."""
+    paths = [folder.expanduser() / name for name in messages.RESULT_FILES]
+    return {(path.name, path.stat().st_mtime_ns) for path in paths if path.is_file()}
+
+
+def _run(parameters: dict[str, Any]) -> str | None:
+    """Run the notebook and print its warnings. If it stops, return the reason."""
+    import papermill
+    from nbclient.exceptions import DeadKernelError
+
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory() as folder:
+        done = Path(folder, "report.ipynb")
         try:
             papermill.execute_notebook(
                 _NOTEBOOK,
-                Path(folder, "report.ipynb"),
-                given,
+                done,
+                parameters,
                 progress_bar={"desc": "drum-report", "unit": "step"},
                 request_save_on_cell_execute=False,
                 start_timeout=300,
@@ -56,10 +81,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
             )
         except papermill.PapermillExecutionError as error:
             kind = "" if error.ename in ("ValueError", "FileNotFoundError") else f"{error.ename}: "
-            sys.exit(f"drum-report: {kind}{error.evalue}")
+            return f"{kind}{error.evalue}"
+        except DeadKernelError:
+            return messages.DEAD_KERNEL
         except KeyboardInterrupt:
-            sys.exit("drum-report: stopped.")
-    print(f"Open {Path(given.get('out_dir', 'out'), 'report.html')}")
+            return "stopped."
+        finally:
+            if done.exists():
+                messages.print_warnings(messages.notebook_warnings(json.loads(done.read_bytes())))
+    return None
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """A notebook's results, gathered into one page that opens in any browser."""
 
 import html
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 from IPython.utils.capture import capture_output
 
 from drum_book.pages.notebook import say
+from drum_book.report.messages import WARNING, in_plain_words
 from drum_lib import DataWarning
 from drum_lib.tables.writing import atomic_path
 
@@ -41,16 +41,8 @@ class Document:
 
         `checked` says that the block reads only data that an earlier one has warned about.
         """
-        with capture_output(False, False) as shown, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            if checked:
-                warnings.simplefilter("ignore", DataWarning)
+        with self._showing_warnings(checked), capture_output(False, False) as shown:
             yield
-        for message in (_in_plain_words(str(warning.message)) for warning in caught):
-            if message not in self.warned:
-                self.warned.add(message)
-                self._warnings.append(f"<li>{html.escape(message)}</li>")
-                say(f"Warning: {message}", tolerance=0.1)
         self.parts += [f"<h2>{html.escape(heading)}</h2>"] if heading else []
         for output in shown.outputs:
             output.display()
@@ -61,6 +53,22 @@ class Document:
                     f'src="data:image/png;base64,{image}">'
                 )
             self.parts.append(output.data.get("text/html", ""))
+
+    @contextmanager
+    def _showing_warnings(self, checked: bool) -> Iterator[None]:
+        """Show the block's new warnings even if it fails, since they may say why."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if checked:
+                warnings.simplefilter("ignore", DataWarning)
+            try:
+                yield
+            finally:
+                for message in [in_plain_words(str(warning.message)) for warning in caught]:
+                    if message not in self.warned:
+                        self.warned.add(message)
+                        self._warnings.append(f"<li>{html.escape(message)}</li>")
+                        say(WARNING + message, tolerance=0.1)
 
     def save(self, path: Path) -> None:
         """Write the page, which needs no other file."""
@@ -78,10 +86,3 @@ class Document:
         ]
         with atomic_path(path) as scratch:
             scratch.write_text("\n".join(parts), encoding="utf-8")
-
-
-def _in_plain_words(message: str) -> str:
-    """Name the files in a warning of the library's, which names the arguments of `fit`."""
-    message = re.sub(r"^X_target column", "The target's column", message)
-    message = re.sub(r"^[XA] column", "The source's column", message)
-    return re.sub(r"^y \(column (.*?)\) has", r"The outcome \1 has", message)

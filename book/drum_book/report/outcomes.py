@@ -7,6 +7,7 @@ from pandas.api.types import is_numeric_dtype
 
 from drum_book.pages import parameters as check
 from drum_lib.inputs import checks
+from drum_lib.inputs.codings import other_codes
 from drum_lib.inputs.screening import likely_event
 
 
@@ -30,6 +31,9 @@ def target_outcome(source: pd.Series, target: pd.Series) -> pd.Series:
     else:
         matched = target.map(_label).map({_label(level): level for level in levels})
     if len(strange := target[target.notna() & matched.isna()]):
+        if len(levels) == 2 and matched.nunique() < 2:
+            found = target.dropna().unique()
+            raise ValueError(other_codes(f"The target's `outcome` {source.name!r}", found, levels))
         raise ValueError(
             f"The `outcome` {source.name!r} is {strange.tolist()[0]!r} in the target's data row "
             f"{strange.index[0] + 1}, but the source has values such as {levels[:2]}. "

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from drum_lib.inputs.frames import is_sparse
 from drum_lib.inputs.names import canonical, canonical_name, match_names, tidy
 from drum_lib.tables.values import CODE, QUANTITY, is_number
 
@@ -15,13 +16,16 @@ SITE = "site"
 ID_NAME = re.compile(
     r".*\b(id|mrn|uuid|identifier)\b.*"
     r"|(p|pat|patient|subj|subject|usubj|record|case|row|stay|study) ?(id|no|nr|number)?"
-    r"|\w*(patient|subject|person|stay|encounter|admission|visit|record|unique)\w*id"
+    r"|\w*(patient|subject|person|stay|encounter|admission|visit|record|unique|hadm)\w*id"
+    r"|(nhs|chi|chart|hospital|medical record) ?(no|nr|number)"
+    r"|(sur|fore|first|last|family|given|full|patient)? ?name"
 )
-_PATIENT = re.compile(r".*(pat|subj|person|participant|mrn|record|pid).*|id|study id")
+_PATIENT = re.compile(r".*(pat|subj|person|participant|mrn|record|pid|nhs).*|id|study id")
 DATE = re.compile(
     r"(\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\2\d{1,4}"
     r"|\d\d?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\d{2,4})([ T:].*)?"
 )
+_DATE_NAME = re.compile(r".*(date(time)?|datum|fecha|timestamp|birthday|\b(dob|dod|dt|dttm))\d*\b.*")
 FEW = 20  # Below this many values, it is no surprise that they all differ.
 
 
@@ -68,12 +72,17 @@ def assign_roles(
         )
     for name in [name for name in names if name not in roles]:
         role = X if name in both else A if name in in_source else UNUSED
+        # In a checkbox a blank is an answer, and a test may be as rare at the source.
+        scarce = role == X and is_sparse(target[name]) and not is_sparse(source[name])
+        if scarce and source[name].nunique() > 1:
+            role = A
         if (role == X and shared) or (role == A and missing):
             role = UNUSED
         roles[name], note = _screen((source if name in in_source else target)[name].dropna(), role)
         notes += [f"Column {name!r} {note}"] if note else []
         if role == A and name in target:
-            notes.append(f"Column {name!r} is empty in the target, so it counts as source only.")
+            state = "nearly empty" if name in both else "empty"
+            notes.append(f"Column {name!r} is {state} in the target, so it counts as source only.")
         if name not in source and (near := _near(name, [c for c in source if c not in target])):
             notes.append(f"Is the target's {name!r} the source's {near!r}? If so, rename one.")
     if X not in roles.values():
@@ -101,9 +110,17 @@ def _repeated(*tables: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def patient_column(source: pd.DataFrame, ids: Sequence[str]) -> str | None:
-    """Of the identifiers that are named like a patient's, pick the one that repeats most."""
-    named = [name for name in ids if name in source and _PATIENT.fullmatch(canonical_name(name))]
-    return min(named, key=lambda name: source[name].nunique(), default=None)
+    """Pick the identifier that repeats most, of those named like a patient's if there are any.
+
+    Any other, such as an admission's, will do if it has too few rows a value to be a hospital's.
+    """
+    present = [name for name in ids if name in source]
+    numbers = [name for name in present if not canonical(name).endswith("name")]
+    sizes = {name: source[name].nunique() for name in numbers or present}  # People share names.
+    row_ids = [name for name in sizes if canonical(name) == "id" and sizes[name] == len(source)]
+    named = [n for n in sizes if _PATIENT.fullmatch(canonical_name(n)) and n not in row_ids]
+    others = [name for name in sizes if 0 < source[name].count() <= FEW * sizes[name]]
+    return min(named or others, key=sizes.__getitem__, default=None)
 
 
 def _near(name: str, others: list[str]) -> str | None:
@@ -113,11 +130,18 @@ def _near(name: str, others: list[str]) -> str | None:
     )
 
 
+def _are_dates(sample: pd.Series, name: str) -> bool:
+    """Tell dates as written, or under a date's name as numbers, such as a spreadsheet's days."""
+    if _DATE_NAME.fullmatch(name) and sample.str.fullmatch(r"-?\d{4,}([.,]\d+)?").mean() > 0.5:
+        return True
+    return bool(sample.map(DATE.fullmatch).notna().all())
+
+
 def _screen(values: pd.Series, role: str) -> tuple[str, str]:
     """Keep identifiers and dates, which the user did not ask for by name, out of the model."""
     sample = values.head(1000).map(tidy).astype("str")
     insist = "To use it, name it in `shared` or `missing`."
-    if len(sample) and sample.map(DATE.fullmatch).notna().all():
+    if len(sample) and _are_dates(sample, canonical_name(values.name)):
         return UNUSED, "" if role == UNUSED else f"holds dates, and is left out. {insist}"
     distinct = len(sample) >= FEW and values.is_unique
     whole = distinct and sample.str.fullmatch(r"[0-9]+").all()
@@ -127,7 +151,8 @@ def _screen(values: pd.Series, role: str) -> tuple[str, str]:
     coded = whole and (
         sample.map(CODE.fullmatch).notna().any() or (sample.map(int).diff()[1:] == 1).all()
     )
-    if named or coded or (distinct and not measured.any()):
+    long = varied and sample.str.fullmatch(r"[0-9]{9,}").all() and sample.str.len().nunique() == 1
+    if named or coded or long or (distinct and not measured.any()):
         return ID, f"looks like an identifier, and is left out of the model. {insist}"
     if whole and role != UNUSED:
         return role, "looks like an identifier: no value repeats. If so, name it in `id_column`."

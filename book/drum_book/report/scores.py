@@ -9,6 +9,7 @@ from drum_book.report.cohorts import Cohorts
 from drum_book.validation import metrics
 from drum_book.validation.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
 from drum_lib.inputs.screening import warn_of_codes
+from drum_lib.stages.extremes import can_summarise
 
 SCORES = {
     "Brier score": metrics.brier,
@@ -64,6 +65,13 @@ def scored_patients(cohorts: Cohorts) -> NDArray[np.intp] | None:
     """Return the patient of each target row whose outcome is known, if some have several rows."""
     patients = cohorts.target_patients
     return None if patients is None else patients[cohorts.y_target.notna()]
+
+
+def can_score(cohorts: Cohorts) -> bool:
+    """Tell whether the target's known outcomes vary, and are enough patients' to be summarised."""
+    y, patients = cohorts.y_target.dropna(), scored_patients(cohorts)
+    who = np.arange(len(y)) if patients is None else patients
+    return y.nunique() > 1 and can_summarise(y.to_numpy(), who)
 
 
 def _mean(values: pd.Series, patients: NDArray[np.intp] | None) -> list[float]:

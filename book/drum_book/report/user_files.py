@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
+from drum_book.report.messages import RESULT_FILES
 from drum_lib.tables.values import is_number
 from drum_lib.tables.writing import atomic_path
 
@@ -82,7 +83,7 @@ def blank_codes(value: Any) -> dict[str | None, list[Any]]:
 def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
     """Make `out_dir`, and return the paths of the predictions, the model and the report."""
     folder = Path(check.text("out_dir", out_dir)).expanduser()
-    paths = [folder / name for name in ("predictions.csv", "model.drum", "report.html")]
+    paths = [folder / name for name in RESULT_FILES]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
