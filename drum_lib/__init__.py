@@ -2,9 +2,10 @@
 
 from drum_lib import aliases
 from drum_lib.estimators import DRUMClassifier, DRUMRegressor, load
+from drum_lib.fitted import DRUMWarning
 from drum_lib.inputs.screening import DataWarning
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
-from drum_lib.source import DRUMWarning, Source
+from drum_lib.source import Source
 from drum_lib.tables import read_table
 
 aliases.install()

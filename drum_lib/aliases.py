@@ -75,7 +75,7 @@ MOVED = {
     "drum_book.validation.scores": "drum_book.report.scores",
     "drum_book.validation.user_files": "drum_book.report.user_files",
     "drum_lib._aliases": "drum_lib.aliases",
-    "drum_lib._gap": "drum_lib.stages.site_gap",
+    "drum_lib._gap": "drum_lib.sites.gap",
     "drum_lib._linear": "drum_lib.nets.linear",
     "drum_lib._matching": "drum_lib.stages.known_mean",
     "drum_lib.checks": "drum_lib.inputs.checks",
@@ -102,7 +102,7 @@ _EMPTIED = ("drum_lib.report", "drum_lib.studies")
 # For each module of today, the names that it no longer defines, and where each is now.
 _NAMES, _COLUMNS = "drum_lib.inputs.names", "drum_lib.inputs.columns"
 RENAMED = {
-    "drum_lib.estimators": {"DRUMWarning": "drum_lib.source"},
+    "drum_lib.estimators": {"DRUMWarning": "drum_lib.fitted"},
     "drum_lib.inputs.converter": {"Coding": "drum_lib.inputs.converter:Converter"},
     "drum_lib.inputs.encoding": {"key": f"{_NAMES}:canonical"}
     | dict.fromkeys(["MAX_CATEGORIES", "numbers", "plain"], _COLUMNS),

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from drum_lib.fitted import Fitted, on_device, upgrade
+from drum_lib.adapting.description import describe
+from drum_lib.adapting.steps import adapt, predict_adapted
+from drum_lib.fitted import Adaptation, Fitted, on_device, upgrade
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import TableEncoder
+from drum_lib.inputs.frames import as_frame
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import warn_of_data
 from drum_lib.nets.seeded_run import SeededRun
@@ -26,6 +29,8 @@ from drum_lib.recipes import Recipe
 from drum_lib.source import Source
 from drum_lib.stages.model import Model
 from drum_lib.storage import read_model, write_model
+
+_NOT_ADAPTED = "This model has no interval yet: use the one that its adapt(X_target) returns."
 
 
 def _part_of_fit(name: str) -> Any:
@@ -70,8 +75,9 @@ class BaseDRUM(BaseEstimator):
         The gap reached, in the units of `delta`, measured on fresh draws.
     target_gap_ : float or None
         The same gap, as a mean over the target's rows. None for a model from an earlier release.
+        After `adapt`, the gap that `a_means` implies.
     objective_ : float
-        The mean of (plug-in - reference)² over the target.
+        The mean of (plug-in - reference)² over the target. NaN after `adapt`, or with no target.
     effective_sample_size_ : float or None
         (Σω)² / Σω² of the correction's weights. None without a correction.
     correction_weight_ : float
@@ -84,6 +90,10 @@ class BaseDRUM(BaseEstimator):
         Losses and objectives are in the units that the stage works in.
     blanks_ : dict of dict
         For "X", "A" and "X_target", the number of blanks filled in each column that had any.
+    mean_interval_ : tuple of float
+        After `adapt`: a 90% interval for the target's event rate, or mean outcome.
+    adaptation_ : Adaptation
+        After `adapt`: what it did and found, which `describe` puts in words.
     converter_, coding_ : Converter
         Converts between tables and the tensors of `model_`, the fitted stages.
     fitted_ : Fitted
@@ -134,6 +144,7 @@ class BaseDRUM(BaseEstimator):
         X_target: Any,
         target_mean: float | None = None,
         groups: Any = None,
+        site: Any = None,
     ) -> Self:
         """Fit on the source's (X, A, y), for a target that records only X.
 
@@ -154,30 +165,87 @@ class BaseDRUM(BaseEstimator):
             that reproduce it then take the place of `reference` and `delta`.
         groups : array or Series of shape (n,), optional
             Each source row's patient, where some have several. A patient's rows stay in one fold.
+        site : array or Series of shape (n,), optional
+            Each source row's hospital. Five or more, of 20 patients each, set `adapt`'s interval.
         """
         # Nothing is trained until the target has been checked, and nothing is kept if a fit fails.
-        source = Source.from_tables(self, X, y, A, groups)
+        source = Source.from_tables(self, X, y, A, groups, site)
         self.fitted_ = source.fit_target(X_target, target_mean=target_mean)
         return self
 
-    def fit_source(self, X: Any, y: Any, *, A: Any, groups: Any = None) -> Source:
+    def fit_source(self, X: Any, y: Any, *, A: Any, groups: Any = None, site: Any = None) -> Source:
         """Fit what no target and no radius changes. This estimator is left as it is.
 
         The result's `solve(X_target)` gives what `fit` would, for as many targets as you have.
+        Its `save` writes a file with no rows in it, for a target to `load` and `adapt`.
         """
-        source = Source.from_tables(self, X, y, A, groups)
+        source = Source.from_tables(self, X, y, A, groups, site)
         source.stages()
         return source
 
     @one_thread()
+    def adapt(
+        self, X_target: Any, *, target_mean: float | None = None, a_means: Any = None, y: Any = None
+    ) -> Self:
+        """Return a model for one target, from its own X and whatever else it knows.
+
+        This needs no source rows, trains no network, and always gives the same answer. It starts
+        from the source's model at δ = 0, so it sets aside any worst case, correction or earlier
+        adaptation. This estimator is left as it is.
+
+        Parameters
+        ----------
+        X_target : array or DataFrame of shape (N, d_X)
+            A fair sample of the target's patients.
+        target_mean : float, optional
+            Their event rate, or mean outcome. The intercept moves to meet it.
+        a_means : dict, optional
+            Their means of some columns of A, or shares of some categories, as in
+            `{"lactate": 3.1, "rhythm": {"VF": 0.2}}`. The draws of A are reweighted to meet them.
+        y : array or Series of shape (N,), optional
+            Their outcomes, blank where unknown. A shorter Series is matched by its index. Those
+            known must be a fair sample. The intercept and slope are refitted, with shrinkage.
+
+        Notes
+        -----
+        `predict_given`, `sample` and the functions of `drum_lib.radius` still describe the source's
+        stages. Only `predict_mean`, and the methods built on it, are adapted.
+        """
+        check_is_fitted(self)
+        other = copy.copy(self).set_params(delta=0.0, debias=False)
+        other.fitted_ = adapt(self.fitted_, X_target, target_mean, a_means, y)
+        return other
+
+    def describe(self) -> str:
+        """Say what `adapt` assumed, the mean and its interval, and what would narrow that."""
+        return "\n".join(describe(self.adaptation_, is_classifier(self)))
+
+    @one_thread()
     def predict_mean(self, X: Any) -> NDArray[np.float64]:
         """Return m(x) for each row: the mean outcome, or the probability of the event."""
+        x = self._encode(X)
+        if self.fitted_.adaptation is not None:
+            return predict_adapted(self.fitted_, x)[:, 1]
+        return self.converter_.decode_outcome(self.model_.predict(x))
+
+    @one_thread()
+    def predict_interval(self, X: Any) -> pd.DataFrame:
+        """Return each row's prediction at the two ends of `mean_interval_`, as `low` and `high`.
+
+        They cover the site's overall level. They leave out any error in how patients are ranked,
+        and are no bounds on one patient's outcome. The model must come from `adapt`.
+        """
+        check_is_fitted(self, "adaptation_", msg=_NOT_ADAPTED)
+        ends = predict_adapted(self.fitted_, self._encode(X))[:, [0, 2]]
+        return pd.DataFrame(ends, as_frame(X, "X").index, ["low", "high"])
+
+    def _encode(self, X: Any) -> torch.Tensor:
         converter = self.converter_
         if (empty := self.x_encoder_.empty_rows(X, "X")).any():
             warn_of_data(
                 f"X has {empty.sum():,} rows with no values. Each gets a typical row's prediction."
             )
-        return converter.decode_outcome(self.model_.predict(converter.x(X)))
+        return converter.x(X)
 
     @one_thread()
     def predict_given(self, X: Any, A: Any) -> NDArray[np.float64]:
@@ -192,7 +260,7 @@ class BaseDRUM(BaseEstimator):
         if "device" in params and hasattr(self, "model_"):
             checks.device_name(params["device"])
             with one_thread():
-                self.model_ = on_device(self.model_, params["device"])
+                self.fitted_ = on_device(self.fitted_, params["device"])
         return super().set_params(**params)
 
     def plug_in(self) -> Self:
@@ -243,6 +311,16 @@ class BaseDRUM(BaseEstimator):
     @property
     def a_encoder_(self) -> TableEncoder:
         return self.fitted_.converter.a_encoder
+
+    @property
+    def adaptation_(self) -> Adaptation:
+        if self.fitted_.adaptation is None:
+            raise AttributeError(_NOT_ADAPTED)
+        return self.fitted_.adaptation
+
+    @property
+    def mean_interval_(self) -> tuple[float, float]:
+        return self.adaptation_.interval
 
     @property
     def delta_(self) -> float:

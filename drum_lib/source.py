@@ -1,6 +1,8 @@
 """Fitting the source once, and then solving for any target and any radius."""
 
 import copy
+import math
+import os
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -11,12 +13,14 @@ import torch
 from numpy.typing import NDArray
 from sklearn.base import clone, is_classifier
 
-from drum_lib.fitted import Fitted
+from drum_lib.adapting.recalibration import to_scores
+from drum_lib.adapting.spread import own_spread
+from drum_lib.fitted import DRUMWarning, Fitted, Spread
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.frames import as_frame, select_rows
 from drum_lib.inputs.outcomes import Labels, outcome_numbers
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.inputs.sites import site_numbers
 from drum_lib.nets.energy import Space
 from drum_lib.nets.seeded_run import History, SeededRun
 from drum_lib.nets.threads import one_thread
@@ -24,19 +28,16 @@ from drum_lib.recipes import Recipe
 from drum_lib.stages.known_mean import match_mean
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
+from drum_lib.storage import write_model
 
 SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
-
-
-class DRUMWarning(UserWarning):
-    """The fit finished, but did not do all that was asked."""
 
 
 class Source:
     """The stages that depend on the source alone: the outcome model, and the law of A given X.
 
     An estimator's `fit_source` makes one. It holds the source's rows, which the search and the
-    correction need, so it stays at the source. The models that `solve` returns hold none.
+    correction need, so it stays at the source. What `solve` returns and `save` writes holds none.
 
     Examples
     --------
@@ -58,6 +59,7 @@ class Source:
         patients: NDArray[np.intp],
         binary: bool,
         labels: Labels | None = None,
+        site: NDArray[np.intp] | None = None,
     ) -> None:
         """Encode checked tables. `estimator` gives the parameters, and is left as it is."""
         recipe = self.recipe = checks.parameters(estimator.get_params(), None)
@@ -72,6 +74,7 @@ class Source:
         self._space = Space(levels, converter.tensor(units) if raw and recipe.standardize else None)
 
         self._estimator, self._y, self._labels = copy.copy(estimator), y.copy(), labels
+        self._site, self._patients = site, patients
         self._seed = checks.seed(estimator.random_state)
         self._blanks = {
             "X": converter.x_encoder.count_blanks(X, "X"),
@@ -84,16 +87,19 @@ class Source:
         self._history: dict[str, History] = {}
 
     @classmethod
-    def from_tables(cls, estimator: Any, X: Any, y: Any, A: Any, groups: Any = None) -> "Source":
+    def from_tables(
+        cls, estimator: Any, X: Any, y: Any, A: Any, groups: Any = None, site: Any = None
+    ) -> "Source":
         """Check and encode the arguments of `fit_source`. Nothing is trained until it is needed."""
-        checks.same_order(X, y=y, A=A, groups=groups)
+        checks.same_order(X, y=y, A=A, groups=groups, site=site)
         X, y, A = checks.source_tables(X, y, A)
         patients = checks.patient_numbers(groups, len(X))
         if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
             raise ValueError(f"groups has too few patients for three folds: {patients.max() + 1}.")
         binary = is_classifier(estimator)
         labels = Labels.find(y, estimator.event) if binary else None
-        return cls(estimator, X, outcome_numbers(y, labels), A, patients, binary, labels)
+        codes = None if site is None else site_numbers(site, len(X), several=False)[0]
+        return cls(estimator, X, outcome_numbers(y, labels), A, patients, binary, labels, codes)
 
     @one_thread()
     def stages(self) -> Model:
@@ -144,6 +150,17 @@ class Source:
             other._stages = replace(self._stages, recipe=recipe)
         return other
 
+    @one_thread()
+    def model(self) -> Any:
+        """Return the estimator for no particular target: δ = 0, uncorrected, ready to `adapt`."""
+        estimator = copy.copy(self._estimator).set_params(delta=0.0, debias=False)
+        estimator.fitted_ = self._fitted(self.stages())
+        return estimator
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `model()` to one file, with no rows in it, for a target to `load` and `adapt`."""
+        write_model(self.model(), path)
+
     def solve(self, X_target: Any, *, target_mean: float | None = None, **params: Any) -> Any:
         """Return the fitted estimator that `fit` gives for this target.
 
@@ -175,12 +192,8 @@ class Source:
             checks.binding(self.recipe, "ball='target'")
         debias, encoder = params["debias"], self.converter.x_encoder
         X_target = as_frame(X_target, "X_target")
-        if (empty := encoder.empty_rows(X_target, "X_target")).any():
-            warn_of_data(
-                f"X_target has {empty.sum():,} rows with no values, which take no part in the fit."
-            )
-        least = checks.LEAST_TARGET_ROWS if debias else 1
-        X_target = checks.enough_rows(select_rows(X_target, ~empty), "X_target", least)
+        X_target = select_rows(X_target, self.converter.rows_with_values(X_target))
+        checks.enough_rows(X_target, "X_target", checks.LEAST_TARGET_ROWS if debias else 1)
         if target_mean is not None and not self._y.min() < target_mean < self._y.max():
             raise ValueError(
                 f"No radius reaches target_mean={target_mean:g}: it must lie strictly between "
@@ -199,16 +212,35 @@ class Source:
             replace(model, correction=None).predict(data.x_target)
         )
         _warn_of_shortfalls(model, len(data.x))
+        return replace(
+            self._fitted(model),
+            blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
+            history=self._history | run.history,
+            reference=reference,
+            objective=float(np.mean((plug_in - reference) ** 2)),
+        )
+
+    def _fitted(self, model: Model) -> Fitted:
+        """Gather what no target changes around `model`."""
         return Fitted(
             converter=self.converter,
             labels=self._labels,
             seed=self._seed,
-            blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
-            history=self._history | run.history,
+            blanks=dict(self._blanks),
+            history=dict(self._history),
             model=model,
-            reference=reference,
-            objective=float(np.mean((plug_in - reference) ** 2)),
+            reference=0.0,
+            objective=math.nan,
+            outcome_sd=float(self._y.std()),
+            spread=self._spread(),
         )
+
+    def _spread(self) -> Spread | None:
+        if self._site is None:
+            return None
+        binary, mean = self._rows.binary, self.stages().predict(self._rows.x)
+        scores = to_scores(self.converter.decode_outcome(mean), binary)
+        return own_spread(scores, self._y, self._site, self._patients, binary)
 
     def _at_radius(
         self,
@@ -249,7 +281,7 @@ class Source:
             state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
             state["converter"] = state.pop("coding")
             state["_estimator"] = clone(state["_estimator"])
-        vars(self).update(state)
+        vars(self).update({"_site": None} | state)
 
 
 def _warn_of_shortfalls(model: Model, rows: int) -> None:

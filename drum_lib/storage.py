@@ -8,6 +8,8 @@ weights therefore needs a new version, and a migration in `read_model`.
 Version 2 added `reach` and `rare` to a column. Version 3 added `linear_start` to a recipe, and
 `linear` and `share` to an outcome model. Their defaults give what the earlier versions did. Version
 4 stores one `Fitted`, where the others stored the estimator's attributes: see `fitted.upgrade`.
+It adds `ball` and `target_gap` to a model, `levels` to a search, and `shared`, `coding`, `unknown`
+and `text` to a column.
 """
 
 import hashlib
@@ -25,7 +27,7 @@ import torch
 from sklearn.base import is_classifier
 from torch import Tensor
 
-from drum_lib.fitted import Fitted, upgrade
+from drum_lib.fitted import Adaptation, Fitted, Spread, Tilt, upgrade
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import Column, TableEncoder
 from drum_lib.inputs.outcomes import Labels
@@ -33,6 +35,7 @@ from drum_lib.nets.energy import Space
 from drum_lib.nets.network import Network
 from drum_lib.recipes import Recipe, Schedule, Search
 from drum_lib.stages.correction import Correction
+from drum_lib.stages.extremes import LEAST_PATIENTS
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome
@@ -41,11 +44,18 @@ from drum_lib.tables.writing import atomic_path
 VERSION = 4
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)
 _INPUTS = (Converter, TableEncoder, Column, Labels)
-KINDS = {k.__name__: k for k in (Fitted, *_STAGES, *_INPUTS, Recipe, Schedule, Search)}
+_FITTED = (Fitted, Spread, Adaptation, Tilt)
+KINDS = {k.__name__: k for k in (*_FITTED, *_STAGES, *_INPUTS, Recipe, Schedule, Search)}
 
 
 def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
     """Write an estimator's parameters and fitted attributes."""
+    adapted = estimator.fitted_.adaptation
+    if adapted and (adapted.labelled or adapted.rows) < LEAST_PATIENTS:
+        raise ValueError(
+            f"A model adapted on fewer than {LEAST_PATIENTS} patients, or their outcomes, is not "
+            "saved: the file would give their values away."
+        )
     tensors: dict[str, Tensor] = {}
 
     def pack(value: Any) -> Any:

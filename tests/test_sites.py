@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.special import expit
 
 from drum_lib import DataWarning
-from drum_lib.sites import compare_sites, wilson_interval
+from drum_lib.sites import compare_sites, suggest_radius
+from drum_lib.sites.compare import wilson_interval
 
 SIZES = {"north": 3000, "same": 3000, "small": 300, "older": 1000, "moved": 2000}
 SIZES |= {"steeper": 2000, "sicker": 2000}
@@ -105,3 +106,20 @@ def test_bad_sites_are_named(wrong, message):
     X, A = np.random.default_rng(0).normal(size=(2, 40))
     with pytest.raises(ValueError, match=message):
         compare_sites(X, X + A, A=A, **{"site": ["a", "b"] * 20} | wrong)
+
+
+def test_small_unshifted_sites_are_seldom_named_and_do_not_set_the_radius():
+    rng, errors = np.random.default_rng(0), np.array([0.004, 0.06, 0.06, 0.08, 0.08])
+    truth, named, radii, largest = np.array([0.03, 0, 0, 0, 0]), [], [], []
+    for _ in range(300):
+        gaps = rng.normal(truth, errors)
+        radius, site = suggest_radius(pd.DataFrame({"gap": gaps, "gap_low": gaps - 2.2 * errors}))
+        named.append(site), radii.append(radius), largest.append(gaps.max())
+    assert np.mean(np.array(named) == 0) > 0.95
+    assert np.median(radii) == pytest.approx(0.03, abs=0.005) and np.median(largest) > 0.06
+
+
+def test_precise_sites_keep_their_own_gaps(found):
+    radius, site = suggest_radius(found)
+    assert site in ("moved", "steeper") and radius == pytest.approx(found["gap"].max(), rel=0.1)
+    assert suggest_radius(found.loc[["same", "small", "older"]])[1] is None

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.leaks import warn_of_few_events, warn_of_leak
+from drum_lib.inputs.screening import warn_of_data
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,16 @@ class Converter:
     def x(self, X: Any, name: str = "X") -> Tensor:
         """Encode shared covariates, to shape (n, d_X). Messages call the table `name`."""
         return self.tensor(self.x_encoder.transform(X, name))
+
+    def rows_with_values(self, X_target: Any) -> NDArray[np.bool_]:
+        """Mark the target's rows that are not empty, and warn of the others."""
+        if (empty := self.x_encoder.empty_rows(X_target, "X_target")).all():
+            raise ValueError("X_target has no row with any value.")
+        if empty.any():
+            warn_of_data(
+                f"X_target has {empty.sum():,} rows with no values, which take no part in the fit."
+            )
+        return ~empty
 
     def a(self, A: Any) -> Tensor:
         """Encode the source's own covariates, to shape (n, d_A)."""

@@ -1,4 +1,4 @@
-"""Testing DRUM's assumption, and measuring a radius, on sites that all record X, A and Y."""
+"""Comparing each site's outcomes, and its law of A given X, with the source's."""
 
 import math
 from typing import Any
@@ -12,19 +12,18 @@ from torch import Tensor
 
 from drum_lib.estimators import DRUMClassifier, DRUMRegressor
 from drum_lib.inputs import checks
-from drum_lib.inputs.frames import as_frame, blanks, plain, select_rows
+from drum_lib.inputs.frames import select_rows
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.outcomes import Labels, outcome_numbers
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.inputs.sites import LEAST_SITE_PATIENTS, site_numbers
 from drum_lib.nets import linear
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.threads import one_thread
+from drum_lib.sites.gap import measure_site_gap
 from drum_lib.source import Source
-from drum_lib.stages.site_gap import measure_site_gap
 
 _Array = NDArray[np.float64]
 _Z = float(stats.norm.ppf(0.975))
-LEAST_SITE_PATIENTS = 20  # at a site, for its gap and its intervals
 _QUANTITIES = ("observed", "expected_from_x", "expected_from_x_and_a", "unexplained", "gap")
 
 
@@ -91,7 +90,7 @@ def compare_sites(
     """
     checks.same_order(X, y=y, A=A, site=site, groups=groups)
     X, y, A = checks.source_tables(X, y, A)
-    patients, (codes, names) = checks.patient_numbers(groups, len(X)), _sites(site, len(X))
+    patients, (codes, names) = checks.patient_numbers(groups, len(X)), site_numbers(site, len(X))
     chosen = None if source is None else _find(source, names)
     seed = checks.seed(random_state)
     binary = event is not None or len({canonical(label) for label in y.unique()}) == 2
@@ -116,28 +115,6 @@ def compare_sites(
         except ValueError as error:
             raise ValueError(f"Cannot compare the site {names[code]!r}: {error}") from error
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
-
-
-def _sites(site: Any, rows: int) -> tuple[NDArray[np.intp], list[Any]]:
-    """Number each row's site, with -1 for a blank, and list the sites' names."""
-    frame = as_frame(site, "site")
-    if frame.shape != (rows, 1):
-        raise ValueError(f"site must be one column of {rows} rows, but has shape {frame.shape}.")
-    labels = frame.iloc[:, 0].astype(object)
-    if (unknown := blanks(labels)).any():
-        warn_of_data(
-            f"site is blank in {unknown.sum():,} rows, which are left out of the comparison."
-        )
-    spelling = {
-        canonical(label): plain(label) for label in labels[~unknown].value_counts().index[::-1]
-    }
-    if len(spelling) < 2:
-        raise ValueError(f"site must have at least two sites, but has {list(spelling.values())}.")
-    names = sorted(spelling.values(), key=lambda name: (isinstance(name, str), name))
-    number = {canonical(name): code for code, name in enumerate(names)}
-    return np.where(unknown, -1, labels.map(canonical).map(number).fillna(-1)).astype(
-        np.intp
-    ), names
 
 
 def _find(source: Any, names: list[Any]) -> int:

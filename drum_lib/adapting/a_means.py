@@ -1,0 +1,96 @@
+"""Reading what a target knows of A: means of columns, and shares of categories."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from drum_lib.inputs.checks import is_number
+from drum_lib.inputs.columns import Column
+from drum_lib.inputs.encoding import TableEncoder
+from drum_lib.inputs.names import canonical, match_names
+
+ROUNDING = 0.005  # of each share, as in a table of whole percentages
+
+
+@dataclass(frozen=True)
+class KnownMean:
+    """The `value` that the mean of the encoded A's column `place` must take.
+
+    In the user's units, that mean is `offset + unit * value`.
+    """
+
+    name: str
+    place: int
+    value: float
+    offset: float = 0.0
+    unit: float = 1.0
+
+    def in_own_units(self, value: float) -> float:
+        return self.offset + self.unit * value
+
+
+def read_a_means(a_means: Any, encoder: TableEncoder) -> list[KnownMean]:
+    """Check `adapt`'s argument against the source's columns of A."""
+    if not isinstance(a_means, Mapping | pd.Series):
+        raise ValueError(f"a_means must map columns of A to their means, not be {a_means!r}.")
+    columns, known = {column.name: column for column in encoder.columns}, []
+    names = match_names(a_means.keys(), columns)
+    for given, value in a_means.items():
+        if given not in names:
+            raise ValueError(f"a_means has {given!r}, but the columns of A are {list(columns)}.")
+        column = columns[names[given]]
+        if list(names.values()).count(column.name) > 1:
+            raise ValueError(f"a_means gives {column.name!r} more than once.")
+        if column in encoder.numeric:
+            known.append(_mean(column, value, encoder))
+        elif column in encoder.categorical:
+            known.extend(_shares(column, value, encoder))
+        else:
+            raise ValueError(
+                f"a_means has {given!r}, which the model does not use: it never varied."
+            )
+    return known
+
+
+def _mean(column: Column, mean: Any, encoder: TableEncoder) -> KnownMean:
+    if not is_number(mean):
+        raise ValueError(f"a_means needs a finite number for {column.name!r}, not {mean!r}.")
+    offset, unit = (column.mean, column.sd) if encoder.standardize else (0.0, 1.0)
+    place = encoder.numeric.index(column)
+    return KnownMean(repr(column.name), place, (mean - offset) / unit, offset, unit)
+
+
+def _shares(column: Column, shares: Any, encoder: TableEncoder) -> Iterator[KnownMean]:
+    name, levels = column.name, column.levels
+    if is_number(shares) and len(levels) == 2 and all(isinstance(v, int | float) for v in levels):
+        low, high = sorted(levels)  # The mean of two numbers says how common each is.
+        if not low <= shares <= high:
+            raise ValueError(f"The mean of {name!r} must lie from {low} to {high}, not {shares}.")
+        shares = {high: (shares - low) / (high - low)}
+    if not isinstance(shares, Mapping | pd.Series):
+        raise ValueError(
+            f"{name!r} has the categories {levels}, so a_means needs a share for some of them, "
+            f"as in {{{levels[0]!r}: 0.2}}, not {shares!r}."
+        )
+    spelt, given = [canonical(level) for level in levels], dict(shares)
+    for level, share in given.items():
+        if canonical(level) not in spelt:
+            raise ValueError(f"a_means has {level!r}, but the categories of {name!r} are {levels}.")
+        if not (is_number(share) and 0 <= share <= 1):
+            raise ValueError(
+                f"The share of {name!r} = {level!r} must be from 0 to 1, not {share!r}."
+            )
+    if len(set(map(canonical, given))) < len(given):
+        raise ValueError(f"a_means gives a category of {name!r} more than once.")
+    total, complete, slack = sum(given.values()), len(given) == len(levels), ROUNDING * len(given)
+    if total > 1 + slack or (complete and total < 1 - slack):
+        raise ValueError(f"The shares of {name!r} add up to {total:.3g}, where the whole is 1.")
+    whole = total if complete else max(total, 1)
+    before = encoder.categorical[: encoder.categorical.index(column)]
+    first = len(encoder.numeric) + sum(len(other.levels) for other in before)
+    for level, share in given.items():
+        yield KnownMean(
+            f"{name!r} = {level!r}", first + spelt.index(canonical(level)), share / whole
+        )

@@ -1,0 +1,57 @@
+"""An adaptation in plain lines: what was assumed, the answer, and what would narrow it."""
+
+from drum_lib.fitted import Adaptation
+
+
+def describe(found: Adaptation, binary: bool) -> list[str]:
+    """Return three or four lines, of which the first is the answer."""
+    mean, outcome = ("risk", "rate") if binary else ("prediction", "mean outcome")
+    low, high = found.interval
+    answer = f"The mean {mean} is {found.mean:.3g}"
+    if found.mean_given:
+        answer += f", which is the {outcome} given, so the interval has no width."
+    else:
+        answer += f". A 90% interval for the site's {outcome} runs from {low:.3g} to {high:.3g}."
+    return [answer, _assumed(found, outcome), *_of_a(found, outcome), *_basis(found, outcome)]
+
+
+def _assumed(found: Adaptation, outcome: str) -> str:
+    steps = {
+        "reweighted to the given means of A": found.tilt is not None,
+        f"recalibrated on {found.labelled:,} outcomes": found.labelled > 0,
+        f"moved to the given {outcome}": found.mean_given,
+    }
+    if done := [step for step, taken in steps.items() if taken]:
+        return f"The source's model was {', and '.join(done)}."
+    return (
+        "Nothing is known of this site but X, so its patients are taken to fare as at the source."
+    )
+
+
+def _of_a(found: Adaptation, outcome: str) -> list[str]:
+    if found.tilt is None:
+        return []
+    line = (
+        f"A's means imply a gap of {found.tilt.gap:.2g}, and take the expected {outcome} from "
+        f"{found.mean_from_x:.3g} to {found.mean_from_a:.3g}."
+    )
+    if found.explained is not None:
+        line += f" That is {found.explained:.0%} of the way to the given one; DRUM assumes 100%."
+    elif found.mean_given:
+        line += " The given one is within chance of the first, so A has nothing to explain."
+    return [line]
+
+
+def _basis(found: Adaptation, outcome: str) -> list[str]:
+    if found.mean_given:
+        return []
+    basis = (
+        f"how the source's {found.sites} sites vary"
+        if found.sites
+        else "how the sites of the book's benchmark vary, as the source gave too few of its own"
+    )
+    more = "More outcomes" if found.labelled else "Outcomes for some patients"
+    return [
+        f"The interval comes from {'the outcomes, and from ' if found.labelled else ''}{basis}. "
+        f"{more} would narrow it, and the site's {outcome} would close it."
+    ]

@@ -1,0 +1,76 @@
+"""How far a new site's outcomes may lie from what a model expects of them."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+from scipy.optimize import brentq
+
+from drum_lib.adapting.recalibration import ENDS, Array, information, shift_for_mean
+from drum_lib.fitted import Spread
+from drum_lib.inputs.sites import LEAST_SITE_PATIENTS
+
+LEAST_SITES = 5
+LEAST_COHORT = 100  # fewer patients are taken as a part of a cohort of this size
+Z = float(stats.norm.ppf(ENDS[1]))
+
+# The margins that hold nine in ten of the benchmark's sites. The chapter `real_sites` checks them.
+BENCHMARK_LOG_ODDS = 0.7
+BENCHMARK_SD = 0.35  # in SD of a continuous outcome
+
+
+def benchmark_spread(binary: bool, sd: float) -> Spread:
+    return Spread(BENCHMARK_LOG_ODDS if binary else BENCHMARK_SD * sd, sites=0)
+
+
+def own_spread(
+    scores: Array, y: Array, site: NDArray[np.intp], patients: NDArray[np.intp], binary: bool
+) -> Spread | None:
+    """Forecast a new site's shift from those of the source's sites, or give None for too few.
+
+    This is a random-effects prediction interval (Higgins, Thompson and Spiegelhalter, 2009),
+    centred on no shift, and widened by the sites' mean distance from that.
+    """
+    shifts, variances, sd = [], [], float(np.std(y - scores)) or 1.0
+    for code in np.unique(site[site >= 0]):
+        here = site == code
+        rows, count = here.sum(), len(np.unique(patients[here]))
+        if count >= LEAST_SITE_PATIENTS:
+            # Half an event keeps the shift finite at a site that had none.
+            mean = (y[here].sum() + 0.5) / (rows + 1) if binary else y[here].mean()
+            shifts.append(shift_for_mean(scores[here], mean, binary))
+            variances.append(rows / count / information(scores[here], binary, sd))
+    if len(shifts) < LEAST_SITES:
+        return None
+    centre, between = pool_sites(np.array(shifts), np.array(variances))
+    of_centre = 1 / np.sum(1 / (between + np.array(variances)))
+    margin = stats.t.ppf(ENDS[1], len(shifts) - 2) * np.sqrt(between + of_centre + centre**2)
+    return Spread(float(margin), len(shifts))
+
+
+def chance_margin(scores: Array, binary: bool, sd: float) -> float:
+    """Return the 90% margin that chance alone gives to the shift of these patients' outcomes."""
+    cohort = max(LEAST_COHORT / len(scores), 1) * information(scores, binary, sd)
+    return Z / max(cohort, float(binary)) ** 0.5  # At least one event is allowed for.
+
+
+def pool_sites(estimates: Array, variances: Array) -> tuple[float, float]:
+    """Return the sites' weighted mean and the variance between them, by Paule and Mandel's rule.
+
+    Examples
+    --------
+    >>> np.round(pool_sites(np.array([1.0, 3.0, 5.0]), np.ones(3)), 6).tolist()
+    [3.0, 3.0]
+    """
+
+    def centre(between: float) -> float:
+        return float(np.average(estimates, weights=1 / (between + variances)))
+
+    def surplus(between: float) -> float:
+        squares = (estimates - centre(between)) ** 2 / (between + variances)
+        return float(squares.sum() - (len(estimates) - 1))
+
+    if len(estimates) < 2 or surplus(0) <= 0:
+        return centre(0), 0.0
+    most = 2 * estimates.var(ddof=1)
+    between = float(brentq(surplus, 0, most, xtol=1e-12 * most))
+    return centre(between), between

@@ -1,0 +1,36 @@
+"""From the sites' gaps to one radius."""
+
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from drum_lib.adapting.spread import pool_sites
+from drum_lib.sites.gap import BLOCKS
+
+
+def suggest_radius(compared: pd.DataFrame) -> tuple[float, Any]:
+    """Return a radius that holds the sites of `compare_sites`, and the site most clearly shifted.
+
+    The largest estimate is often a small site's bad luck. So each gap is first drawn toward the
+    sites' weighted mean, the further the less precise it is. The site is None if no gap is clearly
+    above 0.
+
+    Examples
+    --------
+    >>> compared = pd.DataFrame({"gap": [0.03, 0.13], "gap_low": [0.02, -0.2]}, ["large", "tiny"])
+    >>> radius, site = suggest_radius(compared)
+    >>> round(radius, 2), site
+    (0.03, 'large')
+    """
+    measured = compared[["gap", "gap_low"]].dropna()
+    if measured.empty:
+        raise ValueError("No site has enough patients for its gap to be measured.")
+    gaps, least = measured["gap"].to_numpy(), measured["gap_low"].to_numpy()
+    variances = ((gaps - least) / stats.t.ppf(0.975, BLOCKS - 1)) ** 2 + 1e-12
+    centre, between = pool_sites(gaps, variances)
+    weighed = centre + (gaps - centre) * between / (between + variances)
+    # With many sites, one interval will miss by chance.
+    clear = gaps > stats.t.ppf(1 - 0.025 / len(gaps), BLOCKS - 1) * variances**0.5
+    site = measured["gap_low"][clear].idxmax() if clear.any() else None
+    return float(max(weighed.max(), least[clear].max(initial=0.0))), site

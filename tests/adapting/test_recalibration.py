@@ -1,0 +1,52 @@
+"""The intercept, the slope and the intervals, against peers and by their coverage."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+from sklearn.linear_model import LinearRegression, LogisticRegression
+
+from drum_lib.adapting.recalibration import fit_to_outcomes, shift_for_mean
+from drum_lib.adapting.spread import chance_margin, own_spread
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_many_outcomes_give_the_plain_regression(binary):
+    rng = np.random.default_rng(0)
+    scores = rng.normal(-1, 1.5, 30_000)
+    truth = 0.6 * scores - 2
+    y = (rng.random(len(scores)) < expit(truth)) * 1.0 if binary else rng.normal(truth)
+    peer = (LogisticRegression(C=1e9) if binary else LinearRegression()).fit(scores[:, None], y)
+    slope, (_, intercept, _) = fit_to_outcomes(scores, y, binary, 1.0, 0.5)
+    assert (slope, intercept) == pytest.approx(
+        (peer.coef_.item(), peer.intercept_.item()), abs=0.01
+    )
+
+
+def test_an_outcome_that_says_nothing_leaves_the_prior():
+    slope, ends = fit_to_outcomes(np.zeros(1), np.zeros(1), False, 1e6, 0.5)
+    assert (slope, *ends) == pytest.approx((1, -0.5, 0, 0.5), abs=0.005)
+
+
+@pytest.mark.parametrize("labels", [10, 100])
+def test_the_interval_from_outcomes_holds_nine_in_ten(labels):
+    rng, held = np.random.default_rng(0), []
+    for shift in rng.normal(0, 0.7 / 1.645, 250):
+        scores = rng.normal(-1, 1, labels)
+        y = (rng.random(labels) < expit(scores + shift)) * 1.0
+        slope, (low, _, high) = fit_to_outcomes(scores, y, True, 1.0, 0.7)
+        held.append(low < shift - (slope - 1) * scores.mean() < high)
+    assert 0.84 < np.mean(held) < 0.96  # three standard errors
+
+
+@pytest.mark.parametrize(("between", "rows"), [(0.5, 400), (0.2, 100), (0.0, 200)])
+def test_the_sites_own_spread_holds_a_new_site(between, rows):
+    rng, site, held = np.random.default_rng(0), np.arange(9).repeat(rows), []
+    for _ in range(300):
+        scores = rng.normal(-1, 1, len(site))
+        y = (rng.random(len(site)) < expit(scores + rng.normal(0, between, 9)[site])) * 1.0
+        new = site == 8
+        scores += shift_for_mean(scores[~new], y[~new].mean(), True)  # as a fit would
+        spread = own_spread(scores, y, np.where(new, -1, site), np.arange(len(site)), True)
+        margin = np.hypot(spread.margin, chance_margin(scores[new], True, 1.0))
+        held.append(abs(shift_for_mean(scores[new], y[new].mean(), True)) < margin)
+    assert 0.85 < np.mean(held) < 0.98
