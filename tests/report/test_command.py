@@ -69,6 +69,7 @@ def test_the_help_cautions_against_leaks(capsys):
 
 
 def test_reading_and_printing_need_no_jupyter_or_figures():
-    script = "import sys; from drum_book.report import cohorts, messages, user_files; print(*sys.modules)"
+    modules = "cohorts, messages, outcomes, roles, user_files"
+    script = f"import sys; from drum_book.report import {modules}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"IPython", "matplotlib", "nbformat", "papermill"} & set(loaded)

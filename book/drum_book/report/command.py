@@ -75,7 +75,6 @@ def _run(parameters: dict[str, Any]) -> str | None:
                 done,
                 parameters,
                 progress_bar={"desc": "drum-report", "unit": "step"},
-                request_save_on_cell_execute=False,
                 start_timeout=300,
                 extra_arguments=["--log-level=CRITICAL"],
             )

@@ -25,7 +25,9 @@ DATE = re.compile(
     r"(\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\2\d{1,4}"
     r"|\d\d?(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\d{2,4})([ T:].*)?"
 )
-_DATE_NAME = re.compile(r".*(date(time)?|datum|fecha|timestamp|birthday|\b(dob|dod|dt|dttm))\d*\b.*")
+_DATE_NAME = re.compile(
+    r".*(date(time)?|datum|fecha|timestamp|birthday|\b(dob|dod|dt|dttm))\d*\b.*"
+)
 FEW = 20  # Below this many values, it is no surprise that they all differ.
 
 
