@@ -119,6 +119,9 @@ RENAMED = {
     "drum_book.pages.notebook": dict.fromkeys(
         ["AS_RELEASED", "FAILS", "HOLDS", "PRIVATE"], "drum_book.pages.verdicts"
     ),
+    "drum_book.real_sites.recalibration": dict.fromkeys(
+        ["LOGIT_SD", "PRIOR_SD"], "drum_book.released"
+    ),
     "drum_book.report.cohort_report": dict.fromkeys(
         ["SCORES", "score", "standing", "with_intervals"], "drum_book.report.scores"
     ),

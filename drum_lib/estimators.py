@@ -201,7 +201,8 @@ class BaseDRUM(BaseEstimator):
             Their event rate, or mean outcome. The intercept moves to meet it.
         a_means : dict, optional
             Their means of some columns of A, or shares of some categories, as in
-            `{"lactate": 3.1, "rhythm": {"VF": 0.2}}`. The draws of A are reweighted to meet them.
+            `{"lactate": 3.1, "rhythm": {"VF": 0.2}}`, among those with a value. The draws of A are
+            reweighted to meet them.
         y : array or Series of shape (N,), optional
             Their outcomes, blank where unknown. A shorter Series is matched by its index. Those
             known must be a fair sample. The intercept and slope are refitted, with shrinkage.

@@ -92,6 +92,7 @@ class Fitted:
     model: Model
     reference: float
     objective: float
+    source_rows: int | None = None
     outcome_sd: float | None = None
     spread: Spread | None = None
     adaptation: Adaptation | None = None

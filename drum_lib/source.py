@@ -231,6 +231,7 @@ class Source:
             model=model,
             reference=0.0,
             objective=math.nan,
+            source_rows=len(self._y),
             outcome_sd=float(self._y.std()),
             spread=self._spread(),
         )

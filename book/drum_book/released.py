@@ -13,6 +13,7 @@ from drum_book.simulations import claims, figures, show_results, study
 from drum_book.simulations.scores import CORRECTED, MANNER, PSEUDO_LABELLED, averages, both
 
 Ruling = tuple[str, str]  # a verdict, and what was found
+PRIOR_SD, LOGIT_SD = 0.25, 2.0  # the priors of release 0.2's recalibration
 
 
 class Chapter:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from drum_lib.fitted import Fitted
 from drum_lib.inputs.checks import is_number
 from drum_lib.inputs.columns import Column
 from drum_lib.inputs.encoding import TableEncoder
@@ -16,25 +17,27 @@ ROUNDING = 0.005  # of each share, as in a table of whole percentages
 
 @dataclass(frozen=True)
 class KnownMean:
-    """The `value` that the mean of the encoded A's column `place` must take.
+    """A mean as `given`, over the patients with a value, for the encoded A's column `place`.
 
-    In the user's units, that mean is `offset + unit * value`.
+    Encoded, and with blanks filled as often as at the source, it is `offset + unit * given`.
     """
 
     name: str
     place: int
-    value: float
-    offset: float = 0.0
-    unit: float = 1.0
+    given: float
+    offset: float
+    unit: float
 
-    def in_own_units(self, value: float) -> float:
-        return self.offset + self.unit * value
+    @property
+    def encoded(self) -> float:
+        return self.offset + self.unit * self.given
 
 
-def read_a_means(a_means: Any, encoder: TableEncoder) -> list[KnownMean]:
+def read_a_means(a_means: Any, fitted: Fitted) -> list[KnownMean]:
     """Check `adapt`'s argument against the source's columns of A."""
     if not isinstance(a_means, Mapping | pd.Series):
         raise ValueError(f"a_means must map columns of A to their means, not be {a_means!r}.")
+    encoder = fitted.converter.a_encoder
     columns, known = {column.name: column for column in encoder.columns}, []
     names = match_names(a_means.keys(), columns)
     for given, value in a_means.items():
@@ -43,10 +46,11 @@ def read_a_means(a_means: Any, encoder: TableEncoder) -> list[KnownMean]:
         column = columns[names[given]]
         if list(names.values()).count(column.name) > 1:
             raise ValueError(f"a_means gives {column.name!r} more than once.")
+        blank = _blank_share(column, fitted)
         if column in encoder.numeric:
-            known.append(_mean(column, value, encoder))
+            known.append(_mean(column, value, encoder, blank))
         elif column in encoder.categorical:
-            known.extend(_shares(column, value, encoder))
+            known.extend(_shares(column, value, encoder, blank))
         else:
             raise ValueError(
                 f"a_means has {given!r}, which the model does not use: it never varied."
@@ -54,15 +58,24 @@ def read_a_means(a_means: Any, encoder: TableEncoder) -> list[KnownMean]:
     return known
 
 
-def _mean(column: Column, mean: Any, encoder: TableEncoder) -> KnownMean:
+def _blank_share(column: Column, fitted: Fitted) -> float:
+    """Return how much of the source's column was filled in. Earlier releases' files do not say."""
+    if not fitted.source_rows or column.fill == "":
+        return 0.0
+    return fitted.blanks["A"].get(column.name, 0) / fitted.source_rows
+
+
+def _mean(column: Column, mean: Any, encoder: TableEncoder, blank: float) -> KnownMean:
     if not is_number(mean):
         raise ValueError(f"a_means needs a finite number for {column.name!r}, not {mean!r}.")
-    offset, unit = (column.mean, column.sd) if encoder.standardize else (0.0, 1.0)
-    place = encoder.numeric.index(column)
-    return KnownMean(repr(column.name), place, (mean - offset) / unit, offset, unit)
+    centre, sd = (column.mean, column.sd) if encoder.standardize else (0.0, 1.0)
+    place, offset = encoder.numeric.index(column), (blank * column.fill - centre) / sd
+    return KnownMean(repr(column.name), place, mean, offset, (1 - blank) / sd)
 
 
-def _shares(column: Column, shares: Any, encoder: TableEncoder) -> Iterator[KnownMean]:
+def _shares(
+    column: Column, shares: Any, encoder: TableEncoder, blank: float
+) -> Iterator[KnownMean]:
     name, levels = column.name, column.levels
     if is_number(shares) and len(levels) == 2 and all(isinstance(v, int | float) for v in levels):
         low, high = sorted(levels)  # The mean of two numbers says how common each is.
@@ -91,6 +104,6 @@ def _shares(column: Column, shares: Any, encoder: TableEncoder) -> Iterator[Know
     before = encoder.categorical[: encoder.categorical.index(column)]
     first = len(encoder.numeric) + sum(len(other.levels) for other in before)
     for level, share in given.items():
-        yield KnownMean(
-            f"{name!r} = {level!r}", first + spelt.index(canonical(level)), share / whole
-        )
+        place = first + spelt.index(canonical(level))
+        filled = blank if canonical(level) == canonical(column.fill) else 0.0
+        yield KnownMean(f"{name!r} = {level!r}", place, share / whole, filled, 1 - blank)

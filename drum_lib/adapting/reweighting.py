@@ -37,14 +37,14 @@ def find_tilt(model: Model, x: Tensor, known: list[KnownMean], run: SeededRun) -
     places, x = [mean.place for mean in known], _spread_evenly(x, MOST_ROWS)
     draws = torch.cat([_draw(model, rows, noise)[..., places] for rows in x.split(CHUNK)], dim=1)
     scale = draws.var(0).mean(0).sqrt().clamp(min=1e-6)
-    excess = (draws - draws.new_tensor([mean.value for mean in known])) / scale
+    excess = (draws - draws.new_tensor([mean.encoded for mean in known])) / scale
     theta, miss = _balance(excess)
     if not miss.abs().max() <= MISS:
         worst = int(miss.abs().argmax())
         mean = known[worst]
-        given, expected = map(mean.in_own_units, (mean.value, draws[..., worst].mean().item()))
+        expected = (draws[..., worst].mean().item() - mean.offset) / mean.unit
         raise ValueError(
-            f"a_means is out of reach for {mean.name}: it gives {given:.4g}, where the source "
+            f"a_means is out of reach for {mean.name}: it gives {mean.given:.4g}, where the source "
             f"expects {expected:.4g} of such patients, and has too few with values so far off. "
             "Check its units, or leave it out."
         )

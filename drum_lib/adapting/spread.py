@@ -14,8 +14,8 @@ LEAST_COHORT = 100  # fewer patients are taken as a part of a cohort of this siz
 Z = float(stats.norm.ppf(ENDS[1]))
 
 # The margins that hold nine in ten of the benchmark's sites. The chapter `real_sites` checks them.
-BENCHMARK_LOG_ODDS = 0.7
-BENCHMARK_SD = 0.35  # in SD of a continuous outcome
+BENCHMARK_LOG_ODDS = 0.8
+BENCHMARK_SD = 0.3  # in SD of a continuous outcome
 
 
 def benchmark_spread(binary: bool, sd: float) -> Spread:

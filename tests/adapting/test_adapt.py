@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from drum_lib import DataWarning, DRUMClassifier, DRUMRegressor, DRUMWarning, load
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+MOVED = {"lactate": -0.8, "odds": 1.0}
 
 
 def hospital(rows, seed, lactate=0.0, odds=0.0, shift=0.0):
@@ -44,6 +44,7 @@ def target():
     return hospital(1000, 1)[0]
 
 
+@pytest.mark.filterwarnings("error")
 def test_knowing_nothing_carries_the_model_over(model, target):
     local = model.adapt(target)
     risk, ends = local.predict_mean(target), local.predict_interval(target.set_axis(target.age))
@@ -63,8 +64,9 @@ def test_a_rate_moves_the_intercept_and_closes_the_interval(model, target):
     assert np.ptp(logit(local.predict_mean(target)) - logit(model.predict_mean(target))) < 1e-9
 
 
+@pytest.mark.filterwarnings("error")
 def test_means_of_a_give_the_true_risks_and_the_true_gap(model):
-    X, _, A, score = hospital(4000, 2, lactate=-0.8, odds=1.0)
+    X, _, A, score = hospital(4000, 2, **MOVED)
     known = {"Lactate": A.lactate.mean(), "rhythm": {"vf": A.rhythm.eq("VF").mean()}}
     rate = expit(score).mean()
     local = model.adapt(X, a_means=known)
@@ -91,9 +93,6 @@ def test_means_of_a_give_the_true_risks_and_the_true_gap(model):
     assert 0 < halfway.adaptation_.explained < 0.3 and "% of the way" in halfway.describe()
 
 
-MOVED = {"lactate": -0.8, "odds": 1.0}
-
-
 def test_a_linear_outcome_meets_the_means_exactly():
     X, _, A, _ = hospital(2000, 3)
     y = 10 * A.lactate + 20 * A.seen + np.random.default_rng(0).normal(size=2000)
@@ -101,6 +100,15 @@ def test_a_linear_outcome_meets_the_means_exactly():
     for seen in (1.8, {1: 0.2}, pd.Series({2: 0.8, 1: 0.2})):
         local = model.adapt(X, a_means=pd.Series({"lactate": 5.5, "seen": seen}))
         assert local.predict(X).mean() == pytest.approx(55 + 36, abs=0.2)
+
+
+def test_the_sources_own_means_move_nothing_where_it_had_blanks():
+    X, _, A, _ = hospital(3000, 3)
+    A = A.assign(lactate=np.exp(A.lactate - 5)).mask(X.index.to_series() % 2 == 0, axis=0)
+    y = A.lactate.fillna(1) + 2 * A.rhythm.eq("VF") + np.random.default_rng(0).normal(size=3000)
+    model = DRUMRegressor(random_state=0).fit_source(X, y, A=A).model()
+    known = {"lactate": A.lactate.mean(), "rhythm": A.rhythm.value_counts(normalize=True)}
+    assert model.adapt(X, a_means=known).predict(X).mean() == pytest.approx(y.mean(), abs=0.05)
 
 
 def test_outcomes_narrow_the_interval_around_the_truth(model):

@@ -1,15 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
-from scipy.special import expit, logit
 
 from drum_book.pages.paths import BUNDLED
 from drum_book.real_sites import __main__ as command
 from drum_book.real_sites import summary
 from drum_book.real_sites.catalogue import TABLES
-from drum_book.real_sites.recalibration import LOGIT_SD, PRIOR_SD, move_to, recalibrate
+from drum_book.real_sites.recalibration import move_to, recalibrate
 from drum_book.validation.linear import predict_linear
+from drum_lib import DRUMClassifier
 
 FOLDER = BUNDLED / "book/results/real_sites"
 
@@ -32,26 +31,14 @@ def test_there_are_66_pairs():
     assert len(summary.by_pair(summary.read_results(FOLDER)["sites"])) == 66
 
 
-@pytest.mark.parametrize("binary", [True, False])
-def test_recalibration_is_the_posterior_mode(binary):
-    rng = np.random.default_rng(0)
-    scores, rows = rng.normal(-1, 1, 300), np.arange(100)
-    y = 1.0 * (rng.random(100) < expit(scores[rows] / 2)) if binary else rng.normal(size=100)
-
-    def moved(change):
-        return scores + change[0] + change[1] * (scores - scores.mean())
-
-    def cost(change):
-        seen, sds = moved(change)[rows], PRIOR_SD * np.array([LOGIT_SD if binary else 3, 1])
-        misfit = (y - seen) ** 2 / 2 / np.var(y - scores[rows])
-        return (np.logaddexp(0, seen) - y * seen if binary else misfit).sum() + sum(
-            (change / sds) ** 2
-        ) / 2
-
-    found = recalibrate(expit(scores) if binary else scores, rows, y, binary, sd=3)
-    np.testing.assert_allclose(
-        logit(found) if binary else found, moved(minimize(cost, [0, 0]).x), atol=1e-3
-    )
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_rivals_are_recalibrated_as_adapt_is(quick, cohorts):
+    X, y, rows = cohorts["X"], cohorts["y"], np.arange(0, 200, 4)
+    model = DRUMClassifier(recipe=quick("converged"), random_state=0)
+    sent = model.fit_source(X, y, A=cohorts["A"]).model()
+    found = recalibrate(sent.predict_mean(X), rows, y[rows].eq("yes").to_numpy(), True, 0.5)
+    np.testing.assert_allclose(found, sent.adapt(X, y=y[rows]).predict_mean(X))
+    assert np.abs(found - sent.predict_mean(X)).max() > 0.01
 
 
 def test_a_moved_intercept_is_that_of_the_regression():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drum_book.real_sites.benchmark import compute
 from drum_book.real_sites.catalogue import TABLES
+from drum_book.real_sites.side_studies import SEED, side_studies
 from drum_book.real_sites.summary import read_results
 from drum_book.resuming import at_least, backend, merge_into, run_resumably, study_command
 from drum_book.simulations.cells import Tables, versions
@@ -17,7 +18,10 @@ _Cell = tuple[str, int]  # a table and a seed
 
 
 def _numbered(cells: dict[int, _Cell]) -> dict[int, Tables]:
-    return {index: compute(*cell) for index, cell in cells.items()}
+    return {
+        index: compute(name, seed) | (side_studies(name) if seed == SEED else {})
+        for index, (name, seed) in cells.items()
+    }
 
 
 def _checkpoint(folder: Path, cell: _Cell) -> Path:

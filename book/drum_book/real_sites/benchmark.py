@@ -1,28 +1,34 @@
 """One unit of the benchmark: a table and a seed, with every method at every level of knowledge.
 
 A target's outcomes reach a method only as its level says: one bit, one mean, or 100 rows that are
-then not scored. Its A reaches none of them.
+then not scored. Of its A, only the means reach any, and only at that level.
 """
 
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
 from threadpoolctl import threadpool_limits
 
 from drum_book.ohca.methods import OHCA_RECIPES, candidates
-from drum_book.real_sites.catalogue import TABLES
-from drum_book.real_sites.recalibration import STEP, Array, move_to, recalibrate
+from drum_book.real_sites.catalogue import TABLES, Table
+from drum_book.real_sites.recalibration import STEP, move_to, recalibrate
 from drum_book.real_sites.summary import (
+    A_MEANS,
+    ADAPT,
+    ADAPT_BOTH,
     CORRECTED,
     DIRECTION,
     DRUM,
     ERM,
+    IMPUTED,
     LABELS,
     MOVED,
     NETWORKS,
@@ -32,12 +38,15 @@ from drum_book.real_sites.summary import (
     RATE,
     REGRESSION,
     STRONGEST,
+    TARGET_BALL,
     TREES,
 )
 from drum_book.simulations.cells import Tables, versions
 from drum_book.validation.linear import encode, predict_linear
 from drum_book.validation.metrics import ece
 from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
+from drum_lib.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
+from drum_lib.adapting.spread import chance_margin
 from drum_lib.baselines import fit_baseline, fit_baselines
 from drum_lib.estimators import BaseDRUM
 from drum_lib.nets.threads import one_thread
@@ -50,37 +59,51 @@ WIDER = (0.05, 0.3)  # the radii that labels choose among, beside 0 and the defa
 LABELLED, DRAWS = 100, 20  # rows, and how many such samples the scores are averaged over
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Compute on one thread, without the warnings that real sites give: the scores show the cost."""
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
+        yield
+
+
 def compute(name: str, seed: int) -> Tables:
     """Return the rows of the tables "sites", "scores" and "cells". It runs on one thread."""
     started = time.thread_time()
-    # Weak overlap and unusual values are what real sites have. The scores show what they cost.
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
-        source = _Source(name, seed)
-        compared = source.compare()
+    with quietly():
+        source = SourceSite(TABLES[name], seed)
+        compared = compare(TABLES[name], seed)
         tables: Tables = {"sites": [], "scores": []}
         for site, found in compared.iterrows():
-            target = _Target(source, source.sites[site])
+            target = Transfer(source, source.sites[site])
+            tables["scores"] += [{"site": site} | row for row in target.scores()]
             facts = target.describe(max(found["gap"], 0))
             tables["sites"].append({"site": site, **found.to_dict(), **facts})
-            tables["scores"] += [{"site": site} | row for row in target.scores()]
     seconds = round(time.thread_time() - started, 1)
     tables["cells"] = [{"cpu_seconds": seconds, "versions": versions()}]
     key = {"table": name, "seed": seed}
     return {kind: [key | row for row in rows] for kind, rows in tables.items()}
 
 
-class _Source:
-    """A table's sites, and what is fitted on the largest alone."""
+def compare(table: Table, seed: int) -> pd.DataFrame:
+    """Run `compare_sites` on a table, with its largest site as the source."""
+    sites = table.load()
+    rows = pd.concat(sites, names=["site", None]).reset_index(level="site")
+    given = {"A": rows[table.a.split()], "site": rows["site"], "source": next(iter(sites))}
+    return compare_sites(rows[table.x.split()], rows["y"], **given, random_state=seed)
 
-    def __init__(self, name: str, seed: int) -> None:
-        table, self.seed = TABLES[name], seed
-        self.sites, self.binary = table.load(), table.binary
+
+class SourceSite:
+    """A table's sites, and what is fitted on one alone: by default the largest."""
+
+    def __init__(self, table: Table, seed: int, site: str | None = None) -> None:
+        self.sites, self.binary, self.seed = table.load(), table.binary, seed
         self.x, self.a = table.x.split(), table.a.split()
-        self.name, rows = next(iter(self.sites.items()))
+        rows = self.sites[site or next(iter(self.sites))]
         self.X, self.A, self.y = rows[self.x], rows[self.a], rows["y"]
 
         kind: type[BaseDRUM] = DRUMClassifier if self.binary else DRUMRegressor
         self.drum = kind(random_state=seed).fit_source(self.X, self.y, A=self.A)
+        self.sent = self.drum.model()  # what its file would hold
         self.networks = self.drum.with_recipe(replace(RECIPES["converged"], linear_start=False))
         # The paper's networks scale nothing, so they get standardised columns and outcomes.
         self.centre = 0.0 if self.binary else float(self.y.mean())
@@ -95,53 +118,78 @@ class _Source:
         self.trees = trees(learning_rate=0.05, max_iter=500, max_depth=3, early_stopping=True)
         self.trees.set_params(validation_fraction=0.2, random_state=seed).fit(encoded, self.y)
 
-    def compare(self) -> pd.DataFrame:
-        rows = pd.concat(self.sites, names=["site", None]).reset_index(level="site")
-        given = {"A": rows[self.a], "site": rows["site"], "source": self.name}
-        return compare_sites(rows[self.x], rows["y"], **given, random_state=self.seed)
 
+class Transfer:
+    """One target. `scores` also fills `facts`, which `describe` then gives."""
 
-class _Target:
-    """One transfer."""
-
-    def __init__(self, source: _Source, rows: pd.DataFrame) -> None:
+    def __init__(self, source: SourceSite, rows: pd.DataFrame) -> None:
         self.source, self.X, self.y = source, rows[source.x], rows["y"].to_numpy()
+        self.a_means = rows[source.a].mean().dropna()
         self.binary, self.sd = source.binary, source.y.std()
         self.still = source.drum.solve(self.X, delta=0.0)
-        self.given_rate, self.radius, self.reached = self._given_rate()
+        self.facts: dict[str, Any] = {}
 
     def describe(self, gap: float) -> dict[str, Any]:
-        """Give the range of means at the measured `gap`, and the radius that the rate needs."""
+        """Add the range of means at the measured `gap`, and the shift that the rate needs."""
         low, high = mean_range(self.still, self.source.X, self.X, gap)
-        return {
+        scores = to_scores(self.source.sent.predict_mean(self.X), self.binary)
+        return self.facts | {
             "range_low": low,
             "range_high": high,
-            "radius_for_rate": self.radius,
-            "rate_reached": self.reached,
+            "shift": shift_for_mean(scores, self.y.mean(), self.binary),
+            "chance": chance_margin(scores, self.binary, self.sd),
             "nonlinear_weight": self.still.nonlinear_weight_,
             "source_mean": self.source.y.mean(),
             "source_sd": self.sd,
         }
 
-    def _given_rate(self) -> tuple[Array, float, bool]:
+    def _given_rate(self, ball: str) -> tuple[Array, float, bool]:
         """Fit to the target's mean. Where `fit` refuses, its nearest model is scored instead."""
         drum, mean = self.source.drum, self.y.mean()
         try:
-            model = drum.solve(self.X, target_mean=mean)
+            model = drum.solve(self.X, target_mean=mean, ball=ball)
             return model.predict_mean(self.X), model.delta_, True
         except ValueError as error:
             if "No radius reaches" not in str(error):
                 raise
         with one_thread():
             data, goal = drum.encode(self.X), drum.converter.encode_outcome(mean)
-            nearest, _ = match_mean(drum.stages_for(data), data, goal, drum.new_run(), True)
-            return (
-                drum.converter.decode_outcome(nearest.predict(data.x_target)),
-                nearest.delta,
-                False,
-            )
+            stages = replace(drum.stages_for(data), ball=ball)
+            nearest, _ = match_mean(stages, data, goal, drum.new_run(), True)
+            prediction = drum.converter.decode_outcome(nearest.predict(data.x_target))
+        return prediction, nearest.delta, False
 
-    def _rivals(self) -> dict[str, Array]:
+    def _adapted(self, **known: Any) -> Array:
+        return self.source.sent.adapt(self.X, **known).predict_mean(self.X)
+
+    def _reachable_means(self) -> dict[str, float]:
+        """Give A's means, less each column that `adapt` refuses, as its error advises."""
+        means = self.a_means.to_dict()
+        while True:
+            try:
+                self.facts["implied_gap"] = self.source.sent.adapt(
+                    self.X, a_means=means
+                ).target_gap_
+                self.facts["means_refused"] = len(self.a_means) - len(means)
+                return means
+            except ValueError as error:
+                if not (named := [name for name in means if repr(name) in str(error)]):
+                    raise
+                del means[named[0]]
+
+    def _moved_by_a(self, plain: Array) -> Array:
+        """Move regression by A's coefficients, times how far A's means are from those expected."""
+        A, (x, x_target) = self.source.A, encode(self.source.X, self.X)
+        blank, filled = A.isna().mean(), A.fillna(A.median())
+        expected = Ridge().fit(x, filled).predict(x_target).mean(0)
+        moved = ((1 - blank) * self.a_means + blank * A.median())[A.columns] - expected
+        both = np.column_stack([x, (filled - filled.mean()) / filled.std()])
+        regression = LogisticRegression(max_iter=1000) if self.binary else Ridge()
+        slopes = regression.fit(both, self.source.y).coef_.ravel()[x.shape[1] :]
+        shift = slopes @ (moved / filled.std()).fillna(0)
+        return from_scores(to_scores(plain, self.binary) + shift, self.binary)
+
+    def rivals(self) -> dict[str, Array]:
         """Predict with each method that uses knowledge by moving its intercept and slope."""
         source = self.source
         x, x_target = encode(source.X, self.X)
@@ -159,27 +207,37 @@ class _Target:
 
     def scores(self) -> Iterator[dict[str, Any]]:
         """Score every method at every level. `ratio` is to the error of plain regression."""
-        drum, X, mean, rivals = self.source.drum, self.X, self.y.mean(), self._rivals()
+        drum, X, mean, rivals = self.source.drum, self.X, self.y.mean(), self.rivals()
         down, up = drum.references()
         default = drum.solve(X)
         both = {-1: default, 1: drum.solve(X, reference=up)}  # no outcome here is negative
         sign = 1 if mean > rivals[REGRESSION].mean() else -1
         networks = self.source.networks.solve(X, delta=0.0, debias=False)
+        given_rate, radius, reached = self._given_rate("source")
+        self.facts |= {"radius_for_rate": radius, "rate_reached": reached}
+        self.facts |= {"target_gap": default.target_gap_, "correction": default.correction_weight_}
+        adapted, means = self.source.sent.adapt(X), self._reachable_means()
+        self.facts["interval_low"], self.facts["interval_high"] = adapted.mean_interval_
         levels = {
             NOTHING: rivals
-            | {DRUM: default.predict_mean(X)}
+            | {DRUM: default.predict_mean(X), ADAPT: adapted.predict_mean(X)}
+            | {TARGET_BALL: drum.solve(X, ball="target").predict_mean(X)}
             | {CORRECTED: self.still.predict_mean(X), NETWORKS: networks.predict_mean(X)},
             DIRECTION: {
                 name: move_to(each, each.mean() + sign * STEP * self.sd, self.binary)
                 for name, each in rivals.items()
             }
             | {DRUM: both[sign].predict_mean(X)},
+            A_MEANS: {REGRESSION: rivals[REGRESSION], IMPUTED: self._moved_by_a(rivals[REGRESSION])}
+            | {ADAPT: self._adapted(a_means=means)},
             RATE: {name: move_to(each, mean, self.binary) for name, each in rivals.items()}
-            | {DRUM: self.given_rate},
+            | {DRUM: given_rate, TARGET_BALL: self._given_rate("target")[0]}
+            | {ADAPT: self._adapted(target_mean=mean)}
+            | {ADAPT_BOTH: self._adapted(target_mean=mean, a_means=means)},
         }
         everyone = np.arange(len(X))
         for level, predictions in levels.items():
-            table = self._score(predictions, everyone, rivals[REGRESSION])
+            table = self.score(predictions, everyone, rivals[REGRESSION])
             yield from table.assign(knowledge=level).reset_index().to_dict("records")
 
         path = [model.plug_in() for model in (self.still, *both.values())]
@@ -194,6 +252,7 @@ class _Target:
     def _with_labels(self, rivals: dict[str, Array], path: list[Any]) -> Iterator[pd.DataFrame]:
         along = [model.predict_mean(self.X) for model in path]
         rng, plain = np.random.default_rng(self.source.seed), rivals[REGRESSION]
+        intervals = []
         for _ in range(DRAWS):
             seen, rest = np.split(rng.permutation(len(self.y)), [LABELLED])
             y = self.y[seen]
@@ -202,11 +261,17 @@ class _Target:
                 for name, each in rivals.items()
             }
             predictions[MOVED] = move_to(plain, y.mean(), self.binary, seen)
+            adapted = self.source.sent.adapt(self.X, y=pd.Series(y, seen))
+            predictions[ADAPT] = adapted.predict_mean(self.X)
+            intervals.append(adapted.mean_interval_)
             # The rule of `select_delta`, on predictions that are made once.
             predictions[DRUM] = min(along, key=lambda each: np.mean((each[seen] - y) ** 2))
-            yield self._score(predictions, rest, plain)
+            yield self.score(predictions, rest, plain)
+        low, high = np.transpose(intervals)
+        self.facts["labels_held"] = np.mean((low <= self.y.mean()) & (self.y.mean() <= high))
+        self.facts["labels_width"] = np.mean(high - low)
 
-    def _score(self, predictions: dict[str, Array], rows: Array, plain: Array) -> pd.DataFrame:
+    def score(self, predictions: dict[str, Array], rows: Array, plain: Array) -> pd.DataFrame:
         y = self.y[rows]
         table = pd.DataFrame(index=pd.Index(predictions, name="method"))
         table["error"] = [np.mean((each[rows] - y) ** 2) for each in predictions.values()]

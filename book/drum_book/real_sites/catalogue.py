@@ -1,7 +1,7 @@
 """The benchmark's 13 tables: their outcomes, sites and covariates, and whom we owe them to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -149,5 +149,10 @@ TABLES = {
     ),
 }
 
-#: Every other table, fixed beforehand. The default recipe was developed on these alone.
+NOT_HEALTH = ("Class size", "Chemistry", "Vote", "Loans")
+
+#: A second outcome, which we looked at after seeing the results for the first.
+CRASH_DEATHS = replace(TABLES["Crashes"], read=public_tables.crash_deaths, outcome="death")
+
+#: Every other table, fixed beforehand. The linear start's details were chosen on these.
 DEVELOPMENT = tuple(TABLES)[::2]

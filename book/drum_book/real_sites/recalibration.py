@@ -1,25 +1,24 @@
-"""What any model can do with knowledge of the target. The constants were fixed before scoring."""
+"""Giving a rival's predictions the knowledge that `adapt` gets, by the library's own steps."""
 
-from typing import Any
+import math
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.special import expit, logit
 
-Array = NDArray[Any]
+from drum_lib.adapting.recalibration import (
+    Array,
+    fit_to_outcomes,
+    from_scores,
+    shift_for_mean,
+    to_scores,
+)
+from drum_lib.adapting.spread import benchmark_spread, chance_margin
+from drum_lib.aliases import keep_old_names
 
 STEP = 0.1  # how far a model's mean moves in a known direction, in SD of the source's outcome
-PRIOR_SD = 0.25  # of a recalibration's slope, and of its intercept in SD of the outcome
-LOGIT_SD = 2.0  # stands for that SD on the logit scale
-
-
-def _scores(prediction: Array, binary: bool) -> Array:
-    return logit(prediction.clip(1e-6, 1 - 1e-6)) if binary else prediction
 
 
 def move_to(
-    prediction: Array, mean: float, binary: bool, rows: slice | Array = slice(None)
+    prediction: Array, mean: float, binary: bool, rows: slice | np.ndarray = slice(None)
 ) -> Array:
     """Move the intercept until the prediction's mean over `rows` is `mean`.
 
@@ -28,30 +27,18 @@ def move_to(
     >>> move_to(np.array([0.5, 0.5]), 0.2, binary=True).round(3)
     array([0.2, 0.2])
     """
-    if not binary:
-        return prediction + mean - prediction[rows].mean()
-    scores, mean = _scores(prediction, True), float(np.clip(mean, 1e-3, 1 - 1e-3))
-    return expit(scores + brentq(lambda c: expit(scores[rows] + c).mean() - mean, -40, 40))
+    scores = to_scores(prediction, binary)
+    mean = float(np.clip(mean, 1e-3, 1 - 1e-3)) if binary else mean
+    return from_scores(scores + shift_for_mean(scores[rows], mean, binary), binary)
 
 
-def recalibrate(prediction: Array, rows: Array, y: Array, binary: bool, sd: float) -> Array:
-    """Refit the intercept and the slope to the outcomes `y` of `rows`, shrunk toward no change.
+def recalibrate(prediction: Array, rows: np.ndarray, y: Array, binary: bool, sd: float) -> Array:
+    """Refit the intercept and slope to the outcomes `y` of `rows`. `sd` is the source outcome's."""
+    scores, known = to_scores(prediction, binary), np.full(len(prediction), np.nan)
+    known[rows] = y
+    margin = math.hypot(benchmark_spread(binary, sd).margin, chance_margin(scores, binary, sd))
+    slope, (_, intercept, _) = fit_to_outcomes(scores, known, binary, sd, margin)
+    return from_scores(slope * scores + intercept, binary)
 
-    This is the posterior mode under normal priors. `sd` is that of the source's outcome.
-    """
-    scores = _scores(prediction, binary)
-    design = np.column_stack([np.ones(len(scores)), scores - scores.mean()])
-    precision = np.diag((PRIOR_SD * np.array([LOGIT_SD if binary else sd, 1.0])) ** -2)
-    seen, change = design[rows], np.zeros(2)
-    if not binary:
-        noise = np.var(y - scores[rows])
-        change = np.linalg.solve(seen.T @ seen + noise * precision, seen.T @ (y - scores[rows]))
-        return scores + design @ change
-    # A quarter bounds the curvature, so these steps cannot overshoot.
-    bound = np.linalg.inv(seen.T @ seen / 4 + precision)
-    for _ in range(200):
-        step = bound @ (seen.T @ (y - expit(scores[rows] + seen @ change)) - precision @ change)
-        change += step
-        if np.abs(step).max() < 1e-6:
-            break
-    return expit(scores + design @ change)
+
+keep_old_names(__name__)

@@ -10,17 +10,26 @@ import pandas as pd
 from scipy import stats
 
 NOTHING, DIRECTION, RATE, LABELS = LEVELS = ("nothing", "direction", "rate", "100 labels")
+A_MEANS = "A's means"
+KNOWLEDGE = (NOTHING, DIRECTION, A_MEANS, RATE, LABELS)
 REGRESSION, TREES, DRUM, NO_SHIFT = "Regression", "Boosted trees", "DRUM", "DRUM, δ = 0"
 CORRECTED, NETWORKS = "DRUM, δ = 0, corrected", "DRUM, δ = 0, no linear start"
 PAPER, MOVED = "DRUM paper", "Regression, intercept only"
+ADAPT, ADAPT_BOTH, TARGET_BALL = (
+    "DRUM adapted",
+    "DRUM adapted, A's means too",
+    "DRUM, target's ball",
+)
+IMPUTED = "Regression, moved by A"
 ERM, STRONGEST = "ERM (validated)", ("PL-Mean+DRO", "PL-Mean+DRO (validated)")
 
 PAIR = ["table", "site"]
+_FILES = ("sites", "scores", "cells", "held_out", "low_rates", "second_outcome")
 
 
 def read_results(folder: Path) -> dict[str, pd.DataFrame]:
-    """Read those of the tables "sites", "scores" and "cells" that `folder` holds."""
-    paths = {name: folder / f"{name}.csv" for name in ("sites", "scores", "cells")}
+    """Read those of the benchmark's tables that `folder` holds."""
+    paths = {name: folder / f"{name}.csv" for name in _FILES}
     found = {name: path for name, path in paths.items() if path.exists()}
     return {name: pd.read_csv(path, dtype={"site": str}) for name, path in found.items()}
 
@@ -70,7 +79,7 @@ def against(scores: pd.DataFrame, knowledge: str, method: str, rival: str) -> pd
 def league(scores: pd.DataFrame) -> pd.DataFrame:
     """Give every method's mean and worst pair, in squared error and in calibration error."""
     rows = {}
-    for level in LEVELS:
+    for level in KNOWLEDGE:
         ratios, ece = scores_of(scores, level), scores_of(scores, level, "ece")
         for method in ratios:
             rows[level, method] = {
