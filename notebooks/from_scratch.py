@@ -379,9 +379,8 @@ for level, ink in shown.items():
     left.scatter(A[here][:400], omega[here][:400], s=5, color=ink, label=f"x = {level:g}")
 left.set(xlabel="a", ylabel="weight ω", yscale="log")
 left.legend(markerscale=2, handletextpad=0, loc="upper right")
-right.hist(
-    draws_at(g_worst, X_target).numpy(), edges, density=True, alpha=0.3, lw=0, label="worst case"
-)
+worst_draws = draws_at(g_worst, X_target).numpy()
+right.hist(worst_draws, edges, density=True, alpha=0.3, lw=0, label="worst case")
 outline(right, A.flatten(), color="grey", label="source")
 outline(right, A.flatten(), weights=omega.flatten(), color=PALETTE[3], label="source, weighted")
 right.set(xlabel="a", ylabel="density")
@@ -394,6 +393,16 @@ show_figure(
     "after weighting, and in the worst case.",
     synthetic=True,
 )
+
+
+def mismatch(weights):
+    """The most that the weighted source and the worst case differ in a share P(X ≤ x, A ≤ a)."""
+    bins = [np.linspace(-1.75, 1.75, 8), [-np.inf, *edges, np.inf]]
+    source, *_ = np.histogram2d(X.ravel(), A.ravel(), bins, weights=weights.ravel())
+    worst, *_ = np.histogram2d(X_target.ravel(), worst_draws, bins)
+    excess = source / source.sum() - worst / worst.sum()
+    return np.abs(excess.cumsum(0).cumsum(1)).max()
+
 
 # %% [markdown]
 # ## Two corrections
@@ -412,6 +421,9 @@ show_figure(
 #
 # The paper adds a term to each fold's Lagrangian. Its {ref}`gradient is zero <neyman-lagrangian>`,
 # so `search` serves as it is.
+#
+# Each fold's search here starts from the last $\lambda$ of stage 2b. Algorithm 3 starts again from
+# $\lambda_0$. We depart from it so that the price need not settle a second time.
 
 
 # %%
@@ -481,9 +493,12 @@ show_figure(
 #
 # ## Is it right?
 #
-# We have two independent checks. The first is the exact optimum: with $A$ on a fine grid and the
-# true $f$, {ref}`the problem is convex <dual_form>`, and a solver finds its minimum. The second is the
-# library, which shares no code with this page, and needs one call.
+# We have two independent checks of the predictions. The first is the exact optimum: with $A$ on a fine
+# grid and the true $f$, {ref}`the problem is convex <dual_form>`, and a solver finds its minimum. The
+# second is the library, which shares no code with this page, and needs one call.
+#
+# Neither would notice wrong weights, because a good $\hat f$ leaves residuals that average zero under any
+# weights. So we also check that the weighted source has the worst case's law of $X$ and $A$.
 
 # %%
 from drum_lib import DRUMClassifier
@@ -539,16 +554,18 @@ pairs = {
     "Residual correction and exact": ("residual", "exact", 0.05),
     "Pooled correction and exact × factor": ("pooled", "limit", 0.06),
     "Library and exact": ("library", "exact", 0.03),
-    "Residual correction and library": ("residual", "library", 0.05),
+    "Residual correction and library": ("residual", "library", 0.06),
 }
 misses = pd.DataFrame(
     [(distance(answers[one], answers[other]), most) for one, other, most in pairs.values()],
     index=list(pairs),
     columns=["Distance", "Allowed"],
 )
+misses.loc["Weighted source and worst case"] = mismatch(omega), 0.04
 show_table(
     misses,
-    "Root mean square differences in risk, over the target's patients.",
+    "Root mean square differences in risk, over the target's patients. The last row is the largest "
+    "difference between the two joint distribution functions of X and A.",
     synthetic=True,
     fmt={"Allowed": "g"},
     tolerance=0.01,
@@ -561,6 +578,7 @@ assert agree or not as_measured, f"The answers do not agree:\n{misses}"
 # %% tags=["remove-cell"]
 exact("from_scratch_effect", distance(answers.exact, answers["no radius"]), ".2f")
 trained("from_scratch_pooled", distance(answers.pooled, answers.exact), ".2f", tolerance=0.01)
+trained("from_scratch_unweighted", mismatch(torch.ones_like(omega)), ".2f", tolerance=0.03)
 verdict(
     "from_scratch_agree",
     agree,
@@ -571,7 +589,8 @@ verdict(
 # %% [markdown]
 # {glue:text}`from_scratch_agree` For scale, the radius itself moves the risks by
 # {glue:text}`from_scratch_effect`. The pooled correction lies {glue:text}`from_scratch_pooled` from
-# the optimum itself, which is why the table compares it with its own limit.
+# the optimum itself, which is why the table compares it with its own limit. With no weights, the last
+# row would be {glue:text}`from_scratch_unweighted`.
 #
 # Each allowance is the distance's mean over ten other seeds plus four standard deviations, rounded
 # up. `tests/benchmarks/from_scratch_seeds.py` measures them, at the default radius and sizes.
@@ -590,23 +609,27 @@ verdict(
 #
 # ## Exercises
 #
-# **Exercise 1.** Spoil the outcome model by adding 1 to its logit, and keep the worst case and the
-# weights. How far off is the plug-in now? How much of that does the residual correction repair?
+# **Exercise 1.** Spoil the outcome model by subtracting $a$ from its logit, so that it misses most of
+# the blood test's effect. Keep the worst case. How far off is the plug-in now? How much of that does the
+# residual correction repair, with the weights and without them?
 
 
 # %% tags=["hide-cell", "solution"]
 def spoiled(x, a):
-    return torch.sigmoid(f(x, a).logit() + 1)
+    return torch.sigmoid(f(x, a).logit() - a)
 
 
 m_spoiled = plug_in(spoiled, g_worst, levels, draws=10000)
 m_repaired = m_spoiled + regress(X, Y - spoiled(X, A), omega)(levels)
+m_unweighted = m_spoiled + regress(X, Y - spoiled(X, A), torch.ones_like(Y))(levels)
 
-before, after = distance(m_spoiled, answers.exact), distance(m_repaired, answers.exact)
-assert after < 0.05 < before or not as_measured
+before, after, unweighted = (
+    distance(m, answers.exact) for m in (m_spoiled, m_repaired, m_unweighted)
+)
+assert after < 0.05 < min(before, unweighted) or not as_measured
 say(
     f"On our synthetic data, the spoiled plug-in is {before:.3f} from the exact optimum. After the "
-    f"correction it is {after:.3f} away.",
+    f"correction it is {after:.3f} away, and after one with no weights {unweighted:.3f}.",
     tolerance=0.01,
 )
 

@@ -22,11 +22,16 @@ def distances(seed):
             with redirect_stdout(io.StringIO()), suppress(AssertionError):
                 exec(cell.source, names)
             names["seed"] = seed
-    return {**names["misses"].Distance, "Spoiled, then repaired, and exact": names["after"]}
+    spoiled = {
+        "Spoiled and exact": names["before"],
+        "Spoiled, then repaired, and exact": names["after"],
+        "Spoiled, then repaired with no weights, and exact": names["unweighted"],
+    }
+    return {**names["misses"].Distance, **spoiled}
 
 
 if __name__ == "__main__":
     found = pd.DataFrame(map(distances, SEEDS))
-    table = found.agg(["mean", "std", "max"]).T
+    table = found.agg(["mean", "std", "min", "max"]).T
     table["mean + 4 SD"] = table["mean"] + 4 * table["std"]
     print(table.round(4).to_string())

@@ -30,6 +30,24 @@ MUTATIONS = {
         "- 0.5 * spread",
         "- 1.0 * spread",
     ),
+    "weights of 1": (
+        "from_scratch",
+        "notebooks/from_scratch.ipynb",
+        "omega[i] = odds / odds.mean()",
+        "omega[i] = 1",
+    ),
+    "weights inverted": (
+        "from_scratch",
+        "notebooks/from_scratch.ipynb",
+        "torch.exp(-net(join(x, a)))",
+        "torch.exp(net(join(x, a)))",
+    ),
+    "weights left out of the regression": (
+        "from_scratch",
+        "notebooks/from_scratch.ipynb",
+        "(weight[i] * (y[i]",
+        "(1 * (y[i]",
+    ),
     "only a table": (
         "setting_2",
         "drum_book/simulations/scores.py",
@@ -69,4 +87,7 @@ def test_nbval_passes_before_the_mutation_and_fails_after(mutation, tmp_path):
     broken = nbval()
     print(broken.stdout)
     assert broken.returncode == pytest.ExitCode.TESTS_FAILED
-    assert "Cell outputs differ" in broken.stdout or "AssertionError" in broken.stdout
+    # A refresh would store changed outputs, so a chapter's own code needs an assertion to guard it.
+    in_chapter = path.suffix == ".ipynb"
+    differs = "Cell outputs differ" in broken.stdout and not in_chapter
+    assert differs or "AssertionError" in broken.stdout
