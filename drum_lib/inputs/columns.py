@@ -109,8 +109,8 @@ class Column:
             warn_of_data(f"{where} {_TOO_FEW}")
         elif len(sizes) > 1 and sizes.get(RARE, 0) > known.sum() / 2:
             warn_of_data(
-                f"{where} says little: most rows have a category of under {least} patients, and "
-                "those are pooled. Group its values, or leave it out."
+                f"{where} says little: most rows have a category of under {LEAST_PATIENTS} "
+                "patients, and those are pooled. Group its values, or leave it out."
             )
         levels = [spelling.get(level, RARE) for level in sizes.index] or [RARE]
         fill = "" if "" in sizes else levels[sizes.argmax() if len(sizes) else 0]

@@ -13,8 +13,12 @@ LEAST_PATIENTS = 5  # who must stand behind a value or a summary that leaves the
 
 def unusual_patients(x: NDArray[Any], patients: NDArray[np.intp]) -> int:
     """Count the patients who have a value other than the commonest."""
+    return len(np.unique(patients[x != _commonest(x)])) if len(x) else 0
+
+
+def _commonest(x: NDArray[Any]) -> Any:
     values, counts = np.unique(x, return_counts=True)
-    return len(np.unique(patients[x != values[counts.argmax()]])) if len(x) else 0
+    return values[counts.argmax()]
 
 
 def can_summarise(x: NDArray[Any], patients: NDArray[np.intp]) -> bool:
@@ -36,19 +40,24 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
     groups and a fourth, the mean could be solved for those left over. The median is then the mean,
     and an end is twice the typical distance away.
     """
-    median = float(np.median(x))
+    median, commonest = float(np.median(x)), _commonest(x)
     few = unusual_patients(x, patients) < 4 * least
+
+    def shared(value: float) -> bool:
+        return len(np.unique(patients[x == value])) >= least
 
     def blurred(point: float, otherwise: float) -> float:
         distance = np.abs(x - point)
-        if len(np.unique(patients[np.isclose(distance, distance.min(), atol=0)])) >= least:
+        if all(map(shared, np.unique(x[np.isclose(distance, distance.min(), atol=0)]))):
             return point
         if few:
             return otherwise
         order = np.lexsort((x, distance))
         first_of_each = np.unique(patients[order], return_index=True)[1]
         nearest = x[order[np.sort(first_of_each)[:least]]]
-        # An end that takes in the median could be solved for the patients beyond it.
+        # A mean that takes in a value which others can guess could be solved for the rest.
+        if commonest in nearest and shared(commonest):
+            return float(commonest)
         return middle if point != median and median in nearest else float(nearest.mean())
 
     middle = blurred(median, float(x.mean()))

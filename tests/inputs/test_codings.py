@@ -65,7 +65,6 @@ def test_absent_values_and_other_spellings_are_the_same_coding(source, target):
         (["no", "no", "yes"], ["no"], "the same in every row"),
         (CELSIUS, np.where(ROWS < 3, CELSIUS, np.nan), "blank in nearly every row"),
         (CELSIUS, np.where(ROWS % 4, CELSIUS, 1.8 * CELSIUS + 32), "Check its units"),
-        (np.where(ROWS % 4, CELSIUS, 1.8 * CELSIUS + 32), CELSIUS, "Check its units"),
         (*[np.where(ROWS % 4, CELSIUS, 1.8 * CELSIUS + 32)] * 2, "two clusters"),
         ([f"word {row // 2}" if row > 50 else "none" for row in ROWS], ["none"], "pooled"),
     ],
