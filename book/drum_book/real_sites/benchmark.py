@@ -61,7 +61,7 @@ LABELLED, DRAWS = 100, 20  # rows, and how many such samples the scores are aver
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Compute on one thread, without the warnings that real sites give: the scores show the cost."""
+    """Compute on one thread, and hide the warnings that real sites give."""
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=UserWarning):
         yield
 

@@ -32,7 +32,7 @@ def side_studies(name: str) -> Tables:
 
 
 def _held_out(table: Table) -> Iterator[dict[str, Any]]:
-    """Leave each site out in turn, and forecast its mean from all the others, if they are enough."""
+    """Leave each site out in turn, and forecast its mean from the others, if they are enough."""
     sites, x, a = table.load(), table.x.split(), table.a.split()
     if len(sites) <= LEAST_SITES:
         return
