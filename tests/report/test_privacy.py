@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import struct
 import warnings
 
@@ -9,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import safetensors
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from drum_book.report import cohort_report
+from drum_book.report import cohort_report, command
 from drum_book.report.cohorts import Cohorts, read_cohorts
 from drum_book.report.scores import can_score
 from drum_lib import DRUMClassifier
@@ -45,11 +46,15 @@ def registry(marks, identifier, visits):
     return pd.concat([table] * visits)
 
 
-def what_leaves(table, recipe, folder):
-    """Return the model's JSON, the numbers in the model, and the report's tables and warnings."""
+def two_files(table, folder):
     table.to_csv(folder / "a.csv", index=False)
     table.drop(columns=["lactate", "own_test", "own_dose"]).to_csv(folder / "b.csv", index=False)
-    cohorts = read_cohorts(folder / "a.csv", folder / "b.csv", "died").numbered()
+    return str(folder / "a.csv"), str(folder / "b.csv")
+
+
+def what_leaves(table, recipe, folder):
+    """Return the model's JSON, the numbers in the model, and the report's tables and warnings."""
+    cohorts = read_cohorts(*two_files(table, folder), "died").numbered()
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = DRUMClassifier(0, recipe=recipe, debias=False, random_state=0)
         model.fit(**cohorts.training).save(folder / "m")
@@ -87,7 +92,23 @@ def test_planted_values_are_in_neither_file(quick, tmp_path, marks, identifier, 
     assert other == (model, numbers, report)
 
 
+def test_the_command_writes_and_prints_no_planted_value(tmp_path, capsys):
+    marks, out = [73.19, 75.83, 78.47], tmp_path / "out"
+    files = two_files(registry(np.array(marks), "case_id", 6), tmp_path)
+    flags = ["--outcome", "died", "--deltas", "0", "--n-resamples", "20", "--out-dir", str(out)]
+    command.main([*files, *flags])
+    written = {path.name: path.read_text("latin-1") for path in out.iterdir()}
+    written["terminal"] = "".join(capsys.readouterr())
+    assert "own_dose" in written["terminal"] and "lactate" in written["model.drum"]
+    for name, text in written.items():
+        text = re.sub(r' (d|x|y|transform)="[^"]*"', "", text)  # a figure's coordinates
+        assert not [word for word in ("secret", "Family", *map(str, marks)) if word in text], name
+        assert ("4000000037" in text) == (name == "predictions.csv")
+
+
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@example(30, 30, 0, 1)  # the median lies between the zeros and one patient
+@example(40, 30, 1, 1)  # one patient lies below zeros that are not the median
 @given(st.integers(5, 40), st.sampled_from([0, 30]), st.integers(0, 4), st.integers(1, 6))
 def test_no_sum_of_the_mean_and_the_landmarks_is_one_patients_value(count, zeros, below, visits):
     """Each summary's slopes in the patients' values are found, and one value is solved for."""
@@ -103,9 +124,8 @@ def test_no_sum_of_the_mean_and_the_landmarks_is_one_patients_value(count, zeros
     slopes = np.array(
         [summaries(values + 1e-6 * step) - summaries(values) for step in np.eye(count)]
     )
-    solved = slopes @ np.linalg.pinv(
-        slopes, rcond=1e-4
-    )  # 1 on the diagonal, for a value given away
+    # The diagonal has a 1 for a value that is given away.
+    solved = slopes @ np.linalg.pinv(slopes, rcond=1e-4)
     assert solved.diagonal().max() < 0.999
 
 
