@@ -47,7 +47,7 @@ from scipy.special import expit, logit
 from drum_book.ohca import claim_verdicts, claims, diagnostic, figures, tables
 from drum_book.ohca import methods as ohca
 from drum_book.ohca.claims import by_site
-from drum_book.ohca.local_models import predict_local
+from drum_book.ohca.local_models import GRIDS, predict_local
 from drum_book.ohca.registries import BINS, TITLES, Study, describe, find_files, read_registry
 from drum_book.ohca.search import TRANSFER, find_search, radius_losses, save_search, winners
 from drum_book.ohca.stand_in import SITES
@@ -543,7 +543,8 @@ verdict(
 # ## If a site had its own outcomes
 #
 # For scale, the paper trains three models on 80% of each site and scores them on the rest. It gives the
-# logistic regression's grid. The forest's grid and the network's 50 settings are our own.
+# logistic regression's grid. The forest's grid and the network's
+# {glue:text}`ohca_network_settings` settings are our own.
 
 # %%
 parts = []
@@ -560,6 +561,7 @@ table(both, "The same, with 95% intervals.", fold=True, tolerance=0.03)
 # %% tags=["remove-cell"]
 theirs = tables.interval_ratio(tables.paper_scores())
 ours = tables.interval_ratio(pd.concat([scores, local]))
+exact("ohca_network_settings", len(list(product(*GRIDS["Local network"].values()))))
 exact("ohca_their_widths", "{:.2f}, {:.2f} and {:.2f}".format(*theirs))
 trained("ohca_width", ours["singapore"], ".2f", tolerance=0.1)
 finding(
