@@ -124,7 +124,8 @@ RENAMED = {
     ),
     "drum_book.report.cohort_report": dict.fromkeys(
         ["SCORES", "score", "standing", "with_intervals"], "drum_book.report.scores"
-    ),
+    )
+    | {"head_count": "drum_book.report.cohorts"},
     "drum_book.simulations.claims": {"against_the_source_mean": "drum_book.released"},
     "drum_book.simulations.scores": dict.fromkeys(
         ["Ruling", "dro_adds_little", "judge"], "drum_book.released"

@@ -12,24 +12,27 @@
 #
 # It prints every warning. Each of its parameters is a flag, and `--help` lists them. papermill
 # runs it too, but turns a value that looks like a number into one, unless you pass it with `-r`
-# in place of `-p`.
+# in place of `-p`. If the two files cannot be on one machine, see {ref}`at_the_target`.
 #
 # | In `out_dir` | Holds |
 # |---|---|
-# | `predictions.csv` | every target row, in order: its identifier (or row number), then `prediction`, `no_shift`, `low` and `high` |
+# | `predictions.csv` | every target row, in order: its identifier (or row number), then the columns below |
 # | `model.drum` | the fitted model, for `drum_lib.load` |
 # | `report.html` | the results below, as one page that opens in a browser |
 #
-# `prediction` is DRUM's answer under the radius and the direction in force. `no_shift` is its answer if $A$ follows the
-# source's law. `low` and `high` are its answers under the lowest and the highest law of the radius. These three
-# leave out the bias correction, and the last two are a sensitivity range, not a confidence interval. Those laws are the
-# lowest and the highest for the target as a whole, so one patient's `prediction` can lie outside them.
+# | Column | Meaning |
+# |---|---|
+# | **`risk`** | **The one to use.** The source's model, {ref}`adapted <at_the_target>` to what you said of the target. |
+# | `risk_low`, `risk_high` | The same, if the target's rate is at either end of its 90% interval. |
+# | `prediction` | DRUM's worst case, under the radius and the direction in force. |
+# | `no_shift` | DRUM's answer if $A$ follows the source's law. |
+# | `low`, `high` | Two scenarios for the site: the laws of $A$ within the radius that give it the lowest and the highest mean. They are not a patient's bounds, and `prediction` can lie outside them. |
 #
 # The model and the report are made to be sent to another site: see {ref}`what they hold <tables-privacy>`.
 #
-# If you know the target's overall event rate, add `--target-mean 0.12`. Without it, `prediction` assumes
-# that the target's risks are *lower* than the source would suggest, which {ref}`often costs accuracy <real-sites-advice>`.
-# If the source has several hospitals, add `--site hospital` to test DRUM's assumption on them.
+# If you know the target's overall event rate, add `--target-mean 0.12`. If you know its means of some of $A$, add
+# `--a-means lactate=3.1 rhythm:VF=0.2`. If the source has several hospitals, add `--site hospital`: that tests DRUM's
+# assumption on them, and five or more set the interval.
 # [Reading files](../book/tables.md) lists the files accepted. With no files given, the notebook
 # runs on the synthetic stand-in cohorts.
 #
@@ -43,11 +46,12 @@ out_dir = None  # for the results; None is "out", or nothing for the stand-in
 shared = None  # X, as a list or "a,b"; None is the columns in both files
 missing = None  # A; None is the columns in the source alone
 id_column = None  # the column that identifies a patient
-site = None  # the source's column of hospitals, to compare them and suggest a radius
+site = None  # the source's column of hospitals, to compare them and set the interval
 event = None  # the label to predict; None is 1, "yes", or the one that the column is named for
 delta = None  # the radius; None is the estimator's default
 reference = None  # where the worst case points: a number or "mean"; None is 0
 target_mean = None  # the target's known rate; replaces delta and reference
+a_means = None  # known means of A at the target, such as lactate=3.1,rhythm:VF=0.2
 deltas = [0, 0.003, 0.01, 0.03, 0.1]  # the radii of the path
 encoding = None  # the code page of a file that is not Unicode, such as cp1252
 decimal = None  # "." or ",", if a file leaves it open
@@ -67,12 +71,13 @@ import pandas as pd
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained
 from drum_book.pages.paths import book_path
+from drum_book.real_sites.summary import ADAPT
 from drum_book.report import advice, cohort_report, user_files
-from drum_book.report.cohorts import read_cohorts
+from drum_book.report import scores as scoring
+from drum_book.report.cohorts import head_count, read_cohorts
 from drum_book.report.document import Document
 from drum_book.report.messages import AFTER_THE_OUTCOME
 from drum_book.report.outcomes import choose_event
-from drum_book.report.scores import can_score
 from drum_book.validation.bootstrap import FEW_EVENTS, rarer_outcome
 from drum_book.validation.linear import predict_linear
 from drum_book.validation.radius_figures import plot_path, plot_shifts
@@ -119,6 +124,7 @@ if cohorts.binary:
 elif event is not None:
     raise ValueError("The parameter `event` needs an outcome with two values.")
 coded = cohorts.coded(event)
+a_means = user_files.known_means(a_means, list(cohorts.A))
 hospitals = None if site is None else advice.large_sites(cohorts)
 if target_mean is not None:
     target_mean = check.number(
@@ -138,16 +144,6 @@ report = Document(f"DRUM from {source.name} to {target.name}")
 # roles before you read on.
 
 # %% tags=["hide-input"]
-with report.opening():
-    predicted = f"the risk that {cohorts.y.name} is {event}" if cohorts.binary else cohorts.y.name
-    if delta is None and reference is None and target_mean is None:
-        say(advice.default_assumption(predicted, cohorts.binary))
-    say(
-        f"{'Synthetic data. ' if synthetic else ''}The model predicts {predicted}, which averages "
-        f"{coded.y.mean():.3g} at the source. The source, {source.name}, has "
-        f"{cohort_report.head_count(len(cohorts.X), cohorts.patients)}. The target, {target.name}, "
-        f"has {cohort_report.head_count(len(cohorts.X_target), cohorts.target_patients)}."
-    )
 with report.section("The columns"):
     show_table(
         cohort_report.role_table(cohorts),
@@ -227,49 +223,86 @@ else:
         show_table(advice.site_table(compared), caption, synthetic=synthetic)
 
 # %% [markdown]
-# ## The fit
+# ## The answer
 #
 # The target's outcomes, if its file has any, take no part in this step.
 
 # %%
 X, y, A, X_target = cohorts.X, cohorts.y, cohorts.A, cohorts.X_target
 model = (DRUMClassifier if cohorts.binary else DRUMRegressor)(**settings)
-with report.section("The fit"):
-    fitted = model.fit_source(X, y, A=A, groups=cohorts.patients)
-    model = fitted.solve(X_target, target_mean=target_mean)
-with report.section(checked=True):
-    predictions = pd.DataFrame({"DRUM": model.predict_mean(X_target)}, X_target.index)
-    others = prediction_range(model, X, X_target)
+with report.section():
+    fitted = model.fit_source(X, y, A=A, groups=cohorts.patients, site=cohorts.site)
     no_shift = fitted.solve(X_target, delta=0, debias=False)
+    adapted = no_shift.adapt(X_target, target_mean=target_mean, a_means=a_means)
+    risks = user_files.risk_columns(adapted, X_target)
+
+# %% tags=["hide-input"]
+with report.opening():
+    predicted = f"the risk that {cohorts.y.name} is {event}" if cohorts.binary else cohorts.y.name
+    answer, *basis = adapted.describe().splitlines()
+    say(
+        f"{'Synthetic data. ' if synthetic else ''}Use the column “risk”, which gives {predicted}. {answer}",
+        tolerance=0.01,
+    )
+    say(" ".join(basis), tolerance=0.01)
+    if target_mean is None:
+        say(
+            "The columns “risk_low” and “risk_high” are each patient's value at the interval's two ends. "
+            "To narrow it, pass the target's rate as target_mean, or give model.drum and some outcomes to drum-predict."
+        )
+    say(
+        f"The source, {source.name}, has {head_count(len(X), cohorts.patients)}, whose outcome averages "
+        f"{coded.y.mean():.3g}. The target, {target.name}, has {head_count(len(X_target), cohorts.target_patients)}."
+    )
+
+# %% [markdown]
+# ## The worst case
+#
+# The paper's method asks another question: what if $A$ differs at the target, in the least favourable way?
+
+# %%
+with report.section("The worst case"):
+    try:
+        model, matched = fitted.solve(X_target, target_mean=target_mean), target_mean is not None
+    except ValueError as error:
+        if "No radius reaches" not in str(error):
+            raise
+        warnings.warn(
+            f"{error} So “prediction” ignores that mean, and “risk” meets it.", stacklevel=1
+        )
+        model, matched = fitted.solve(X_target), False
+with report.section(checked=True):
+    predictions = pd.DataFrame({"DRUM": model.predict_mean(X_target), ADAPT: risks["risk"]})
+    others = prediction_range(model, X, X_target)
     others.insert(0, "no_shift", no_shift.predict_mean(X_target))
 
 # %% tags=["hide-input"]
 with report.section(checked=True):
+    if delta is None and reference is None and target_mean is None:
+        say(advice.default_assumption(predicted, cohorts.binary))
     means = {rival: None} | (
         {} if target_mean is None else {f"{rival}, intercept moved": target_mean}
     )
     for name, mean in means.items():
         predictions[name] = predict_linear(coded.X, coded.y, coded.X_target, coded.binary, mean)
     still, low, high = others.mean()
-    origin = "" if target_mean is None else f", the smallest that gives a mean of {target_mean:g}"
+    origin = f", the smallest that gives a mean of {target_mean:g}" if matched else ""
     say(
         f"The radius is δ = {model.delta_:.3g}{origin}. That is {describe_delta(model, cohorts.X)}. "
         f"The worst case pulls predictions toward {model.reference_:.3g}, and reached a gap of {model.energy_gap_:.3g}.",
         tolerance=0.01,
     )
-    if target_mean is None and reference is None:
-        say("Is the target's rate or mean perhaps higher? Then set target_mean or reference.")
     say(
         f"DRUM's mean prediction on the target is {predictions['DRUM'].mean():.3g}. "
         f"That of {rival.lower()} regression on X is {predictions[rival].mean():.3g}. "
         f"With no shift, DRUM's is {still:.3g}. "
-        f"Before the bias correction, this radius allows a mean from {low:.3g} to {high:.3g}: "
-        "a sensitivity range, not a confidence interval.",
+        f"Before the bias correction, this radius allows a mean from {low:.3g} to {high:.3g}. "
+        "The columns “low” and “high” are those two scenarios for the site, and not a patient's bounds.",
         tolerance=0.01,
     )
     show_figure(
         cohort_report.plot_predictions(predictions),
-        "The distribution of predictions over the target.",
+        f"The distribution of predictions over the target. DRUM is the column “prediction”, and {ADAPT} is “risk”.",
         "Histograms of the predictions of DRUM and of regression on the shared covariates.",
         synthetic=synthetic,
     )
@@ -288,11 +321,16 @@ with report.section(checked=True):
 
 # %% tags=["hide-input"]
 with report.section("How much does the radius matter?", checked=True):
-    warnings.filterwarnings("ignore", "Weak overlap")  # expected at the far end of a path
-    path = [fitted.solve(X_target, delta=each, reference=model.reference_) for each in deltas]
+    warnings.filterwarnings("ignore", "The worst case moves A")  # said once, for the fit itself
+    known = {0: no_shift, model.delta_: model.plug_in()}
+    path = [
+        known.get(each)
+        or fitted.solve(X_target, delta=each, reference=model.reference_, debias=False)
+        for each in deltas
+    ]
     show_figure(
         plot_path(path, cohorts.X_target),
-        "Predictions on the target as the radius grows. At δ = 0, A follows the source's law.",
+        "Predictions on the target as the radius grows, before the bias correction. At δ = 0, A follows the source's law.",
         "The target's predictions against the radius.",
         synthetic=synthetic,
     )
@@ -300,26 +338,26 @@ with report.section("How much does the radius matter?", checked=True):
 # %% [markdown]
 # ## Scores on the target
 #
-# This is the only use of the target's outcomes. If you pick a radius by these scores, or take
+# This is the only use of the target's outcomes: no column was fitted or adapted with them. If you pick a radius by these scores, or take
 # `target_mean` from these same patients, the scores flatter the model.
 
 # %% tags=["hide-input"]
 with report.section("Scores on the target"):
     observed = coded.y_target.dropna()
-    if not can_score(coded):
+    if not scoring.can_score(coded):
         scores = None
         say("Nothing is scored, because the target's outcomes are absent, too few or all the same.")
     else:
-        scores = cohort_report.score(coded, predictions, n_resamples, seed)
-        patients = cohort_report.scored_patients(coded)
+        scores = scoring.score(coded, predictions, n_resamples, seed, against=ADAPT)
+        patients = scoring.scored_patients(coded)
         fewest = rarer_outcome(observed, patients) if coded.binary else len(observed)
         too_few = coded.binary and fewest < FEW_EVENTS
         say(
-            f"The outcome is known for {cohort_report.head_count(len(observed), patients)} of the target, and averages {observed.mean():.3g}."
+            f"The outcome is known for {head_count(len(observed), patients)} of the target, and averages {observed.mean():.3g}."
         )
         ideals = " A lower Brier score and a higher AUROC are better. Ideally observed / expected is 1, the intercept 0 and the slope 1."
         show_table(
-            cohort_report.with_intervals(scores),
+            scoring.with_intervals(scores),
             (
                 "Scores."
                 if too_few
@@ -329,11 +367,12 @@ with report.section("Scores on the target"):
             synthetic=synthetic,
             tolerance=0.05,
         )
-        for name in () if too_few else means:
-            error = "Brier score" if coded.binary else "squared error"
+        error = "Brier score" if coded.binary else "squared error"
+        for name in () if too_few else ("DRUM", *means):
             other = f"{rival.lower()} regression{' with its intercept moved' * (name != rival)}"
             say(
-                f"On a paired comparison, DRUM's {error} is {cohort_report.standing(scores, name)} that of {other}."
+                f"On a paired comparison, the adapted model's {error} is {scoring.standing(scores, name)} "
+                f"that of {'the worst case' if name == 'DRUM' else other}."
             )
         if too_few:
             say(
@@ -355,18 +394,18 @@ with report.section("Scores on the target"):
 # %% [markdown]
 # ## The files
 #
-# A site that uses the model needs only `model.drum` and its own $X$:
+# A site that uses the model needs only `model.drum` and its own $X$. With no further flags, this gives the column
+# `risk` of a report that knew nothing of the target:
 #
-# ```python
-# from drum_lib import load, read_table
-#
-# model = load("out/model.drum")
-# patients = read_table("new_patients.csv")
-# model.predict_mean(patients.drop(columns="id"))  # the columns of X, in any order
+# ```bash
+# drum-predict out/model.drum new_patients.csv
 # ```
+#
+# In Python, `load("out/model.drum").predict_mean(X)` gives the column `prediction`.
 
 # %% tags=["hide-input"]
-user_files.write_predictions(predictions_file, cohorts.ids, predictions["DRUM"].to_numpy(), others)
+columns = pd.concat([others, risks], axis=1)
+user_files.write_predictions(predictions_file, cohorts.ids, predictions["DRUM"], columns)
 model.save(model_file)
 report.save(report_file)
 if scratch:

@@ -15,6 +15,13 @@ def describe(found: Adaptation, binary: bool) -> list[str]:
     return [answer, _assumed(found, outcome), *_of_a(found, outcome), *_basis(found, outcome)]
 
 
+def source_of_spread(sites: int) -> str:
+    """Say whose variation an interval rests on, given how many of the source's `sites` it does."""
+    if sites:
+        return f"how the source's {sites} sites vary"
+    return "how the sites of the book's benchmark vary, as the source gave too few of its own"
+
+
 def _assumed(found: Adaptation, outcome: str) -> str:
     steps = {
         "reweighted to the given means of A": found.tilt is not None,
@@ -45,11 +52,7 @@ def _of_a(found: Adaptation, outcome: str) -> list[str]:
 def _basis(found: Adaptation, outcome: str) -> list[str]:
     if found.mean_given:
         return []
-    basis = (
-        f"how the source's {found.sites} sites vary"
-        if found.sites
-        else "how the sites of the book's benchmark vary, as the source gave too few of its own"
-    )
+    basis = source_of_spread(found.sites)
     more = "More outcomes" if found.labelled else "Outcomes for some patients"
     return [
         f"The interval comes from {'the outcomes, and from ' if found.labelled else ''}{basis}. "

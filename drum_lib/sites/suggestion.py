@@ -13,8 +13,8 @@ def suggest_radius(compared: pd.DataFrame) -> tuple[float, Any]:
     """Return a radius that holds the sites of `compare_sites`, and the site most clearly shifted.
 
     The largest estimate is often a small site's bad luck. So each gap is first drawn toward the
-    sites' weighted mean, the further the less precise it is. The site is None if no gap is clearly
-    above 0.
+    sites' weighted mean, the further the less precise it is. If no gap is clearly above 0, the
+    result is 0 and None.
 
     Examples
     --------
@@ -32,5 +32,6 @@ def suggest_radius(compared: pd.DataFrame) -> tuple[float, Any]:
     weighed = centre + (gaps - centre) * between / (between + variances)
     # With many sites, one interval will miss by chance.
     clear = gaps > stats.t.ppf(1 - 0.025 / len(gaps), BLOCKS - 1) * variances**0.5
-    site = measured["gap_low"][clear].idxmax() if clear.any() else None
-    return float(max(weighed.max(), least[clear].max(initial=0.0))), site
+    if not clear.any():
+        return 0.0, None
+    return float(max(weighed.max(), least[clear].max())), measured["gap_low"][clear].idxmax()

@@ -57,14 +57,28 @@ def wards(tmp_path):
 
 def test_untidy_files_with_a_quantity_and_no_target_outcome(tmp_path, wards):
     parameters, target = wards
-    page = shown(papermill(tmp_path, **parameters, out_dir="out", deltas="0"))
+    page = shown(
+        papermill(tmp_path, **parameters, out_dir="out", deltas="0", a_means="lactate=4.5")
+    )
     written = pd.read_csv(tmp_path / "out/predictions.csv", dtype={"Patient ID": str})
     assert written["Patient ID"].tolist() == target["PATIENT ID"].tolist()
     # The kernel saved the model, and this process loads it.
     model, X = load(tmp_path / "out/model.drum"), read_table(tmp_path / "b.xlsx").iloc[:, 1:]
     np.testing.assert_allclose(written["prediction"], model.predict(X), rtol=1e-6)
     assert np.polyfit(target["AGE"], written["prediction"], 1)[0] == pytest.approx(0.2, abs=0.06)
-    assert list(written)[1:] == ["prediction", "no_shift", "low", "high"]
+    assert list(written)[1:] == [
+        "prediction",
+        "no_shift",
+        "low",
+        "high",
+        "risk",
+        "risk_low",
+        "risk_high",
+    ]
+    assert (written["risk_low"] < written["risk"]).all() and (
+        written["risk"] < written["risk_high"]
+    ).all()
+    assert (written["risk"] - written["no_shift"]).mean() == pytest.approx(2 * 0.5, abs=0.25)
     assert (written["low"] < written["no_shift"]).all() and (
         written["no_shift"] < written["high"]
     ).all()
@@ -72,7 +86,8 @@ def test_untidy_files_with_a_quantity_and_no_target_outcome(tmp_path, wards):
         10 + (target["AGE"].mean() - 60) / 5, abs=0.3
     )
     opening = (tmp_path / "out/report.html").read_text("utf-8").split("<p>")[1]
-    assert "assumes outcomes nearer zero" in opening and "“no_shift” assumes nothing" in opening
+    assert opening.startswith("Use the column “risk”") and "A 90% interval" in opening
+    assert "assumes outcomes nearer zero" in page and "95% interval" in page
     for report in (page, (tmp_path / "out/report.html").read_text("utf-8")):
         assert "looks like an identifier" in report
         assert "Nothing is scored" in report

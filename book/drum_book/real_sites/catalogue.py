@@ -149,8 +149,6 @@ TABLES = {
     ),
 }
 
-NOT_HEALTH = ("Class size", "Chemistry", "Vote", "Loans")
-
 #: A second outcome, which we looked at after seeing the results for the first.
 CRASH_DEATHS = replace(TABLES["Crashes"], read=public_tables.crash_deaths, outcome="death")
 

@@ -23,6 +23,7 @@ ADAPT, ADAPT_BOTH, TARGET_BALL = (
 IMPUTED = "Regression, moved by A"
 ERM, STRONGEST = "ERM (validated)", ("PL-Mean+DRO", "PL-Mean+DRO (validated)")
 
+NOT_HEALTH = ("Class size", "Chemistry", "Vote", "Loans")  # of the tables
 PAIR = ["table", "site"]
 _FILES = ("sites", "scores", "cells", "held_out", "low_rates", "second_outcome")
 

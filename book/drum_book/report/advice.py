@@ -9,7 +9,7 @@ from drum_book.pages.style import PALETTE
 from drum_book.real_sites import summary
 from drum_book.report.cohorts import Cohorts
 from drum_lib.inputs.names import canonical
-from drum_lib.sites import LEAST_SITE_PATIENTS, compare_sites
+from drum_lib.sites import LEAST_SITE_PATIENTS, compare_sites, suggest_radius
 
 MOST_SITES = 30  # in the figure
 _SMALL = "(small sites)"
@@ -18,16 +18,18 @@ _SMALL = "(small sites)"
 def default_assumption(predicted: str, binary: bool) -> str:
     """Say what the default radius and direction assume, and what that cost on the benchmark."""
     scores = summary.read_results(BUNDLED / "book" / "results" / "real_sites")["scores"]
-    cost = summary.against(scores, summary.NOTHING, summary.DRUM, summary.NO_SHIFT) - 1
+    cost = summary.against(scores, summary.NOTHING, summary.DRUM, summary.REGRESSION) - 1
+    overall, health = (
+        "{:+.1%} (95% interval {:+.1%} to {:+.1%})".format(summary.mean(c), *summary.interval(c))
+        for c in (cost, cost.drop(index=list(summary.NOT_HEALTH)))
+    )
     lower = "lower risks" if binary else "outcomes nearer zero (lower, if they are positive)"
     return (
         f"The column “prediction” gives {predicted}, and assumes {lower} at the target than the "
         "source would suggest. You gave no direction, rate or radius, and this is DRUM's default. "
-        f"On our benchmark of {len(cost)} real transfers, the assumption changed the squared error "
-        f"by {summary.mean(cost):+.1%} on average, and by {cost.max():+.0%} at the worst site, "
-        "compared with no shift. "
-        "The column “no_shift” assumes nothing about a difference between the sites: it carries "
-        "the source's model over as it is. Use it unless you have a reason to expect a shift."
+        f"On our benchmark of {len(cost)} real transfers, its squared error differed from "
+        f"regression's by {overall}, and on the health tables by {health}. "
+        "The column “no_shift” assumes nothing about a difference between the sites."
     )
 
 
@@ -88,18 +90,18 @@ def plot_sites(found: pd.DataFrame) -> Figure:
 
 def suggestion(found: pd.DataFrame) -> str:
     """Suggest the radius that would have held every site."""
-    furthest = found.loc[found["gap"].idxmax()]
-    if (found["gap_low"] <= 0).all():
+    radius, furthest = suggest_radius(found)
+    if furthest is None:
         return (
             "No site's A differs from the others' beyond chance. If the target is like these "
             "sites, the suggested radius is δ = 0. "
             f"The intervals leave room for {found['gap_high'].max():.2g}."
         )
     return (
-        f"The suggested radius is δ = {furthest['gap']:.2g}: the largest gap, which is that of "
-        f"{furthest.name}. It suits a target that is no further away than these sites are from "
-        "each other. Pass it as delta, with a reference if you know the direction, and read the "
-        "columns “low” and “high” if you do not. This report has not used it."
+        f"The suggested radius is δ = {radius:.2g}: the largest gap, once each site is weighed by "
+        f"its precision. The clearest shift is that of {furthest}. The radius suits a target that "
+        "is no further away than these sites are from each other. Pass it as delta to see the two "
+        "scenarios “low” and “high”. This report has not used it."
     )
 
 

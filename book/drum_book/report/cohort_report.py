@@ -169,15 +169,6 @@ def plot_predictions(predictions: pd.DataFrame) -> Figure:
     return fig
 
 
-def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
-    """Say how many patients there are, and how many rows if that differs."""
-    return (
-        f"{rows:,} patients"
-        if patients is None
-        else f"{len(set(patients)):,} patients in {rows:,} rows"
-    )
-
-
 def plot_validation(
     cohorts: Cohorts, risks: pd.DataFrame, n_resamples: int, random_state: int
 ) -> Figure:

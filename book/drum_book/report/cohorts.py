@@ -229,6 +229,15 @@ def target_rows(shared: pd.DataFrame, encoder: TableEncoder, notes: list[str]) -
     return ~empty
 
 
+def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
+    """Say how many patients there are, and how many rows if that differs."""
+    return (
+        f"{rows:,} patients"
+        if patients is None or len(set(patients)) == rows
+        else f"{len(set(patients)):,} patients in {rows:,} rows"
+    )
+
+
 def _repeating(patients: NDArray[np.intp]) -> NDArray[np.intp] | None:
     return patients if patients.max() + 1 < len(patients) else None
 

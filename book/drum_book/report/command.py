@@ -11,9 +11,10 @@ from typing import Any
 
 from drum_book.pages.paths import BUNDLED
 from drum_book.report import messages
+from drum_book.report.terminal import words
 
 _NOTEBOOK = BUNDLED / "notebooks" / "your_data.ipynb"
-_LISTS = ("blank", "deltas", "missing", "shared", "text")
+_LISTS = ("a_means", "blank", "deltas", "missing", "shared", "text")
 
 
 def _parser(meanings: dict[str, str]) -> argparse.ArgumentParser:
@@ -44,8 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     given = vars(
         _parser({name: about["help"] for name, about in found.items()}).parse_args(arguments)
     )
-    # One word may be a list with commas. Several are the items themselves.
-    given |= {name: given[name][0] for name in _LISTS if len(given.get(name, ())) == 1}
+    given |= {name: words(given[name]) for name in _LISTS if name in given}
     out_dir = Path(given.get("out_dir", "out"))
     before = _results(out_dir)
     if failure := _run(given):

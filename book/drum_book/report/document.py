@@ -30,10 +30,13 @@ class Document:
 
     @contextmanager
     def opening(self) -> Iterator[None]:
-        """Record the report's first lines. The warnings of every section follow them."""
+        """Record the report's first lines, whenever they are known. All warnings follow them."""
+        before = len(self.parts)
         with self.section():
             yield
-        self._opening = len(self.parts)
+        earlier, added = self.parts[self._opening : before], self.parts[before:]
+        self.parts[self._opening :] = added + earlier
+        self._opening += len(added)
 
     @contextmanager
     def section(self, heading: str | None = None, *, checked: bool = False) -> Iterator[None]:

@@ -63,7 +63,7 @@ def assign_roles(
                 raise ValueError(f"`{parameter}` names {name!r}, whose role is {roles[name]}.")
 
     notes = []
-    for name, copies in _repeated(source, target).items():
+    for name, copies in repeated_names(source, target).items():
         if asked := [copy for copy in copies if copy in roles]:
             raise ValueError(
                 f"{asked[0]!r} is needed, but several columns have that name. Rename one."
@@ -100,7 +100,7 @@ def assign_roles(
     return {name: roles[name] for name in names}, notes
 
 
-def _repeated(*tables: pd.DataFrame) -> dict[str, list[str]]:
+def repeated_names(*tables: pd.DataFrame) -> dict[str, list[str]]:
     """Find the names that `read_table` has numbered, each with all its columns."""
     names = list(dict.fromkeys(name for table in tables for name in table))
     typed = {name: re.sub(r" \(repeat \d+\)$", "", name) for name in names}
@@ -109,6 +109,11 @@ def _repeated(*tables: pd.DataFrame) -> dict[str, list[str]]:
         first: [name for name in names if canonical(typed[name]) == canonical(first)]
         for first in firsts
     }
+
+
+def identifiers(table: pd.DataFrame) -> list[str]:
+    """List the columns, of a table of text, that look like identifiers."""
+    return [name for name, values in table.items() if _screen(values.dropna(), UNUSED)[0] == ID]
 
 
 def patient_column(source: pd.DataFrame, ids: Sequence[str]) -> str | None:

@@ -21,12 +21,17 @@ SCORES = {
 
 
 def score(
-    cohorts: Cohorts, predictions: pd.DataFrame, n_resamples: int, random_state: int
+    cohorts: Cohorts,
+    predictions: pd.DataFrame,
+    n_resamples: int,
+    random_state: int,
+    against: str = "DRUM",
 ) -> pd.DataFrame:
     """Score the target rows whose outcome is known. The layout is that of `bootstrap`.
 
-    Differences are from DRUM. A quantity is scored by squared error and bias, with t intervals.
-    Patients count, not rows. With under `FEW_EVENTS` of the rarer outcome there are no intervals.
+    Differences are from `against`. A quantity is scored by squared error and bias, with t
+    intervals. Patients count, not rows. With under `FEW_EVENTS` of the rarer outcome there are no
+    intervals.
     """
     y = cohorts.y_target.dropna()
     predictions = predictions.loc[y.index]
@@ -42,7 +47,7 @@ def score(
             SCORES,
             n_resamples=n_resamples,
             level=level,
-            against="DRUM",
+            against=against,
             random_state=random_state,
             groups=patients,
             least_events=FEW_EVENTS,
@@ -55,7 +60,7 @@ def score(
     for metric, losses in (("Mean squared error", errors**2), ("Bias", errors)):
         for method, loss in losses.items():
             rows.append(
-                [method, metric, *_mean(loss, patients), *_mean(loss - losses["DRUM"], patients)]
+                [method, metric, *_mean(loss, patients), *_mean(loss - losses[against], patients)]
             )
     names = ["estimate", "low", "high", "difference", "difference_low", "difference_high"]
     return pd.DataFrame(rows, columns=["method", "metric", *names])

@@ -1,7 +1,8 @@
-"""The files that `your_data` reads and writes."""
+"""The files that the commands read and write, and the parameters that say how."""
 
 import filecmp
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from numpy.typing import ArrayLike
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
 from drum_book.report.messages import RESULT_FILES
+from drum_lib.estimators import BaseDRUM
+from drum_lib.inputs.names import match_names
 from drum_lib.tables.values import is_number
 from drum_lib.tables.writing import atomic_path
 
@@ -64,13 +67,7 @@ def blank_codes(value: Any) -> dict[str | None, list[Any]]:
     >>> blank_codes("{hr: [-1, 999]}")
     {'hr': ['-1', '999']}
     """
-    if isinstance(value, str) and value.lstrip().startswith("{"):
-        try:
-            value = yaml.load(value, yaml.BaseLoader)  # everything as text, so N is not False
-        except yaml.YAMLError:
-            raise ValueError(
-                f"The parameter `blank` must be like {{hr: [-1, 999]}}, not {value!r}."
-            ) from None
+    value = _as_mapping("blank", value, "{hr: [-1, 999]}")
     if isinstance(value, dict):
         return {name: check.listed("blank", codes) for name, codes in value.items()}
     found: dict[str | None, list[Any]] = {}
@@ -78,6 +75,53 @@ def blank_codes(value: Any) -> dict[str | None, list[Any]]:
         name, _, code = item.rpartition("=")
         found.setdefault(name or None, []).append(code)
     return found
+
+
+def known_means(value: Any, columns: list[Any]) -> dict[Any, Any] | None:
+    """Read the parameter `a_means`, for the given `columns` of A.
+
+    Examples
+    --------
+    >>> known_means("lactate=3.1,rhythm:VF=0.2", ["lactate", "rhythm"])
+    {'lactate': 3.1, 'rhythm': {'VF': 0.2}}
+    >>> known_means("{rhythm: {VF: 0.2}}", ["lactate", "rhythm"])
+    {'rhythm': {'VF': 0.2}}
+    """
+    value = _as_mapping("a_means", value, "{lactate: 3.1, rhythm: {VF: 0.2}}")
+    if not isinstance(value, dict):
+        items, value = check.listed("a_means", value, empty=True), {}
+        for item in items:
+            left, _, number = item.rpartition("=")
+            cuts = [at for at, letter in enumerate(f"{left}:") if letter in ":="]
+            names = [left[:at] for at in cuts if match_names([left[:at]], columns)]
+            if not names:
+                raise ValueError(
+                    f"The parameter `a_means` must be like lactate=3.1 or rhythm:VF=0.2, for "
+                    f"columns among {columns}, not {item!r}."
+                )
+            name, level = names[-1], left[len(names[-1]) + 1 :]
+            if name in value and (
+                not level or isinstance(value[name], str) or level in value[name]
+            ):
+                raise ValueError(f"The parameter `a_means` gives {name!r} more than once.")
+            value[name] = value.get(name, {}) | {level: number} if level else number
+    return _numbers(value) or None
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _numbers(item) for name, item in value.items()}
+    return check.number("a_means", value)
+
+
+def _as_mapping(name: str, value: Any, example: str) -> Any:
+    """Turn text in braces into a dictionary. Everything in it stays text, so N is not False."""
+    if not (isinstance(value, str) and value.lstrip().startswith("{")):
+        return value
+    try:
+        return yaml.load(value, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise ValueError(f"The parameter `{name}` must be like {example}, not {value!r}.") from None
 
 
 def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
@@ -95,19 +139,30 @@ def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
     return paths
 
 
+def risk_columns(adapted: BaseDRUM, X: pd.DataFrame) -> pd.DataFrame:
+    """Return `risk`, `risk_low` and `risk_high` for each row."""
+    risks = adapted.predict_interval(X).add_prefix("risk_")
+    risks.insert(0, "risk", adapted.predict_mean(X))
+    return risks
+
+
 def write_predictions(
     path: Path, ids: pd.DataFrame, predictions: ArrayLike, others: pd.DataFrame | None = None
 ) -> None:
-    """Write a row for each patient: the identifiers, or else the row's number, and `prediction`.
+    """As `write_rows`, for the column `prediction` and then those of `others`."""
+    write_rows(path, ids, {"prediction": predictions} | ({} if others is None else dict(others)))
 
-    The columns of `others` follow. The rows that `read_cohorts` found empty have no entry in
-    either, and get empty cells.
+
+def write_rows(path: Path, ids: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> None:
+    """Write a row for each patient: the identifiers, or else the row's number, and the `columns`.
+
+    The rows that were read as empty have no entry in those, and get empty cells.
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
     table = ids.map(_inert, na_action="ignore").rename(columns=_inert)
     if table.columns.empty:
         table = pd.DataFrame({"row": range(1, len(ids) + 1)})
-    for name, values in [("prediction", predictions), *(() if others is None else others.items())]:
+    for name, values in columns.items():
         column = np.full(len(ids), np.nan)
         column[ids.attrs.get("predicted", slice(None))] = values
         table.insert(table.shape[1], name, column, allow_duplicates=True)
