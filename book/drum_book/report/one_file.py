@@ -34,7 +34,7 @@ def read_source(
     id_column: str | None,
     site: str | None,
 ) -> dict[str, Any]:
-    """Return the arguments of `fit_source`, by the rules of `read_cohorts`. Warnings go to `notes`."""
+    """Return the arguments of `fit_source`, as `read_cohorts` would. Warnings go to `notes`."""
     typed = read_as_typed(path, options)
     roles, found = assign_roles(typed, typed, outcome, shared, missing, id_column, site)
     notes += found
