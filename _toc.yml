@@ -5,6 +5,7 @@ parts:
     chapters:
       - file: notebooks/quickstart
       - file: notebooks/your_data
+      - file: notebooks/at_the_target
       - file: notebooks/real_sites
       - file: notebooks/choosing_delta
       - file: notebooks/real_data

@@ -102,9 +102,11 @@ def prediction_range(
 ) -> pd.DataFrame:
     """Return each target row's prediction under the lowest and the highest law of a radius.
 
-    Those are the laws of A with the least and the greatest mean over the target, so they are not
-    the extremes for one patient alone. This is a sensitivity range, not a confidence interval: it
-    takes the fitted outcome model as true, without the correction, and ignores sampling error.
+    Those are the laws of A with the least and the greatest mean over the target, so they are two
+    scenarios for the site, and not a patient's bounds. This is a sensitivity range, not a
+    confidence interval: it takes the fitted outcome model as true, without the correction or any
+    adaptation, and ignores sampling error. With several columns of A the search stops a little
+    short, so the range is an inner one.
 
     Parameters
     ----------

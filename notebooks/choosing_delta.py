@@ -234,7 +234,8 @@ show_table(found.drop(columns="rows").T, caption, synthetic=True, tolerance=0.02
 #
 # `mean_range` gives the lowest and highest target mean that a radius allows. It is the limit of
 # {eq}`reference_objective` as $c \to \mp\infty$. It is **not a confidence interval**: it takes the
-# fitted outcome model as true, ignores sampling error, and does not narrow with more data.
+# fitted outcome model as true, ignores sampling error, and does not narrow with more data. With several
+# columns of $A$ it is {ref}`an inner range <method-ball-estimates>`: the true one is somewhat wider.
 
 # %%
 ranges = np.array([mean_range(fitted, X, X_target) for fitted in path])
@@ -261,11 +262,12 @@ trained("choosing_delta_high", ranges[-1, 1], ".2f", tolerance=0.02)
 # %% [markdown]
 # At $\delta$ = {glue:text}`choosing_delta_largest` the target's rate could be anywhere from
 # {glue:text}`choosing_delta_low` to {glue:text}`choosing_delta_high`. `prediction_range` gives each
-# patient's risk under those same two laws.
+# patient's risk under those same two laws. They are two scenarios for the site, and not a patient's bounds:
+# another law in the ball could take one patient further. For an interval, see {ref}`at_the_target`.
 
 # %%
 patients = X_target.join(prediction_range(path[-1], X, X_target))
-caption = f"Five patients' lowest and highest risks at δ = {largest:g}."
+caption = f"Five patients' risks in the site's lowest and highest scenarios at δ = {largest:g}. They are not a patient's bounds."
 show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.05)
 
 # %% [markdown]
@@ -275,11 +277,12 @@ show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, toleran
 # |---|---|
 # | the target's overall rate | `fit(..., target_mean=rate)` |
 # | some labelled target patients | `delta_path(..., both_directions=True)`, then `select_delta` |
-# | several hospitals at the source | `compare_sites`, for the size of $\delta$ |
+# | several hospitals at the source | `compare_sites`, then `suggest_radius`, for the size of $\delta$ |
 # | a belief about the direction and size of the shift | `reference`, and `describe_delta` to check $\delta$ |
 # | none of these | $\delta = 0$, with `mean_range` and `prediction_range` beside it |
 #
-# {ref}`real_sites` measures what each of these is worth on real data.
+# These choose a worst case. If you want the most accurate risks, give the same knowledge to {ref}`adapt <at_the_target>`.
+# {ref}`real_sites` measures both on real data.
 #
 # ## Exercises
 #

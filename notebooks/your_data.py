@@ -51,7 +51,7 @@ event = None  # the label to predict; None is 1, "yes", or the one that the colu
 delta = None  # the radius; None is the estimator's default
 reference = None  # where the worst case points: a number or "mean"; None is 0
 target_mean = None  # the target's known rate; replaces delta and reference
-a_means = None  # known means of A at the target, such as lactate=3.1,rhythm:VF=0.2
+a_means = None  # known means of A at the target, by column or column:category
 deltas = [0, 0.003, 0.01, 0.03, 0.1]  # the radii of the path
 encoding = None  # the code page of a file that is not Unicode, such as cp1252
 decimal = None  # "." or ",", if a file leaves it open

@@ -26,6 +26,7 @@ def _parser(meanings: dict[str, str]) -> argparse.ArgumentParser:
     )
     for name, meaning in meanings.items():
         meaning = meaning.replace("None is", "the default is").replace("%", "%%")
+        meaning += ", such as lactate=3.1 rhythm:VF=0.2" * (name == "a_means")
         if name in ("source", "target"):
             parser.add_argument(name, metavar=name.upper(), help=meaning.partition(";")[0])
             continue
