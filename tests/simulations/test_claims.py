@@ -88,6 +88,8 @@ def with_grid(reported, least, greatest):
         ((3, 3, 3), HOLDS, "The plug-in leads in every comparison"),
         ((5, 5, 3), DEPENDS, "missed at 0.00001 and 0.0002, and met at 0.001"),
         ((3, 5, 3), DEPENDS, "missed at 0.00001, and met at 0.0002 and 0.001"),
+        ((3, 3.6, 3), TOO_CLOSE, "within noise at 0.00001, and met at 0.0002 and 0.001"),
+        ((3.6, 5, 3), DEPENDS, "missed at 0.00001, within noise at 0.0002, and met at 0.001"),
         ((5, 5, 5), FAILS, "As printed, the plug-in leads in no comparison"),
     ],
 )

@@ -66,7 +66,10 @@ def test_no_method_has_a_lower_mean_error_than_the_best_function_of_x():
 def test_the_stored_recipes_are_the_current_ones(group):
     runs, cells = json.loads((FOLDER / "runs.json").read_text()), RESULTS["cells"]
     for run in cells.loc[cells["group"] == group, "run"].unique():
-        stored = {"linear_start": False} | runs[run]["recipes"][group]  # which older runs lacked
+        # Older runs lacked two settings, and behaved as with these values.
+        stored = {"linear_start": False} | runs[run]["recipes"][group]
+        for search in ("search", "fold_search"):
+            stored[search] = {"levels": None} | stored[search]
         assert stored == json.loads(json.dumps(asdict(RECIPES[group]))), (
             f"Run: python -m drum_book.simulations --groups {group}"
         )

@@ -109,23 +109,29 @@ def judge_views(
     verdict = rule(answers["printed"], *(answers[view] for view in answers if view != "printed"))
     if verdict == DEPENDS:
         view = max(answers, key=lambda name: max(answers[name]) - min(answers[name]))
-        found, aside = _deciding_choice(view, trials[view]), ""
+        found, aside = _word_steps(view, trials[view]) or _word_trainers(view, trials[view]), ""
     else:
         found, aside = _wording(verdict, trials)
     return Judgement.of(verdict, Finding(found, f"{aside} {note}".strip(), _tabulate(trials)))
 
 
-def _deciding_choice(view: str, trials: dict[Choice, Trial]) -> str:
-    """Say which choice changes the answer. A step is as good as its less favourable trainer."""
+def _word_steps(view: str, trials: dict[Choice, Trial]) -> str:
+    """Give each step's answer, if they differ. A step is as good as its less favourable trainer."""
     answers = pd.Series({choice: trial.answer for choice, trial in trials.items()})
     by_step = answers.groupby(level=0).min()
-    if by_step.nunique() > 1:
-        parts = [
-            f"{_MET[answer]} at {' and '.join(map(decimal, steps.index))}"
-            for answer, steps in by_step.groupby(by_step, sort=False)
-        ]
-        return f"DRUM's step size decides: as {view}, the claim is {', and '.join(parts)}."
-    plain, validated = answers[answers.idxmax()[0]].map(_MET)
+    *parts, last = (
+        f"{_MET[answer]} at {' and '.join(map(decimal, steps.index))}"
+        for answer, steps in by_step.groupby(by_step, sort=False)
+    )
+    if not parts:
+        return ""
+    found = f"DRUM's step size matters: as {view}, the claim is {', '.join(parts)}, and {last}."
+    return found if view == "printed" else f"{found} As printed, it is met at none."
+
+
+def _word_trainers(view: str, trials: dict[Choice, Trial]) -> str:
+    lr, _ = max(trials, key=lambda choice: trials[choice].answer)
+    plain, validated = (_MET[trials[lr, name].answer] for name in ("plain", "validated"))
     return (
         f"The baselines' trainer decides: as {view}, the claim is {plain} with the plain one "
         f"and {validated} with the validated one."
@@ -133,7 +139,7 @@ def _deciding_choice(view: str, trials: dict[Choice, Trial]) -> str:
 
 
 def _wording(verdict: str, trials: dict[str, dict[Choice, Trial]]) -> tuple[str, str]:
-    """Word the trial that decides the verdict, and then the other trainer's if it disagrees."""
+    """Word the steps if they disagree, the deciding trial, and the other trainer if it differs."""
     # A view is as good as its least favourable choice. Ties go to Setting I's step, to the plain
     # trainer, and to "printed".
     choice = {
@@ -159,7 +165,9 @@ def _wording(verdict: str, trials: dict[str, dict[Choice, Trial]]) -> tuple[str,
         for (step, name), trial in trials[view].items()
         if step == lr and trial.answer != weakest[view].answer
     ]
-    return f"{found[0].upper()}{found[1:]}.", " ".join(asides)
+    sentences = [_word_steps(view, trials[view]), f"{found[0].upper()}{found[1:]}.", *asides]
+    first, *rest = filter(None, sentences)
+    return first, " ".join(rest)
 
 
 def _tabulate(trials: dict[str, dict[Choice, Trial]]) -> pd.DataFrame:
