@@ -69,7 +69,7 @@ def descend(module, base, f, x, a, x_target, delta, search):
         multiplier = max(0, multiplier + search.dual_lr * (gap.item() - delta))
 
 
-def long_way(f, source, data, delta, recipe, run, reference=0.0, start=None):
+def long_way(f, source, data, delta, recipe, run, reference=0.0, start=None, ball=None):
     """Stand in for `find_worst_case`."""
     base = as_module(source.net, 0).eval().requires_grad_(False)
     if start is None:

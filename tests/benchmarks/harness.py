@@ -1,23 +1,27 @@
 """Run each measurement in a fresh process."""
 
+import os
 import resource
+import shutil
+import subprocess
 import sys
-import time
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 
 def _timed(prepare, arguments):
     work = prepare(*arguments)
-    start = time.perf_counter()
+    start = sum(os.times()[:4])  # this process and its children
     work()
-    seconds = time.perf_counter() - start
+    seconds = sum(os.times()[:4]) - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def measure(prepare, *arguments):
-    """Return the seconds that the work made by `prepare` takes, and its process's peak MB."""
+    """Return the CPU seconds that the work made by `prepare` takes, and its process's peak MB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, prepare, arguments).result()
 
@@ -28,6 +32,7 @@ def engression_epochs():
     from engression import engression
 
     torch.manual_seed(0)
+    torch.set_num_threads(1)
     x, a = torch.randn(3200, 15), torch.randn(3200, 5)
     settings = dict(num_layer=2, hidden_dim=16, noise_dim=32, batch_size=128, lr=5e-4, beta=0.8)
     settings |= dict(add_bn=True, resblock=False, standardize=False, verbose=False)
@@ -82,3 +87,29 @@ def trial_fit(*levels):
     X_target, A = target.drop(columns="died"), source.filter(like="sign")
     model = DRUMClassifier(random_state=0)
     return lambda: model.fit(source[X_target.columns], source["died"], A=A, X_target=X_target)
+
+
+def trial_adapt():
+    """All that a target can do, for 5,000 patients: adapt with everything, and predict."""
+    from drum_lib import DRUMClassifier
+
+    source, _ = trial()
+    A, y = source.filter(like="sign"), source["died"]
+    X = source.drop(columns=[*A, "died"])
+    model = DRUMClassifier(random_state=0).fit_source(X, y, A=A).model()
+    shares = {name: A[name][A["sign_0"] == "grade 1"].value_counts(normalize=True) for name in A}
+    del shares["sign_0"]
+    return lambda: model.adapt(X[:5000], a_means=shares, y=y[:100]).predict_mean(X[:5000])
+
+
+def trial_report():
+    folder = Path(tempfile.mkdtemp())
+    for name, table in zip(("a.csv", "b.csv"), trial(), strict=True):
+        table.to_csv(folder / name, index=False)
+    command = [sys.executable, "-m", "drum_book.report.command", "a.csv", "b.csv"]
+
+    def work():
+        subprocess.run([*command, "--outcome", "died"], cwd=folder, check=True, capture_output=True)
+        shutil.rmtree(folder)
+
+    return work
