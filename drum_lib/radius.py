@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.threads import one_thread
 from drum_lib.source import Source
 from drum_lib.stages.outcome import Sample
+from drum_lib.stages.together import solve_together
 
 Estimator = TypeVar("Estimator", bound=BaseDRUM)
 
@@ -96,7 +98,6 @@ def mean_range(
     return float(low), float(high)
 
 
-@one_thread()
 def prediction_range(
     model: BaseDRUM, X: Any, X_target: Any, delta: float | None = None
 ) -> pd.DataFrame:
@@ -122,22 +123,40 @@ def prediction_range(
         The columns `low` and `high`, with the index of `X_target`. They enclose the plug-in at a
         radius of 0.
     """
+    return path_and_range(model, X, X_target, [], delta)[1]
+
+
+@one_thread()
+def path_and_range(
+    model: Estimator, X: Any, X_target: Any, deltas: Iterable[float], delta: float | None = None
+) -> tuple[list[Estimator], pd.DataFrame]:
+    """Return the plug-ins at `deltas`, toward the model's reference, and its `prediction_range`.
+
+    They all come from one search, which costs less than a search for each.
+    """
     converter, X_target = model.converter_, as_frame(X_target, "X_target")
     x, x_target = converter.x(X), converter.x(X_target, "X_target")
-    stages, run = model.model_, SeededRun(model.seed_, str(x.device), model.progress)
-    checks.binding(stages.recipe, "prediction_range")
+    checks.binding(model.model_.recipe, "prediction_range")
     delta = model.delta_ if delta is None else checks.radius(delta)
     if (empty := model.x_encoder_.empty_rows(X_target, "X_target")).all():
         raise ValueError("X_target has no row with any value.")
     unused = x[:0]  # a binding search reads neither the observed A nor Y
     data = Sample(x, unused, unused, x_target[torch.from_numpy(~empty)])
-    low, still, high = (
-        converter.decode_outcome(stages.solve(data, radius, run, reference).predict(x_target))
-        for radius, reference in ((delta, -math.inf), (0.0, 0.0), (delta, math.inf))
-    )
+    reference = converter.encode_outcome(model.reference_)
+    aims = [(delta, -math.inf), (0.0, 0.0), (delta, math.inf)]
+    aims += [(checks.radius(each, "Each of deltas"), reference) for each in deltas]
+    run = SeededRun(model.seed_, str(x.device), model.progress)
+    solved = solve_together(model.model_, data, aims, run)
+
+    path = [model.plug_in().set_params(delta=each.delta) for each in solved[3:]]
+    for estimator, stages in zip(path, solved[3:], strict=True):
+        estimator.fitted_ = replace(
+            model.fitted_, model=stages, objective=math.nan, adaptation=None
+        )
+    low, still, high = (converter.decode_outcome(each.predict(x_target)) for each in solved[:3])
     # Where a search moved a row the wrong way, the source's law is more extreme, and costs nothing.
     ends = {"low": np.minimum(low, still), "high": np.maximum(high, still)}
-    return pd.DataFrame(ends, X_target.index)
+    return path, pd.DataFrame(ends, X_target.index)
 
 
 @one_thread()

@@ -26,7 +26,7 @@ import numpy as np
 import pandas as pd
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained, verdict
 from drum_book.pages.style import color
 from drum_book.theory.two_clinics import two_clinics
 from drum_lib import DRUMClassifier, load
@@ -117,12 +117,24 @@ show_figure(
 )
 trained("at_the_target_mean", local["A's means"].adaptation_.mean, ".3f", tolerance=0.01)
 exact("at_the_target_rate", target.y.mean(), ".3f")
+missed = [
+    name
+    for name, each in local.items()
+    if not each.adaptation_.mean_given
+    and not each.mean_interval_[0] <= target.y.mean() <= each.mean_interval_[1]
+]
+verdict(
+    "at_the_target_held",
+    not missed,
+    "Here every interval holds the rate.",
+    "Not every interval holds the rate here: a 90% interval misses one time in ten.",
+)
 widths = {name: np.ptp(each.mean_interval_) for name, each in local.items()}
 assert widths["The rate"] == 0 < widths["Some outcomes"]
 
 # %% [markdown]
 # With no outcome at all, A's means give a mean risk of {glue:text}`at_the_target_mean`, where the rate is
-# {glue:text}`at_the_target_rate`. These clinics were built to obey the assumption. {ref}`real_sites` measures what
+# {glue:text}`at_the_target_rate`. {glue:text}`at_the_target_held` These clinics were built to obey the assumption. {ref}`real_sites` measures what
 # each kind of knowledge is worth where it may not hold.
 #
 # (at-the-target-interval)=
@@ -185,9 +197,11 @@ show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, toleran
 # the true one. What does the test of the assumption say?
 
 # %% tags=["hide-cell", "solution"]
-missed = model.adapt(target.X, a_means=reported, target_mean=target.y.mean() * 2 / 3).adaptation_
+undercounted = model.adapt(
+    target.X, a_means=reported, target_mean=target.y.mean() * 2 / 3
+).adaptation_
 say(
-    f"A's means lead from {missed.mean_from_x:.2f} to {missed.mean_from_a:.2f}, and the recorded rate is {missed.mean:.2f}. "
+    f"A's means lead from {undercounted.mean_from_x:.2f} to {undercounted.mean_from_a:.2f}, and the recorded rate is {undercounted.mean:.2f}. "
     "The rest of the difference is not in A, and no radius would have guarded against it. "
     "The adapted risks are those of a recorded event.",
     tolerance=0.02,

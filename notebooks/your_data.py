@@ -83,7 +83,7 @@ from drum_book.validation.linear import predict_linear
 from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier, DRUMRegressor
 from drum_lib.inputs import checks
-from drum_lib.radius import describe_delta, prediction_range
+from drum_lib.radius import describe_delta, path_and_range
 
 start()
 if default_run := source is None and target is None:
@@ -248,6 +248,7 @@ with report.opening():
     if target_mean is None:
         say(
             "The columns “risk_low” and “risk_high” are each patient's value at the interval's two ends. "
+            "A site that differs more than those did, as one abroad may, can lie outside. "
             "To narrow it, pass the target's rate as target_mean, or give model.drum and some outcomes to drum-predict."
         )
     say(
@@ -273,7 +274,8 @@ with report.section("The worst case"):
         model, matched = fitted.solve(X_target), False
 with report.section(checked=True):
     predictions = pd.DataFrame({"DRUM": model.predict_mean(X_target), ADAPT: risks["risk"]})
-    others = prediction_range(model, X, X_target)
+    path, others = path_and_range(model, X, X_target, [d for d in deltas if d != model.delta_])
+    path += [model.plug_in()] * (model.delta_ in deltas)
     others.insert(0, "no_shift", no_shift.predict_mean(X_target))
 
 # %% tags=["hide-input"]
@@ -321,13 +323,6 @@ with report.section(checked=True):
 
 # %% tags=["hide-input"]
 with report.section("How much does the radius matter?", checked=True):
-    warnings.filterwarnings("ignore", "The worst case moves A")  # said once, for the fit itself
-    known = {0: no_shift, model.delta_: model.plug_in()}
-    path = [
-        known.get(each)
-        or fitted.solve(X_target, delta=each, reference=model.reference_, debias=False)
-        for each in deltas
-    ]
     show_figure(
         plot_path(path, cohorts.X_target),
         "Predictions on the target as the radius grows, before the bias correction. At δ = 0, A follows the source's law.",
@@ -355,6 +350,13 @@ with report.section("Scores on the target"):
         say(
             f"The outcome is known for {head_count(len(observed), patients)} of the target, and averages {observed.mean():.3g}."
         )
+        low, high = adapted.mean_interval_
+        if target_mean is None and not too_few and not low <= observed.mean() <= high:
+            with_them = "Recalibrate on these outcomes before you use it: give model.drum and --outcome to drum-predict."
+            warnings.warn(
+                f"The target's known outcomes lie outside the interval of “risk”. {with_them}",
+                stacklevel=1,
+            )
         ideals = " A lower Brier score and a higher AUROC are better. Ideally observed / expected is 1, the intercept 0 and the slope 1."
         show_table(
             scoring.with_intervals(scores),

@@ -15,6 +15,7 @@ from drum_lib.radius import (
     describe_delta,
     equivalent_shift,
     mean_range,
+    path_and_range,
     prediction_range,
     select_delta,
     shifts,
@@ -129,3 +130,16 @@ def test_equivalent_shift_matches_the_closed_form_for_a_normal(units, delta, qui
 
     exact = optimize.brentq(lambda t: gap(t) - 0.03, 0, 2)
     assert equivalent_shift(model, X, 0) == pytest.approx(exact, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_one_search_gives_what_a_search_for_each_radius_does():
+    X, first, second, X_target = np.random.default_rng(0).normal(size=(4, 1000))
+    A, y = np.column_stack([first, second]), 3 + X + np.tanh(first) + first * second
+    source = DRUMRegressor(debias=False, reference=1.0, random_state=0).fit_source(X, y, A=A)
+    path, _ = path_and_range(source.solve(X_target), X, X_target, [0.1, 0, 0.003])
+    assert [each.delta_ for each in path] == [0.1, 0, 0.003]
+    for stacked in path:
+        alone = source.solve(X_target, delta=stacked.delta_)
+        np.testing.assert_allclose(stacked.predict(X_target), alone.predict(X_target), atol=0.005)
+        assert stacked.energy_gap_ == pytest.approx(alone.energy_gap_, rel=0.02)

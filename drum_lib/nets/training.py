@@ -25,6 +25,7 @@ def train(
     run: SeededRun,
     clip: float | None = None,
     checks: int = CHECKS,
+    pace: Tensor | None = None,
 ) -> None:
     """Train `net` in place with Adam, and write its loss to `run.history[run.name]`.
 
@@ -41,6 +42,8 @@ def train(
         The largest norm of a member's gradient.
     checks : int
         How often `loss` is called, at even intervals, after once at the start.
+    pace : Tensor of shape (K, 1), optional
+        A factor for each member's learning rate.
     """
     per_epoch = math.ceil(rows.shape[1] / (schedule.batch or rows.shape[1]))
     steps = max(schedule.epochs * per_epoch, schedule.steps)
@@ -70,6 +73,8 @@ def train(
             square.lerp_(grad.mul_(grad), 0.001)
             warm = math.sqrt(1 - 0.999**step)
             spread = torch.sqrt(square, out=grad).add_(1e-8 * warm)
+            if pace is not None:
+                spread /= pace
             net.weights.addcdiv_(mean, spread, value=-lr * warm / (1 - 0.9**step))
 
             if schedule.early_stopping:

@@ -5,5 +5,5 @@ Read the paper's stages in order: `outcome` (stage 1), `generator` (2a), `worst_
 chains them.
 
 The rest is ours: `binding` is the default search, `known_mean` finds the radius for a given mean,
-and `extremes` bounds what a generator may draw.
+`together` runs several searches as one, and `extremes` bounds what a generator may draw.
 """

@@ -24,12 +24,13 @@ def binding_search(
     problem: Problem,
     ball: Ball,
     worst: Generator,
-    delta: float,
+    delta: float | Tensor,
     spent: Spending = lambda gap, *_: gap,
 ) -> None:
     """Descend the Lagrangian in `worst`, with λ steered until `spent` is `delta`.
 
     The gap is a weighted mean of the ball's estimates, whose weights drift toward the largest.
+    A stack of generators may have a `delta` each, of shape (K,).
     """
     search, run, members = problem.search, problem.run, len(worst.net)
     radius = delta / problem.source.space.unit  # in standard deviations: it sets a step's size
@@ -37,6 +38,7 @@ def binding_search(
     size = search.source_batch or len(problem.data.x)
     mass = problem.data.x.new_tensor(ball.mass)
     balance = mass.log().repeat(members, 1)
+    width, gain, pace = (_column(each) for each in (delta, radius**0.5 / delta, radius))
 
     def step() -> Tensor:
         x, noise = problem.target_batch()
@@ -44,19 +46,27 @@ def binding_search(
         rows = torch.stack(
             [take(pool, run.choose(every_row(pool)[0], size)) for pool in ball.pools]
         )
-        batch = ModelGap(problem.source, rows.expand(members, -1, -1, -1), run)
-        a, pull_back = worst.trace(batch.x, batch.noise)
+        batch = ModelGap(problem.source, rows[None], run)
+        shared = (part.expand(members, *part.shape[1:]) for part in (batch.x, batch.noise))
+        a, pull_back = worst.trace(*shared)
         estimates, weights = mass * batch.gap(a), balance.softmax(1)
         gap = (weights * estimates).sum(1)
         inward = pull_back(batch.slope(a) * (weights * mass)[..., None, None, None])
 
         multiplier = controller.update(spent(gap, x, noise, mean), downhill)
-        balance.add_(BALANCE_STEP * ((estimates - gap[:, None]) / delta).clamp(-2, 2)).clamp_(-3, 3)
+        balance.add_(BALANCE_STEP * ((estimates - gap[:, None]) / width).clamp(-2, 2)).clamp_(-3, 3)
         problem.record(objective, gap, multiplier)
         # The Lagrangian's direction, at a size that no choice of units changes.
-        return (downhill / multiplier[:, None] + inward) * (radius**0.5 / delta)
+        return (downhill / multiplier[:, None] + inward) * gain
 
-    problem.descend(worst, step, search.lr * min(radius, 1.0) ** 0.25)
+    if isinstance(pace, Tensor):
+        problem.descend(worst, step, search.lr, pace.clamp(max=1) ** 0.25)
+    else:
+        problem.descend(worst, step, search.lr * min(pace, 1.0) ** 0.25)
+
+
+def _column(value: float | Tensor) -> float | Tensor:
+    return value[:, None] if isinstance(value, Tensor) else value
 
 
 class _Controller:
@@ -66,7 +76,7 @@ class _Controller:
     when a slack constraint tightens.
     """
 
-    def __init__(self, search: Search, delta: float, radius: float) -> None:
+    def __init__(self, search: Search, delta: float | Tensor, radius: float | Tensor) -> None:
         self.search, self.delta, self.radius = search, delta, radius
         self.value: Tensor | None = None
         self.gap: Tensor | float = 0.0

@@ -34,7 +34,7 @@ def objective_slope(
     a: Tensor,
     space: Space,
     members: int,
-    reference: float,
+    reference: float | list[float],
     search: Search,
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Return the objective at the draws `a`, its gradient in them, and their mean outcome."""
@@ -42,7 +42,9 @@ def objective_slope(
         x, leaf = repeat(x.clone(), a), a.clone().requires_grad_()
         values = f(x, leaf)
         averaged = values.unflatten(1, (members, -1)).mean(1)
-        value = objective(averaged, reference, search.nominal_draws)
+        references = reference if isinstance(reference, list) else [reference]
+        parts = zip(averaged.chunk(len(references)), references, strict=True)
+        value = torch.cat([objective(*part, search.nominal_draws) for part in parts])
         slope, outer = torch.autograd.grad(value.sum(), (leaf, values))
     slope = slope.contiguous()  # It is written to, and autograd may return one number as a view.
     if count := sum(space.levels):

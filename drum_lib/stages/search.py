@@ -19,14 +19,14 @@ class Problem:
     """Minimise E(m(X) - reference)² on the target, over the generators near `source`.
 
     `f` averages `members` networks. Generator k sees the source's `rows[k]` and the target's
-    `targets[k]`.
+    `targets[k]`. Generators with a `reference` each share one row of `targets`, and its noise.
     """
 
     f: OutcomeFunction
     members: int
     source: Generator
     data: Sample
-    reference: float
+    reference: float | list[float]
     search: Search
     rows: Tensor
     targets: Tensor
@@ -41,19 +41,32 @@ class Problem:
         self, worst: Generator, x: Tensor, noise: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Return the objective on a batch, (K,), its gradient, (K, P), and the mean outcome."""
+        x, noise = (part.expand(len(worst.net), *part.shape[1:]) for part in (x, noise))
         a, pull_back = worst.trace(x, noise)
         value, slope, mean = objective_slope(
             self.f, x, a, worst.space, self.members, self.reference, self.search
         )
         return value, pull_back(slope), mean
 
-    def descend(self, worst: Generator, step: Callable[[], Tensor], lr: float) -> None:
+    def descend(
+        self, worst: Generator, step: Callable[[], Tensor], lr: float, pace: Tensor | None = None
+    ) -> None:
         """Move `worst` by Adam, along the gradient that each call of `step` returns."""
         search, run = self.search, self.run
         self.trail: dict[str, list[float]] = {"objective": [], "gap": [], "multiplier": []}
         schedule = Schedule((), lr, search.steps, batch=None, smooth=search.binding)
         no_loss, no_rows = torch.zeros(1), self.rows[:, :1]  # `step` draws its own batches
-        train(worst.net, lambda _: step(), lambda: no_loss, no_rows, schedule, run, search.clip, 1)
+        train(
+            worst.net,
+            lambda _: step(),
+            lambda: no_loss,
+            no_rows,
+            schedule,
+            run,
+            search.clip,
+            1,
+            pace,
+        )
         run.history[run.name] = {"step": list(range(search.steps)), **self.trail}
         # Each step normalised target rows too. The authors' program ends on passes over the source.
         worst.settle(take(self.data.x, self.rows), run)

@@ -1,0 +1,39 @@
+"""Several worst cases from one search: the generators stack, and share their random draws."""
+
+from dataclasses import replace
+
+from torch import Tensor
+
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.stages.binding import binding_search, move_to_edge
+from drum_lib.stages.gap import Ball
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import Sample
+from drum_lib.stages.search import Problem, every_row
+
+
+def solve_together(
+    stages: Model, data: Sample, aims: list[tuple[float, float]], run: SeededRun
+) -> list[Model]:
+    """Return `stages.solve`'s plug-in for each (δ, reference), up to rounding. The search binds."""
+    source, recipe, still = stages.source, stages.recipe, stages.solve(data, 0.0, run)
+    moving = [aim for aim in dict.fromkeys(aims) if aim[0] and source.net.sizes[-1]]
+    found = {aim: replace(still, delta=aim[0]) for aim in aims}
+    if not moving:
+        return [found[aim] for aim in aims]
+
+    def f(x: Tensor, a: Tensor) -> Tensor:
+        # The draws go first, so that each of f's networks answers its share for every generator.
+        return stages.f(x.transpose(0, 1), a.transpose(0, 1)).transpose(0, 1)
+
+    deltas, references = map(list, zip(*moving, strict=True))
+    ball, stack = Ball.around(stages.ball, data, recipe, run), source.select([0] * len(moving))
+    rows = every_row(data.x).expand(len(moving), -1), every_row(data.x_target)
+    run = run.stage("worst case")
+    problem = Problem(f, recipe.members, source, data, references, recipe.search, *rows, run)
+    binding_search(problem, ball, stack, data.x.new_tensor(deltas))
+    meter, fresh_meter = ball.meter(source, run), ball.meter(source, run.stage("gap"))
+    for k, aim in enumerate(moving):
+        move_to_edge(source, worst := stack.select([k]), meter, aim[0])
+        found[aim] = replace(found[aim], worst=worst, gap=fresh_meter(worst), target_gap=None)
+    return [found[aim] for aim in aims]
