@@ -33,9 +33,9 @@ from drum_lib.inputs.encoding import Column, TableEncoder
 from drum_lib.inputs.outcomes import Labels
 from drum_lib.nets.energy import Space
 from drum_lib.nets.network import Network
+from drum_lib.privacy import LEAST_PATIENTS
 from drum_lib.recipes import Recipe, Schedule, Search
 from drum_lib.stages.correction import Correction
-from drum_lib.stages.extremes import LEAST_PATIENTS
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome

@@ -108,7 +108,9 @@ def test_blanks_are_filled_and_counted(model, cohorts):
     cohorts["X"].loc[:2, "age"], cohorts["A"].loc[:4, "grade"] = np.nan, None
     risk = model.fit(**cohorts).predict_mean(cohorts["X"])
     assert model.blanks_ == {"X": {"age": 3}, "A": {"grade": 5}, "X_target": {}}
-    filled = cohorts["X"].fillna({"age": cohorts["X"].age.median()})
+    median = model.x_encoder_.numeric[0].fill  # blurred, since it is one patient's age
+    assert median == pytest.approx(cohorts["X"].age.median(), abs=0.3)
+    filled = cohorts["X"].fillna({"age": median})
     np.testing.assert_array_equal(risk, model.predict_mean(filled))
 
 

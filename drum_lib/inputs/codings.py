@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drum_lib.inputs.frames import blanks, plain
 from drum_lib.inputs.names import canonical
-from drum_lib.stages.extremes import can_summarise
+from drum_lib.privacy import can_summarise
 
 RARE = "(rare)"  # the category that takes the place of those with too few patients
 

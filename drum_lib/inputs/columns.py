@@ -13,7 +13,7 @@ from drum_lib.inputs.codings import RARE, numeric_codes
 from drum_lib.inputs.frames import blanks, is_sparse, numbers, plain
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import WILD, name_rows, not_wild, warn_of_codes, warn_of_data
-from drum_lib.stages.extremes import LEAST_PATIENTS, can_summarise, landmarks
+from drum_lib.privacy import LEAST_PATIENTS, can_summarise, landmarks
 
 MAX_CATEGORIES = 200
 _TOO_FEW = "is left out: too few patients differ from the rest for a summary to hide them."

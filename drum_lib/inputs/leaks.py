@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from drum_lib.inputs.frames import blanks
 from drum_lib.inputs.names import canonical, canonical_name
 from drum_lib.inputs.screening import warn_of_data
-from drum_lib.stages.extremes import LEAST_PATIENTS, unusual_patients
+from drum_lib.privacy import LEAST_PATIENTS, unusual_patients
 
 EVENTS_PER_COLUMN = 5
 _EVIDENCE = 10  # events, seen or expected, below which a perfect split may be chance

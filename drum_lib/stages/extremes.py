@@ -1,85 +1,15 @@
-"""What may be stored or shown of a column: one rule, counted in patients, and its extremes."""
-
-from typing import Any
+"""The ends of a column, which bound a generator's draws and give a worst case its direction."""
 
 import numpy as np
-from numpy.typing import NDArray
 from torch import Tensor
 
 from drum_lib.nets.seeded_run import SeededRun
-
-LEAST_PATIENTS = 5  # who must stand behind a value or a summary that leaves the site
-
-
-def unusual_patients(x: NDArray[Any], patients: NDArray[np.intp]) -> int:
-    """Count the patients who have a value other than the commonest."""
-    return len(np.unique(patients[x != _commonest(x)])) if len(x) else 0
-
-
-def _commonest(x: NDArray[Any]) -> Any:
-    values, counts = np.unique(x, return_counts=True)
-    return values[counts.argmax()]
-
-
-def can_summarise(x: NDArray[Any], patients: NDArray[np.intp]) -> bool:
-    """Tell whether the mean and SD of `x`, which has no blanks, may leave a site.
-
-    They give one or two values away, so each needs `LEAST_PATIENTS`. Of more values, the commonest
-    can be guessed and subtracted, so that many patients must have another.
-    """
-    if len(values := np.unique(x)) > 2:
-        return unusual_patients(x, patients) >= LEAST_PATIENTS
-    sizes = [len(np.unique(patients[x == value])) for value in values]
-    return min(sizes, default=0) >= LEAST_PATIENTS
-
-
-def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[float]:
-    """Return the minimum, median and maximum of `x`, blurred unless `least` patients share them.
-
-    A blurred one is the mean of the nearest `least` patients. With too few patients for three such
-    groups and a fourth, the mean could be solved for those left over. The median is then the mean,
-    and an end is twice the typical distance away.
-    """
-    median, commonest = float(np.median(x)), _commonest(x)
-    few = unusual_patients(x, patients) < 4 * least
-
-    def shared(value: float) -> bool:
-        return len(np.unique(patients[x == value])) >= least
-
-    def blurred(point: float, otherwise: float) -> float:
-        distance = np.abs(x - point)
-        if all(map(shared, np.unique(x[np.isclose(distance, distance.min(), atol=0)]))):
-            return point
-        if few:
-            return otherwise
-        order = np.lexsort((x, distance))
-        first_of_each = np.unique(patients[order], return_index=True)[1]
-        nearest = x[order[np.sort(first_of_each)[:least]]]
-        # A mean that takes in a value which others can guess could be solved for the rest.
-        if commonest in nearest and shared(commonest):
-            return float(commonest)
-        return middle if point != median and median in nearest else float(nearest.mean())
-
-    middle = blurred(median, float(x.mean()))
-    away = x[x != middle] - middle
-    reach = 2 * float(np.sqrt(np.mean(away**2))) if len(away) else 0.0
-    return [
-        blurred(float(x.min()), middle - reach),
-        middle,
-        blurred(float(x.max()), middle + reach),
-    ]
-
-
-def extremes(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> tuple[float, float]:
-    """Return the lowest and the highest of the `landmarks`."""
-    low, _, high = landmarks(x, patients, least)
-    return low, high
+from drum_lib.privacy import LEAST_PATIENTS, extremes
 
 
 def column_extremes(source: Tensor, run: SeededRun) -> Tensor:
     """Return the `extremes` of each of the `source`'s columns, (n, d), with shape (2, d)."""
     patients = np.arange(len(source)) if run.groups is None else run.groups.numpy()
-    ends = [
-        extremes(column, patients, LEAST_PATIENTS) for column in source.T.double().cpu().numpy()
-    ]
+    columns = source.T.double().cpu().numpy()
+    ends = [extremes(column, patients, LEAST_PATIENTS) for column in columns]
     return source.new_tensor(ends).view(-1, 2).T.contiguous()

@@ -20,7 +20,7 @@ from drum_book.validation.linear import encode, predict_linear
 from drum_lib.aliases import keep_old_names
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import not_wild
-from drum_lib.stages.extremes import can_summarise
+from drum_lib.privacy import can_summarise
 
 
 def role_table(cohorts: Cohorts) -> pd.DataFrame:

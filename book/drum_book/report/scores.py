@@ -9,7 +9,7 @@ from drum_book.report.cohorts import Cohorts
 from drum_book.validation import metrics
 from drum_book.validation.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
 from drum_lib.inputs.screening import warn_of_codes
-from drum_lib.stages.extremes import can_summarise
+from drum_lib.privacy import can_summarise
 
 SCORES = {
     "Brier score": metrics.brier,
