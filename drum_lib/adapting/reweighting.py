@@ -91,7 +91,9 @@ def _balance(excess: Tensor) -> tuple[Tensor, Tensor]:
     def loss(values: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         theta = excess.new_tensor(values)
         total = (excess @ theta).logsumexp(0).double().mean().item()
-        return total + RIDGE * values @ values / 2, left(theta).cpu().numpy() + RIDGE * values
+        return total + RIDGE * float(values @ values) / 2, left(
+            theta
+        ).cpu().numpy() + RIDGE * values
 
     start, precision = np.zeros(excess.shape[-1]), {"gtol": 1e-4, "maxfun": 200}
     theta = excess.new_tensor(

@@ -11,7 +11,7 @@ from drum_lib.nets.training import take
 from drum_lib.recipes import Search
 from drum_lib.stages.gap import Ball, ModelGap
 from drum_lib.stages.generator import Generator
-from drum_lib.stages.search import Problem, every_row
+from drum_lib.stages.search import Problem, every_row, for_each
 
 BALANCE_STEP = 0.1  # of the logits that weigh the ball's estimates
 STRETCH = 1.25  # the most that a finished search's move is lengthened, to reach the ball's edge
@@ -47,8 +47,7 @@ def binding_search(
             [take(pool, run.choose(every_row(pool)[0], size)) for pool in ball.pools]
         )
         batch = ModelGap(problem.source, rows[None], run)
-        shared = (part.expand(members, *part.shape[1:]) for part in (batch.x, batch.noise))
-        a, pull_back = worst.trace(*shared)
+        a, pull_back = worst.trace(for_each(batch.x, worst), for_each(batch.noise, worst))
         estimates, weights = mass * batch.gap(a), balance.softmax(1)
         gap = (weights * estimates).sum(1)
         inward = pull_back(batch.slope(a) * (weights * mass)[..., None, None, None])

@@ -41,7 +41,7 @@ class Problem:
         self, worst: Generator, x: Tensor, noise: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Return the objective on a batch, (K,), its gradient, (K, P), and the mean outcome."""
-        x, noise = (part.expand(len(worst.net), *part.shape[1:]) for part in (x, noise))
+        x, noise = for_each(x, worst), for_each(noise, worst)
         a, pull_back = worst.trace(x, noise)
         value, slope, mean = objective_slope(
             self.f, x, a, worst.space, self.members, self.reference, self.search
@@ -80,3 +80,8 @@ class Problem:
 def every_row(x: Tensor) -> Tensor:
     """Return the row numbers of `x`, for one generator: shape (1, n)."""
     return torch.arange(len(x), device=x.device)[None]
+
+
+def for_each(shared: Tensor, stack: Generator) -> Tensor:
+    """View a tensor of shape (1, ...) once for each generator of the `stack`."""
+    return shared.expand(len(stack.net), *shared.shape[1:])

@@ -271,7 +271,7 @@ class Transfer:
         self.facts["labels_held"] = np.mean((low <= self.y.mean()) & (self.y.mean() <= high))
         self.facts["labels_width"] = np.mean(high - low)
 
-    def score(self, predictions: dict[str, Array], rows: Array, plain: Array) -> pd.DataFrame:
+    def score(self, predictions: dict[str, Array], rows: np.ndarray, plain: Array) -> pd.DataFrame:
         y = self.y[rows]
         table = pd.DataFrame(index=pd.Index(predictions, name="method"))
         table["error"] = [np.mean((each[rows] - y) ** 2) for each in predictions.values()]
