@@ -13,6 +13,7 @@ _BLUE, _ORANGE = PALETTE[:2]
 _KNOWN = {
     names.NOTHING: "Knowing nothing",
     names.DIRECTION: "Knowing the direction",
+    names.A_MEANS: "Knowing A's means",
     names.RATE: "Knowing the rate",
     names.LABELS: "With 100 labels",
 }
@@ -74,9 +75,11 @@ def plot_league(league: pd.DataFrame) -> Figure:
         "mean ECE": ("Calibration error,\nmean", 0, (0, 0.25)),
         "worst ECE": ("Calibration error,\nworst site", 0, (0, 0.8)),
     }
-    fig, axes = plt.subplots(1, 4, figsize=(7.8, 8.2), sharey=True)
+    fig, axes = plt.subplots(1, 4, figsize=(7.8, 1.2 + 0.18 * len(league)), sharey=True)
     labels: dict[int, str] = {}
     for level, heading in _KNOWN.items():
+        if level not in league.index:  # as in release 0.2's results
+            continue
         labels[len(labels)] = heading
         for method, row in league.loc[level].sort_values("mean ratio").iterrows():
             line, ink = len(labels), color(method) if method.startswith("DRUM") else "#999999"
