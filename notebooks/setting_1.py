@@ -89,9 +89,9 @@ scales = checked.scales
 #
 # The first four rows hold the paper's ten baselines. The last two hold references that we add.
 #
-# We use the hyperparameters that the paper reports as selected, so **DRUM's own grid, the paper's
-# Table 2, is not searched**. The paper reports none for the six baselines that impute. For those we
-# search its grid once, by the error on a fifth of the source that the baselines do not train on.
+# We use the hyperparameters that the paper reports as selected. It reports none for the six baselines
+# that impute. For those we search its grid once, by the error on a fifth of the source that the
+# baselines do not train on.
 #
 # The authors' program (github.com/siqili0325/DRUM, commit 45e0eff) holds
 # {ref}`two trainers <method-trainers>`. Nothing says which one trained the eight baselines that
@@ -123,7 +123,7 @@ def predict(X, A, y, X_target, seed):
 
     for name in recipes:
         drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
-        # A fit may warn of weak overlap. We come to that under "The full study".
+        # A fit may warn about overlap or the gap. "The full study" tabulates what it reaches.
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
@@ -197,6 +197,7 @@ exact("setting_1_share", share, ".0%")
 # The converged recipe scales its correction down when few source rows resemble the worst case, or when
 # held-out residuals do not support it. Here it keeps {glue:text}`setting_1_share` of the correction on average.
 # When that share is small, the estimator and its plug-in fall on one line.
+# {ref}`Setting III <setting-3-acts>` counts how often the correction acts, and says where it helps.
 #
 # (setting-1-released)=
 # ### Beside the authors' own results
@@ -213,21 +214,21 @@ show_experiments.show_authors(results)
 # :::
 #
 # The two studies draw different random numbers, and we let the spread of our seeds stand for theirs.
-# That noise leaves the order of near neighbours open. Of 6 comparisons with ERM, DRO wins
+# That noise leaves the order of near neighbours open. Of {glue:text}`setting_1_dro_comparisons` comparisons with ERM, DRO wins
 # {glue:text}`setting_1_dro_theirs` in their results and {glue:text}`setting_1_dro_ours` in ours.
 #
 # (setting-1-claims)=
 # ## The paper's claims
 #
 # We try each claim in two ways, and against both trainers of the baselines. Our own recipe,
-# `"converged"`, decides no verdict.
+# `"converged"`, decides none of these verdicts.
 #
 # - **As printed** means the recipe `"paper"`, on the test sets that the paper describes.
 # - **As released** means the recipe `"released"`, with the test noise of the authors' program.
 #
-# One method *beats* another if its error, averaged over seeds, is lower at every scale. A miss is
-# *within noise* if it lies inside the 95% interval, paired by seed. {ref}`what_reproduces` defines
-# the verdicts.
+# One method *beats* another if its error, averaged over seeds, is lower at every scale. A lead or a
+# miss is *within noise* if its 95% interval, paired by seed, holds zero. A claim that rests on either is
+# too close to call. {ref}`what_reproduces` defines the verdicts.
 #
 # The paper calls a gain *substantial* without giving a size. It uses the word for its correction
 # (Section 1.2), which gains about a tenth in the authors' results. So we ask for a tenth, on average
@@ -327,7 +328,7 @@ show_experiments.show_radii(results)
 
 # %% [markdown]
 # :::{claim} setting_1_radius setting-1-radius
-# The radius sets the degree of robustness.
+# With the paper's step sizes, the radius sets the degree of robustness.
 # :::
 #
 # The radius acts only through the multiplier $\lambda$. The printed search gives it 80 steps of size
@@ -345,7 +346,7 @@ show_results.glue_finding("setting_1_stage_1", findings.stage_1(results))
 
 # %% [markdown]
 # {glue:text}`setting_1_stage_1_found` We measure this at the target's $X$, with $A$ drawn from the
-# source's law.
+# source's law. {ref}`Setting II <setting-2-amplifies>` measures it under the worst case.
 #
 # (setting-1-weights)=
 # ### What does the correction do?

@@ -26,10 +26,19 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start, verdict
 from drum_book.simulations import claims, show_results
 from drum_book.simulations.figures import plot_errors
-from drum_book.simulations.scores import STANDARD, averages, slopes
+from drum_book.simulations.judging import Finding, decimal
+from drum_book.simulations.scores import (
+    STANDARD,
+    averages,
+    by_seed,
+    interval,
+    slopes,
+    with_interval,
+)
+from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP, stage_1_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.study import check_request, stored_results, study_results, study_tunings
 from drum_lib import DRUMRegressor, DRUMWarning
@@ -59,8 +68,8 @@ scales = checked.scales
 # again multiplies each entry of $B$ by a random number between $-s$ and $s$.
 #
 # The {ref}`methods <simulation-methods>` are as before. The paper reports hyperparameters for every
-# baseline here, but none for DRUM, so **we carry over Setting I's**. If the authors selected other
-# values, their DRUM may differ from ours.
+# baseline here. It tuned DRUM's again, but does not report them. **Our figures carry over Setting I's**,
+# and our verdicts also try {ref}`other step sizes <setting-2-steps>` from its grid.
 #
 # The authors' program defines this setting but does not run it. Its default test noise is 1.2, where
 # the paper says 0.3, so we score every method at both.
@@ -80,7 +89,7 @@ def predict(X, A, y, X_target, seed):
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
     for name in recipes:
         drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
-        # As in Setting I, we silence the warning of weak overlap.
+        # As in Setting I, we silence the warnings about overlap and the gap.
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
@@ -137,6 +146,94 @@ show_results.show_errors(results, figure=4)
 show_results.show_settings(results)
 
 # %% [markdown]
+# (setting-2-steps)=
+# ## The search's step size
+#
+# Three axes of the paper's Table 2 govern the search: its step $\eta_\phi$, the multiplier's step
+# $\eta_\lambda$ and the radius $\delta$. We move one at a time from Setting I's values, with the printed
+# recipe. The paper's rule picks the point whose plug-in has the least squared error on a held-out
+# fifth of the source. This section always reads the stored results.
+
+# %% tags=["hide-input"]
+stored = stored_results()
+point = ["setting", "lr", "dual_lr", "delta"]
+printed = stored["grid_fits"].query("method == 'DRUM paper (plug-in)'")
+tested = show_results.printed_noise(stored["grid_errors"])
+worst = tested.groupby(["method", "seed", *point])["worst_nmse"].mean()
+searches = printed.query("delta > 0").join(worst, on=worst.index.names)
+least = searches.groupby(["setting", "seed"])["validation_mse"].idxmin()
+searches["picked"] = searches.index.isin(least)
+
+steps = searches.groupby(point).agg(
+    validation=("validation_mse", "mean"),
+    picked=("picked", lambda picked: f"{picked.sum()} of {len(picked)}"),
+    gap=("gap", "mean"),
+    worst=("worst_nmse", lambda seeds: with_interval(interval(seeds))),
+)
+titles = ["Validation error", "Seeds that pick it", "Gap reached", "Worst-case NMSE"]
+table = steps.set_axis(titles, axis=1).rename_axis(["Setting", "η_φ", "η_λ", "δ"])
+for axis in ("η_φ", "η_λ", "δ"):
+    table = table.rename(index=decimal, level=axis)
+caption = "The printed plug-in at points of the paper's grid, with 95% intervals over seeds."
+show_table(table, caption, synthetic=True, fmt={"Gap reached": ".4f"})
+
+# %% tags=["remove-cell"]
+on_axis = steps.xs((1e-4, 0.3), level=["dual_lr", "delta"])
+stepped = show_results.printed_noise(claims.at_every_step(stored_results("II")))
+changes = {}
+for name, lr in zip(("small", "large"), END_STEPS, strict=True):
+    exact(f"setting_2_{name}_step_gap", on_axis.loc[("II", lr), "gap"], ".2g")
+    exact(f"setting_2_{name}_step_worst", on_axis.loc[("II", lr), "worst"])
+    mean = by_seed(stepped[stepped["lr"] == lr], "mean_nmse")
+    changes[name] = interval(mean["DRUM released"] / mean["DRUM released (plug-in)"] - 1)
+    exact(f"setting_2_{name}_step_change", with_interval(changes[name], "+.0%"))
+exact("setting_2_step_rival", with_interval(interval(by_seed(stepped)["PL-Mean+DRO"])))
+other_axes = searches.query("setting == 'II' and lr == @REPORTED_STEP").groupby("seed")
+exact("setting_2_other_axes", other_axes["worst_nmse"].agg(np.ptp).max(), ".4f")
+
+picks = searches.query("picked").groupby("setting")["lr"]
+pick = picks.agg(lambda steps: steps.mode()[0])
+picked = {
+    name: f"{decimal(pick[name])} in {(own == pick[name]).sum()} of {len(own)} seeds"
+    for name, own in picks
+}
+answer = (
+    f"It picks a step of {picked['II']}. The gap reached there is "
+    f"{on_axis.loc[('II', pick['II']), 'gap']:.2g}, for a radius of 0.3."
+)
+note = f"In Setting I it picks {picked['I']}, and the paper reports {decimal(REPORTED_STEP)}."
+show_results.glue_finding("setting_2_step", Finding(answer, note))
+exact("setting_2_first_pick", note)
+
+ranked = searches.query("setting == 'II'").groupby("lr").mean(numeric_only=True)
+assert ranked["gap"].is_monotonic_increasing and ranked["gap"].iloc[-1] > 0.3
+assert ranked["validation_mse"].is_monotonic_increasing
+assert ranked["worst_nmse"].is_monotonic_decreasing
+assert changes["small"].max() < 0 < changes["large"].min()
+assert pick["I"] != REPORTED_STEP
+
+# %% [markdown]
+# :::{finding} setting_2_step setting-2-steps
+# Which step does validation at the source pick in Setting II?
+# :::
+#
+# A larger step moves the law of $A$ further. That raises the error at the source, and lowers it on the
+# test sets. From the least step to the greatest:
+#
+# - The gap goes from {glue:text}`setting_2_small_step_gap` to {glue:text}`setting_2_large_step_gap`, which is
+#   outside the ball.
+# - The plug-in's worst-case error goes from {glue:text}`setting_2_small_step_worst` to
+#   {glue:text}`setting_2_large_step_worst`. PL-Mean+DRO's is {glue:text}`setting_2_step_rival`.
+# - The released correction goes from helping to hurting. It changes the mean error by
+#   {glue:text}`setting_2_small_step_change` at one end, and by {glue:text}`setting_2_large_step_change` at the other.
+#
+# At Setting I's step, the other two axes move the worst-case error by at most
+# {glue:text}`setting_2_other_axes` in any seed.
+#
+# Our copy of the rule does not recover the authors' choice where we know it, so it may differ from theirs.
+# {glue:text}`setting_2_first_pick` We therefore judge each claim about DRUM at three steps: Setting I's,
+# the least and the greatest. The rest of Table 2 stays at Setting I's values.
+#
 # (setting-2-claims)=
 # ## The paper's claims
 #
@@ -157,10 +254,11 @@ show_table(
     fold=True,
 )
 
-carried = "DRUM has Setting I's hyperparameters, as the paper reports none here."
+carried = "The paper reports no step size here. A row that names none has Setting I's."
 show_results.show_comparisons(results, plug_in=carried, correction=carried)
 show_results.glue_claim("setting_2_standard", claims.higher(views, first))
-show_results.glue_claim("setting_2_steeper", claims.steeper(views, first))
+every_step = claims.views(claims.at_every_step(results))
+show_results.glue_claim("setting_2_steeper", claims.steeper(every_step, first), carried)
 exact("setting_2_gain", claims.correction_gain(errors)[0], ".0%")
 
 # %% [markdown]
@@ -183,6 +281,68 @@ exact("setting_2_gain", claims.correction_gain(errors)[0], ".0%")
 # :::{claim} setting_2_rival setting-2-results
 # PL-Mean+DRO is the strongest of the baselines that impute.
 # :::
+#
+# (setting-2-amplifies)=
+# ## Does the worst case amplify stage 1's error?
+#
+# Section 4.4 of the paper says so, as a reason for its correction. We know the true $f$, so we can
+# measure the error that the plug-in inherits: the difference between the means of $\hat f$ and of $f$,
+# over the same draws of $A$. We take it under the source's law, and then under the worst case.
+#
+# The claim is about the method in general, and names no settings. So here our converged recipe counts
+# toward the verdict too. We fit it below, and the printed recipe's figures are stored with its grid.
+
+
+# %%
+def inherited(seed, draws=32):
+    X, A, y, X_target = design.sample(seed)
+    drum = DRUMRegressor(0.3, delta_units="raw", debias=False, random_state=seed)
+    drum.fit(X, y, A=A, X_target=X_target)
+    x = X_target.repeat(draws, axis=0)
+    for radius, law in [(0, "source"), (0.3, "worst")]:
+        a = drum.sample(X_target, draws, law).to_numpy()
+        fitted, truth = drum.predict_given(x, a), design.outcome(x, a)
+        found = stage_1_errors(fitted.reshape(-1, draws).T, truth.reshape(-1, draws).T)
+        yield {"seed": seed, "delta": radius} | found
+
+
+converged = pd.DataFrame(row for each in range(seed, seed + 3) for row in inherited(each))
+
+# %% tags=["remove-cell"]
+on_steps = printed.query("dual_lr == 1e-4 and delta in (0, 0.3)")
+reported = on_steps.query("setting == 'II' and lr == @REPORTED_STEP")
+amplified = claims.amplifies(reported, converged)
+show_results.glue_claim("setting_2_amplifies", amplified, tolerance=0.5)
+
+means = on_steps.groupby(["delta", "setting", "lr"])["inherited_mse"].mean()
+growth = means[0.3].div(means[0].droplevel("lr"), level="setting")
+exact("setting_2_growth", f"{growth.min():.2f} to {growth.max():.2f}")
+bias = reported.pivot_table("inherited_bias", "seed", "delta")
+exact("setting_2_bias_source", with_interval(interval(bias[0])))
+exact("setting_2_bias_worst", with_interval(interval(bias[0.3])))
+assert interval(bias[0.3].abs() - bias[0].abs()).min() > 0
+squares = [fits.groupby("delta")["outcome_square"].mean() for fits in (reported, converged)]
+verdict(
+    "setting_2_extremes",
+    all(square.is_monotonic_decreasing for square in squares),
+    "In both recipes the fitted values move toward zero, in mean square, as the objective asks.",
+    "In at least one recipe the fitted values move away from zero, in mean square.",
+)
+
+# %% [markdown]
+# :::{claim} setting_2_amplifies setting-2-amplifies
+# The search for the worst case amplifies stage 1's error.
+# :::
+#
+# Over every setting and step of the table above, the printed recipe's ratio runs from
+# {glue:text}`setting_2_growth`. The two recipes differ both in {ref}`how well stage 1 is fitted <setting-1-stage-1>`
+# and in how far the search goes, and this test does not tell the two apart.
+#
+# The paper also says that the errors accumulate systematically, and that we do find with the printed
+# recipe. The search takes the mean error over the target's rows from {glue:text}`setting_2_bias_source` to
+# {glue:text}`setting_2_bias_worst`.
+#
+# Its explanation is that the search steers toward extreme predictions. {glue:text}`setting_2_extremes`
 #
 # (setting-2-benchmark)=
 # ## What the benchmark rewards
@@ -214,11 +374,12 @@ show_results.show_test_laws(results)
 #
 # ## Summary
 #
-# DRUM has Setting I's hyperparameters throughout.
+# DRUM has Setting I's hyperparameters, unless a step size is named.
 #
 # - **The correction.** As released, it lowers the plug-in's mean error by {glue:text}`setting_2_gain`.
-#   {verdict}`setting_2_correction`
+#   {glue:text}`setting_2_correction_found` {verdict}`setting_2_correction`
 # - **The lead over the baselines.** {glue:text}`setting_2_plug_in_found` {verdict}`setting_2_plug_in`
+# - **Stage 1's error.** {glue:text}`setting_2_amplifies_found` {verdict}`setting_2_amplifies`
 # - **A constant.** {glue:text}`setting_2_source_mean_found`
 # - **The price.** When nothing shifts, the converged recipe's error is
 #   {glue:text}`setting_2_no_shift_converged` and ERM's is {glue:text}`setting_2_no_shift_erm`.
@@ -256,8 +417,14 @@ shifted, unshifted = small.test_outcomes(X_target, 1.0), small.test_outcomes(X_t
 source = DRUMRegressor(delta_units="raw", debias=False, random_state=seed).fit_source(X, y, A=A)
 rows = []
 for radius in (0, 0.03, 0.3):
-    predicted = source.solve(X_target, delta=radius).predict(X_target)
-    rows.append((radius, nmse(predicted, shifted, y)[0], nmse(predicted, unshifted, y)[1]))
+    # The table gives the two gaps that a fit may warn of.
+    with warnings.catch_warnings(action="ignore", category=DRUMWarning):
+        drum = source.solve(X_target, delta=radius)
+    predicted = drum.predict(X_target)
+    scores = nmse(predicted, shifted, y)[0], nmse(predicted, unshifted, y)[1]
+    rows.append((radius, *scores, drum.energy_gap_, drum.target_gap_))
 
-trade = pd.DataFrame(rows, columns=["δ", "Shifted, worst case", "No shift, mean"])
-show_table(trade, "The plug-in's NMSE at three radii.", synthetic=True, fmt=".2f", tolerance=0.2)
+titles = ["δ", "Shifted, worst case", "No shift, mean", "Gap, source's rows", "Gap, target's rows"]
+trade = pd.DataFrame(rows, columns=titles)
+caption = "The plug-in's NMSE at three radii. The ball bounds the gap only on the source's rows."
+show_table(trade, caption, synthetic=True, fmt=".2f", tolerance=0.2)

@@ -27,9 +27,11 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start
+from drum_book.pages.notebook import exact, say, show_figure, show_table, start, verdict
 from drum_book.simulations import claims, show_results
 from drum_book.simulations.figures import plot_errors
+from drum_book.simulations.judging import Finding, label
+from drum_book.simulations.search_grid import END_STEPS, WIDTH
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.study import check_request, stored_results, study_results, study_tunings
 from drum_book.simulations.tuning import recipe_for
@@ -58,8 +60,9 @@ d_a, scale = [design.d_a for design in request.designs], checked.scales[0]
 # The scale of the shift stays at $s = 1.2$, and we again score at both levels of test noise. The
 # {ref}`methods <simulation-methods>` are as before. Their hyperparameters come from three places.
 #
-# - **DRUM.** The paper reports no values here, so **we carry over Setting I's** and search no grid.
-#   As it prescribes, the generator's noise has $\max(4, d_A)$ dimensions. The converged recipe keeps
+# - **DRUM.** The paper gives it Setting II's values, which it does not report. **Our figures carry over
+#   Setting I's**, and our verdicts also try {ref}`other step sizes <setting-2-steps>`.
+#   As the paper prescribes, the generator's noise has $\max(4, d_A)$ dimensions. The converged recipe keeps
 #   its defaults.
 # - **The baselines that weight or impute.** The paper reports their learning rate and $\rho$. We
 #   search the epochs at each $d_A$.
@@ -84,7 +87,7 @@ def replicate(width, seed):
     for name in recipes:
         sized = recipe_for(design, name)  # sets the size of the generator's noise
         drum = DRUMRegressor(delta, delta_units="raw", recipe=sized, random_state=seed)
-        # As in Setting I, we silence the warning of weak overlap.
+        # As in Setting I, we silence the warnings about overlap and the gap.
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
@@ -137,10 +140,21 @@ show_results.show_settings(results)
 # ## The paper's claims
 #
 # The {ref}`rules <setting-1-claims>` are those of Setting I, with each $d_A$ in place of each scale.
+#
+# To save computing, we try the least and the greatest step size only at $d_A$ =
+# {glue:text}`setting_3_width`, where the plug-in's lead over PL-Mean+DRO is least. Falling behind there
+# is enough to miss a claim. A lead there leaves the other widths untested at that step.
 
 # %% tags=["hide-input"]
 views = claims.views(results["simulations"])
-carried = "DRUM has Setting I's hyperparameters, as the paper reports none here."
+carried = (
+    "The paper reports no step size for Settings II and III. A row that names none has Setting I's. "
+    f"The other steps are tried in Setting III only at d_A = {WIDTH}."
+)
+worst = show_results.printed_noise(stored_results("III")["simulations"])
+worst = worst.pivot_table("worst_nmse", "d_a", "method")
+assert (worst["PL-Mean+DRO"] - worst["DRUM paper (plug-in)"]).idxmin() == WIDTH
+exact("setting_3_width", WIDTH)
 show_results.show_comparisons(results, plug_in=carried, correction=carried)
 show_results.glue_claim("setting_3_degrade", claims.degrade(views))
 show_results.glue_claim("setting_3_above_five", claims.often_above(views, 5))
@@ -169,22 +183,40 @@ show_results.glue_claim("setting_3_above_five", claims.often_above(views, 5))
 # (setting-3-overall)=
 # ## Across the three settings
 #
-# Two claims cover all the simulations, and for them we always read the stored results. The first is
+# Some claims cover all the simulations, and for them we always read the stored results. The first is
 # the paper's headline.
 #
-# The second is about choosing DRO's radius $\rho$ by validation error at the source. We search all six
-# values for each of the three imputers, in each of the ten designs. Where the paper reports a learning
-# rate, we use it.
+# The others are about DRO on imputed data. We choose its radius $\rho$ by validation error at the source,
+# from the paper's grid, for each imputer in each of the {glue:text}`setting_3_designs` designs. Where the paper
+# reports a learning rate, we use it. The paper concludes from its picks that DRO adds next to nothing, and
+# we try that on the test sets.
 
 # %% tags=["hide-input"]
 stored = stored_results()
-headline, counts = claims.headline(stored["simulations"])
-show_results.glue_claim("setting_3_headline", headline)
+headline, counts = claims.headline(claims.at_every_step(stored))
+show_results.glue_claim("setting_3_headline", headline, carried)
 show_results.glue_claim("setting_3_penalty", claims.penalty(stored["validation"]))
+gain = claims.penalty_gain(claims.views(stored["simulations"]))
+show_results.glue_claim("setting_3_penalty_gain", gain)
+exact("setting_3_designs", stored["validation"].groupby(["setting", "d_a"]).ngroups)
 show_table(
     counts,
     "DRUM against the ten baselines in all three settings. Clearly: beyond a paired 95% interval.",
     synthetic=True,
+    fold=True,
+)
+
+# %% tags=["remove-cell"]
+kept, least = counts.loc["released"], counts.loc[label("released", (END_STEPS[0], "plain"))]
+for name, row in {"kept": kept, "least": least}.items():
+    exact(f"setting_3_{name}_step", f"{row['Clearly ahead']} of {row['Comparisons']}")
+exact("setting_3_least_step_behind", least["Clearly behind"])
+carried_over = counts.filter(regex="^released(?!.*step)", axis=0)
+verdict(
+    "setting_3_carried",
+    (carried_over["Clearly ahead"] == carried_over["Comparisons"]).all(),
+    "That is so with either trainer and either test noise.",
+    "With one of the trainers or test noises, some lead is not clear.",
 )
 
 # %% [markdown]
@@ -192,9 +224,52 @@ show_table(
 # Corrected DRUM beats every baseline, in both errors, at every scale and every $d_A$.
 # :::
 #
+# At Setting I's step, the released recipe is clearly ahead in {glue:text}`setting_3_kept_step` comparisons.
+# {glue:text}`setting_3_carried` At the least step, it is clearly ahead in {glue:text}`setting_3_least_step`
+# and clearly behind in {glue:text}`setting_3_least_step_behind`.
+#
 # :::{claim} setting_3_penalty setting-3-overall
-# On imputed data, validation picks the smallest $\rho$ in 26 of 27 searches, so DRO adds next to nothing.
+# On imputed data, validation nearly always picks the smallest $\rho$: in 26 of the paper's 27 searches.
 # :::
+#
+# :::{claim} setting_3_penalty_gain setting-3-overall
+# On imputed data, DRO adds next to nothing.
+# :::
+#
+# (setting-3-acts)=
+# ### How often does our own correction act?
+#
+# The converged recipe gives its correction a weight from 0 to 1. At 0, its predictions are the plug-in's.
+
+# %% tags=["remove-cell"]
+fit = ["setting", "d_a", "seed"]
+weights = stored["diagnostics"].query("method == 'DRUM converged' and variant == ''")
+acts = weights.query("quantity == 'correction_weight'").set_index(fit)["value"] > 0
+
+shifted = show_results.printed_noise(stored["simulations"])
+laws = {"shifted": shifted, "unshifted": stored["near_source"].query("stretch == 1")}
+helps = {}
+for name, table in laws.items():
+    mean = table.pivot_table("mean_nmse", fit, "method")
+    helps[name] = (acts & (mean["DRUM converged"] < mean["DRUM converged (plug-in)"])).sum()
+answer = (
+    f"Its weight is above zero in {acts.sum()} of the {len(acts)} fits, and in {acts['I'].sum()} of "
+    f"Setting I's {len(acts['I'])}. It lowers the mean error in {helps['shifted']} under the shifts, "
+    f"and in {helps['unshifted']} with no shift."
+)
+note = "Where the weight is zero, the recipe's score is its plug-in's."
+show_results.glue_finding("setting_3_acts", Finding(answer, note))
+
+# %% [markdown]
+# :::{finding} setting_3_acts setting-3-acts
+# How often does the default recipe's correction act in these simulations?
+# :::
+#
+# It helps where the outcome model is wrong, and the source has rows like the worst case's. With
+# {ref}`a biased outcome model <neyman-consistent>` and
+# {glue:text}`neyman_orthogonality.ipynb::neyman_orthogonality_largest:s` synthetic source rows, it takes the
+# root mean square error in risk from {glue:text}`neyman_orthogonality.ipynb::neyman_orthogonality_rmse_plug_in:s` to
+# {glue:text}`neyman_orthogonality.ipynb::neyman_orthogonality_rmse_residual:s`.
 #
 # (setting-3-benchmark)=
 # ## One radius for every dimension
@@ -234,7 +309,7 @@ show_results.show_price(results)
 #
 # ## Summary
 #
-# DRUM has Setting I's hyperparameters throughout.
+# DRUM has Setting I's hyperparameters, unless a step size is named.
 #
 # - **The paper's headline, over all three settings.** {glue:text}`setting_3_headline_found`
 #   {verdict}`setting_3_headline`

@@ -131,7 +131,7 @@ def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdi
     found, words = claims.amplifies(fits(printed), fits(converged))
     ends = np.exp(ttest_1samp(np.log(converged * jitter), 0).confidence_interval())
     assert found == verdict
-    assert numbers(words)[:4] == pytest.approx([converged, *ends, printed], abs=0.006)
+    assert numbers(words)[:4] == pytest.approx([converged, *ends, printed], rel=0.005)
 
 
 def standard(errors):

@@ -334,7 +334,7 @@ def amplifies(printed: pd.DataFrame, converged: pd.DataFrame) -> Judgement:
         before, after = (fit.set_index("seed") for _, fit in fits.groupby("delta"))
         growth = np.log(after["inherited_mse"] / before["inherited_mse"])
         answers.append(all_positive(growth.to_frame()))
-        rows[name] = {"Seeds": len(growth), "Ratio": with_interval(np.exp(interval(growth)), ".2f")}
+        rows[name] = {"Seeds": len(growth), "Ratio": with_interval(np.exp(interval(growth)), ".3g")}
         for column, title in _STAGE_1.items():
             rows[name][title] = f"{before[column].mean():z.2f} → {after[column].mean():z.2f}"
     finding = Finding(
