@@ -30,8 +30,10 @@ class Point(NamedTuple):
 
     def applied_to(self, recipe: Recipe) -> Recipe:
         """Give both of the recipe's searches these step sizes."""
-        steps = {"lr": self.lr, "dual_lr": self.dual_lr}
-        search, fold_search = (replace(s, **steps) for s in (recipe.search, recipe.fold_search))
+        search, fold_search = (
+            replace(each, lr=self.lr, dual_lr=self.dual_lr)
+            for each in (recipe.search, recipe.fold_search)
+        )
         return replace(recipe, search=search, fold_search=fold_search)
 
 
