@@ -397,6 +397,9 @@ show_experiments.show_sites(results)
 #
 # ## Summary
 #
+# - **The worst-case errors,** with 95% intervals over seeds. ERM's is {glue:text}`setting_1_interval_erm`.
+#   DRUM's is {glue:text}`setting_1_interval_paper` as printed, {glue:text}`setting_1_interval_released` as
+#   released and {glue:text}`setting_1_interval_converged` when converged.
 # - **The correction.** As released, it lowers the plug-in's mean error by {glue:text}`setting_1_gain_ours`
 #   here, and by {glue:text}`setting_1_gain_theirs` in the authors' own results.
 #   {verdict}`setting_1_correction`

@@ -142,8 +142,8 @@ show_results.show_settings(results)
 # The {ref}`rules <setting-1-claims>` are those of Setting I, with each $d_A$ in place of each scale.
 #
 # To save computing, we try the least and the greatest step size only at $d_A$ =
-# {glue:text}`setting_3_width`, where the plug-in's lead over PL-Mean+DRO is least. Falling behind there
-# is enough to miss a claim. A lead there leaves the other widths untested at that step.
+# {glue:text}`setting_3_width`, where the released recipe's lead over PL-Mean+DRO is least. Falling behind
+# there is enough to miss a claim. A lead there leaves the other widths untested at that step.
 
 # %% tags=["hide-input"]
 views = claims.views(results["simulations"])
@@ -153,7 +153,7 @@ carried = (
 )
 worst = show_results.printed_noise(stored_results("III")["simulations"])
 worst = worst.pivot_table("worst_nmse", "d_a", "method")
-assert (worst["PL-Mean+DRO"] - worst["DRUM paper (plug-in)"]).idxmin() == WIDTH
+assert (worst["DRUM released"] / worst["PL-Mean+DRO"]).idxmax() == WIDTH
 exact("setting_3_width", WIDTH)
 show_results.show_comparisons(results, plug_in=carried, correction=carried)
 show_results.glue_claim("setting_3_degrade", claims.degrade(views))
@@ -239,34 +239,27 @@ verdict(
 # (setting-3-acts)=
 # ### How often does our own correction act?
 #
-# The converged recipe gives its correction a weight from 0 to 1. At 0, its predictions are the plug-in's.
+# The converged recipe gives its correction a weight from 0 to 1. The weight is 0 unless the correction
+# clearly lowers the error on held-out source rows.
 
 # %% tags=["remove-cell"]
-fit = ["setting", "d_a", "seed"]
-weights = stored["diagnostics"].query("method == 'DRUM converged' and variant == ''")
-acts = weights.query("quantity == 'correction_weight'").set_index(fit)["value"] > 0
-
-shifted = show_results.printed_noise(stored["simulations"])
-laws = {"shifted": shifted, "unshifted": stored["near_source"].query("stretch == 1")}
-helps = {}
-for name, table in laws.items():
-    mean = table.pivot_table("mean_nmse", fit, "method")
-    helps[name] = (acts & (mean["DRUM converged"] < mean["DRUM converged (plug-in)"])).sum()
+fits = stored["diagnostics"].query("method == 'DRUM converged' and variant == ''")
+weights = fits.query("quantity == 'correction_weight'")["value"]
 answer = (
-    f"Its weight is above zero in {acts.sum()} of the {len(acts)} fits, and in {acts['I'].sum()} of "
-    f"Setting I's {len(acts['I'])}. It lowers the mean error in {helps['shifted']} under the shifts, "
-    f"and in {helps['unshifted']} with no shift."
+    f"Its weight is zero in {(weights == 0).sum()} of the {len(weights)} fits, and there the "
+    "recipe's score is its plug-in's."
 )
-note = "Where the weight is zero, the recipe's score is its plug-in's."
-show_results.glue_finding("setting_3_acts", Finding(answer, note))
+show_results.glue_finding("setting_3_acts", Finding(answer))
 
 # %% [markdown]
 # :::{finding} setting_3_acts setting-3-acts
 # How often does the default recipe's correction act in these simulations?
 # :::
 #
-# It helps where the outcome model is wrong, and the source has rows like the worst case's. With
-# {ref}`a biased outcome model <neyman-consistent>` and
+# At that weight it leaves in place the error that {ref}`the worst case amplifies <setting-2-amplifies>`.
+#
+# It is meant for an outcome model whose error shows in the source's own residuals. With
+# {ref}`a deliberately biased one <neyman-consistent>` and
 # {glue:text}`neyman_orthogonality.ipynb::neyman_orthogonality_largest:s` synthetic source rows, it takes the
 # root mean square error in risk from {glue:text}`neyman_orthogonality.ipynb::neyman_orthogonality_rmse_plug_in:s` to
 # {glue:text}`neyman_orthogonality.ipynb::neyman_orthogonality_rmse_residual:s`.

@@ -17,7 +17,7 @@ from drum_lib.stages.outcome import TRAINING_SHARE
 STEPS = (1e-5, 1e-4, 2e-4, 1e-3)  # the primal step sizes of Table 2
 REPORTED_STEP = Search.lr  # the one that the paper reports for Setting I
 END_STEPS = (STEPS[0], STEPS[-1])  # the claims are judged at these too
-#: To save computing, Setting III is tried at one width of A: where the plug-in's lead is least.
+#: To save computing, Setting III is tried at one width of A: where the released lead is least.
 WIDTH = 3
 
 
