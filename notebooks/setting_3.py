@@ -338,11 +338,15 @@ X, A, y, X_target = wide.sample(seed)
 outcomes = wide.test_outcomes(X_target, 1.2)
 
 source = DRUMRegressor(delta_units="raw", debias=False, random_state=seed).fit_source(X, y, A=A)
-candidates = {f"δ = {r}": source.solve(X_target, delta=r).predict(X_target) for r in (0.3, 3)}
+# The table gives the gap on the target's rows, which a fit may warn of.
+with warnings.catch_warnings(action="ignore", category=DRUMWarning):
+    solved = {f"δ = {r}": source.solve(X_target, delta=r) for r in (0.3, 3)}
+candidates = {name: drum.predict(X_target) for name, drum in solved.items()}
 candidates["Zero"] = np.zeros(len(X_target))
 
 rows = {name: (p.mean(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
 compared = pd.DataFrame(rows, index=["Mean prediction", "Worst-case NMSE", "Mean NMSE"]).T
+compared["Gap, target's rows"] = {name: drum.target_gap_ for name, drum in solved.items()}
 show_table(compared, "Scores at s = 1.2.", synthetic=True, fmt=".2f", tolerance=0.3)
 
 narrow, broad, zero = compared["Mean NMSE"]

@@ -131,7 +131,8 @@ def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdi
     found, words = claims.amplifies(fits(printed), fits(converged))
     ends = np.exp(ttest_1samp(np.log(converged * jitter), 0).confidence_interval())
     assert found == verdict
-    assert numbers(words)[:4] == pytest.approx([converged, *ends, printed], rel=0.005)
+    assert "by {:.3g} ({:.3g} to {:.3g}) with our converged".format(converged, *ends) in words
+    assert f"and by {printed:.3g} (" in words
 
 
 def standard(errors):
