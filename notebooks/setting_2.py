@@ -38,7 +38,7 @@ from drum_book.simulations.scores import (
     slopes,
     with_interval,
 )
-from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP, stage_1_errors
+from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP, WIDTH, stage_1_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.study import check_request, stored_results, study_results, study_tunings
 from drum_lib import DRUMRegressor, DRUMWarning
@@ -174,7 +174,10 @@ titles = ["Validation error", "Seeds that pick it", "Gap reached", "Worst-case N
 table = steps.set_axis(titles, axis=1).rename_axis(["Setting", "η_φ", "η_λ", "δ"])
 for axis in ("η_φ", "η_λ", "δ"):
     table = table.rename(index=decimal, level=axis)
-caption = "The printed plug-in at points of the paper's grid, with 95% intervals over seeds."
+caption = (
+    "The printed plug-in at points of the paper's grid, with 95% intervals over seeds. "
+    f"Setting III is at d_A = {WIDTH}."
+)
 show_table(table, caption, synthetic=True, fmt={"Gap reached": ".4f"})
 
 # %% tags=["remove-cell"]
