@@ -109,7 +109,7 @@ RENAMED = {
     _NAMES: {"key": f"{_NAMES}:canonical", "name_key": f"{_NAMES}:canonical_name"},
     "drum_lib.nets.seeded_run": {
         "Run": "drum_lib.nets.seeded_run:SeededRun",
-        "one_thread": "drum_lib.nets.threads",
+        "one_thread": "drum_lib.threads",
     },
     "drum_lib.stages.worst_case": {"objective": "drum_lib.stages.objective"}
     | dict.fromkeys(["GAP_ROWS", "measure_gap"], "drum_lib.stages.gap")

@@ -24,11 +24,11 @@ from drum_lib.inputs.frames import as_frame
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import warn_of_data
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe
 from drum_lib.source import Source
 from drum_lib.stages.model import Model
 from drum_lib.storage import read_model, write_model
+from drum_lib.threads import one_thread
 
 _NOT_ADAPTED = "This model has no interval yet: use the one that its adapt(X_target) returns."
 

@@ -19,10 +19,10 @@ from drum_lib.inputs.names import match_names
 from drum_lib.inputs.outcomes import outcome_numbers
 from drum_lib.nets.energy import excess_score
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.source import Source
 from drum_lib.stages.outcome import Sample
 from drum_lib.stages.together import solve_together
+from drum_lib.threads import one_thread
 
 Estimator = TypeVar("Estimator", bound=BaseDRUM)
 

@@ -23,12 +23,12 @@ from drum_lib.inputs.outcomes import Labels, outcome_numbers
 from drum_lib.inputs.sites import site_numbers
 from drum_lib.nets.energy import Space
 from drum_lib.nets.seeded_run import History, SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe
 from drum_lib.stages.known_mean import match_mean
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
 from drum_lib.storage import write_model
+from drum_lib.threads import one_thread
 
 SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
 

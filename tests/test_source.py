@@ -10,8 +10,8 @@ import torch
 from sklearn.base import clone
 
 from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor, load
-from drum_lib.nets.threads import one_thread
 from drum_lib.radius import mean_range
+from drum_lib.threads import one_thread
 
 pytestmark = pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
 

@@ -18,12 +18,12 @@ from drum_lib.baselines.pseudo_labels import pseudo_labels
 from drum_lib.inputs import checks
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.nets.training import link, regress
 from drum_lib.recipes import Schedule
 from drum_lib.stages.density_ratio import effective_sample_size
 from drum_lib.stages.outcome import TRAINING_SHARE
 from drum_lib.stages.prediction import in_chunks
+from drum_lib.threads import one_thread
 
 BASELINES = (
     *("ERM", "DRO", "IW-KMM", "IW-Classify"),

@@ -18,9 +18,9 @@ from drum_lib.inputs.outcomes import Labels, outcome_numbers
 from drum_lib.inputs.sites import LEAST_SITE_PATIENTS, site_numbers
 from drum_lib.nets import linear
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.sites.gap import measure_site_gap
 from drum_lib.source import Source
+from drum_lib.threads import one_thread
 
 _Array = NDArray[np.float64]
 _Z = float(stats.norm.ppf(0.975))

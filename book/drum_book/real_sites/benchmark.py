@@ -49,10 +49,10 @@ from drum_lib.adapting.recalibration import Array, from_scores, shift_for_mean, 
 from drum_lib.adapting.spread import chance_margin
 from drum_lib.baselines import fit_baseline, fit_baselines
 from drum_lib.estimators import BaseDRUM
-from drum_lib.nets.threads import one_thread
 from drum_lib.radius import mean_range
 from drum_lib.sites import compare_sites
 from drum_lib.stages.known_mean import match_mean
+from drum_lib.threads import one_thread
 
 PAPER_DELTA = 0.3
 WIDER = (0.05, 0.3)  # the radii that labels choose among, beside 0 and the default

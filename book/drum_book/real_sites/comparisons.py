@@ -57,7 +57,7 @@ def explained_interval(moved: pd.DataFrame) -> tuple[float, float]:
 
 
 def rival_intervals(held_out: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Give, for each way to forecast a left-out site's mean, whether it `held` and its `half_width`.
+    """Give, for each forecast of a left-out site's mean, whether it `held` and its `half_width`.
 
     The fixed band has the width that holds nine in ten of the other tables' sites.
     """

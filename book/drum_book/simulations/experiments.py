@@ -15,13 +15,13 @@ from drum_book.simulations.settings import RELEASED_NOISE, Array, Data, Design, 
 from drum_lib.baselines.regression import Problem
 from drum_lib.estimators import DRUMRegressor
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.source import Source
 from drum_lib.stages.correction import normalise, residuals
 from drum_lib.stages.density_ratio import effective_sample_size, fit_density_ratio
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import OutcomeFunction, Sample
 from drum_lib.stages.prediction import plug_in
+from drum_lib.threads import one_thread
 
 Measure = tuple[str, str, dict[str, float]]  # a method, its variant, and the quantities measured
 

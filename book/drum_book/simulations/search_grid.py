@@ -9,10 +9,10 @@ from torch import Tensor
 from drum_book.simulations.settings import Array, Data, Design
 from drum_lib.estimators import DRUMRegressor
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe, Search
 from drum_lib.stages.generator import repeat
 from drum_lib.stages.outcome import TRAINING_SHARE
+from drum_lib.threads import one_thread
 
 STEPS = (1e-5, 1e-4, 2e-4, 1e-3)  # the primal step sizes of Table 2
 REPORTED_STEP = Search.lr  # the one that the paper reports for Setting I

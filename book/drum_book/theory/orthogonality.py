@@ -13,12 +13,12 @@ from torch import Tensor
 from drum_lib.nets.energy import EUCLIDEAN
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.threads import one_thread
 from drum_lib.recipes import Recipe, Schedule
 from drum_lib.stages.correction import pseudo_outcomes, residuals
 from drum_lib.stages.generator import Generator, repeat
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import OutcomeFunction, Sample
+from drum_lib.threads import one_thread
 
 # Gauss-Hermite quadrature for a standard normal.
 NODES, WEIGHTS = (torch.tensor(part) for part in roots_hermitenorm(18))
