@@ -17,6 +17,8 @@ deltas = [0, 0.01, 0.03, 0.1, 0.3]  # the radii along the path
 labelled = 300  # target patients whose outcomes choose the radius
 
 # %% tags=["hide-input"]
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -128,6 +130,7 @@ largest = deltas[-1]
 toward_mean = DRUMClassifier(largest, reference="mean", random_state=seed).fit(X, y, **given)
 pointed = {0: path[-1], "mean": toward_mean, 1: both[-1]}
 
+warnings.filterwarnings("ignore", "X column 'sex' is the same")  # The curves are for men alone.
 men = pd.DataFrame({"age": np.linspace(35, 90, 40), "sex": "male"})
 fig, ax = plt.subplots(figsize=(7, 3.4))
 ax.plot(men.age, path[0].predict_mean(men), "k:", label=f"δ = {deltas[0]:g}")

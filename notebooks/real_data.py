@@ -41,7 +41,7 @@ start()
 delta = DRUMClassifier().delta if delta is None else check.number("delta", delta, low=0)
 rate_error = check.number("rate_error", rate_error, -0.1, 0.1)
 n_resamples = check.whole("n_resamples", n_resamples, 10, 100_000)
-warnings.filterwarnings("ignore", "Weak overlap")  # tabulated below
+warnings.filterwarnings("ignore", "Weak overlap|The worst case moves A")  # tabulated below
 
 # %% [markdown]
 # ## Three transfers
@@ -258,7 +258,8 @@ for name, c in cohorts.items():
     given[name] = {
         "Direction": "up" if model.reference_ > 0 else "down",
         "Radius found": f"{model.delta_:.2f}",
-        "The same as moving": f"{label} by {equivalent_shift(model, c.X, column):.1f} SD",
+        "Gap on the target's rows": f"{model.target_gap_:.2f}",
+        "The radius is as moving": f"{label} by {equivalent_shift(model, c.X, column):.1f} SD",
         "Effective source rows": f"{model.effective_sample_size_:,.0f} of {len(c.y):,}",
         "Brier, DRUM": error.loc[GIVEN_RATE, name],
         "Brier, intercept moved": error.loc[MOVED, name],
@@ -267,7 +268,7 @@ for name, c in cohorts.items():
         "AUROC, DRUM": ranking[name][GIVEN_RATE],
         "AUROC, intercept moved": ranking[name][MOVED],
     }
-caption = "Both methods match the rate. With few effective source rows, DRUM's bias correction falls back toward the plug-in."
+caption = "Both methods match the rate. Where the target has patients unlike the source's, the gap on its rows exceeds the radius. With few effective source rows, DRUM's bias correction falls back toward the plug-in."
 show_table(pd.DataFrame(given), caption, synthetic=False, tolerance=0.1)
 
 fig, axes = plt.subplots(1, 3, figsize=(8, 3.4), sharex=True, sharey=True)
