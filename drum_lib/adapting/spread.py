@@ -13,9 +13,9 @@ LEAST_SITES = 5
 LEAST_COHORT = 100  # fewer patients are taken as a part of a cohort of this size
 Z = float(stats.norm.ppf(ENDS[1]))
 
-# The margins that hold nine in ten of the benchmark's sites. The chapter `real_sites` checks them.
+# These hold about nine in ten of the benchmark's sites. The chapter `real_sites` checks them.
 BENCHMARK_LOG_ODDS = 0.8
-BENCHMARK_SD = 0.3  # in SD of a continuous outcome
+BENCHMARK_SD = 0.3  # for a continuous outcome; from all tables, as few have such an outcome
 
 
 def benchmark_spread(binary: bool, sd: float) -> Spread:

@@ -6,7 +6,7 @@ from scipy import stats
 
 from drum_book.real_sites import summary
 from drum_book.real_sites.side_studies import RADII
-from drum_book.real_sites.summary import NOT_HEALTH, PAIR, REGRESSION, mean
+from drum_book.real_sites.summary import MOVED, NOT_HEALTH, PAIR, REGRESSION, mean
 
 RESAMPLES = 4000
 
@@ -15,6 +15,12 @@ def with_interval(values: pd.Series, fmt: str = ".3f") -> str:
     """Write the `mean` of values indexed by pair, and its `interval`."""
     low, high = summary.interval(values)
     return f"{mean(values):{fmt}} ({low:{fmt}} to {high:{fmt}})"
+
+
+def share_with_interval(held: pd.Series) -> str:
+    """Write the `mean` of shares indexed by pair, and its `interval` kept within 0 and 1."""
+    low, high = np.clip(summary.interval(held), 0, 1)
+    return f"{mean(held):.0%} ({low:.0%} to {high:.0%})"
 
 
 def by_kind(scores: pd.DataFrame, contests: dict[str, tuple[str, str]]) -> pd.DataFrame:
@@ -46,6 +52,14 @@ def explained_by_table(pairs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, ["share", "low", "high"]).T
 
 
+def write_shares(shares: pd.DataFrame) -> pd.DataFrame:
+    """Write the result of `explained_by_table`, with each table's `weight`, as percentages."""
+    text = shares.map("{:.0%}".format, na_action="ignore").mask(shares < -1, "under -100%")
+    interval = text["low"] + " to " + text["high"]
+    columns = {"A explains": text["share"], "Interval": interval, "Weight": text["weight"]}
+    return pd.DataFrame(columns)
+
+
 def explained_interval(moved: pd.DataFrame) -> tuple[float, float]:
     """Return a 95% interval for the pooled `explained`, by resampling the tables."""
     left = moved["observed"] - moved["expected_from_x_and_a"]
@@ -54,6 +68,30 @@ def explained_interval(moved: pd.DataFrame) -> tuple[float, float]:
     after, before = squares.to_numpy()[picks].sum(1).T
     low, high = np.quantile(1 - after / before, [0.025, 0.975])
     return float(low), float(high)
+
+
+def low_rate_league(low_rates: pd.DataFrame) -> pd.DataFrame:
+    """Give each method's mean and range over a table's transfers to a much lower rate."""
+    renamed = {"ratio": "squared error", "ece": "ECE", MOVED: "Regression, told the rate"}
+    rows = low_rates.replace({"method": renamed}).rename(columns=renamed)
+    groups = rows.groupby(["table", "method"])[["squared error", "ECE"]]
+    text = groups.agg(lambda each: f"{each.mean():.2f} ({each.min():.2f} to {each.max():.2f})")
+    order = rows.groupby("method")["squared error"].mean().sort_values().index
+    by_table = {table: text.loc[table].loc[order] for table in rows["table"].unique()}
+    return pd.concat(by_table, axis=1).rename_axis(None)
+
+
+def coverage(intervals: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Summarise each result of `judge`."""
+    rows = {
+        name: {
+            "Holds": share_with_interval(each["held"]),
+            "In its worst table": f"{each['held'].groupby('table').mean().min():.0%}",
+            "Half-width": f"{mean(each['half_width']):.2f}",
+        }
+        for name, each in intervals.items()
+    }
+    return pd.DataFrame(rows).T
 
 
 def rival_intervals(held_out: pd.DataFrame) -> dict[str, pd.DataFrame]:
