@@ -7,7 +7,8 @@
 # of the others we hide $A$ and the outcome, transfer a model, and then look at what was hidden.
 #
 # This benchmark is our extension of the paper. It asks how far apart the sites are, whether DRUM's
-# assumption holds, who wins, and whether our interval for a site's rate holds. In a hurry, go to {ref}`the advice <real-sites-advice>`.
+# assumption holds, who wins, and whether our interval for a site's rate holds.
+# In a hurry, go to {ref}`the advice <real-sites-advice>`.
 
 # %% tags=["parameters"]
 seed = 0  # seeds the table that is run live
@@ -331,11 +332,9 @@ georgia = {
     key: against(scores, RATE, method, REGRESSION)
     for key, method in {"source": DRUM, "target": TARGET_BALL, "adapted": ADAPT}.items()
 }
-assert georgia["source"].idxmax() == ("Vote", "Georgia")
+assert georgia["source"].idxmax() == georgia["adapted"].idxmax() == ("Vote", "Georgia")
 for key, each in georgia.items():
     exact(f"real_sites_georgia_{key}", each["Vote", "Georgia"] - 1, ".0%")
-assert georgia["adapted"].idxmax() == ("Class size", "inner-city")
-exact("real_sites_adapted_worst", georgia["adapted"].max() - 1, ".0%")
 exact("real_sites_refused", (pairs["rate_reached"] < 1).sum())
 exact(
     "real_sites_corrected", f"{(stored['sites']['correction'] > 0).sum()} of {len(stored['sites'])}"
@@ -364,7 +363,7 @@ finding(
 #
 # **{glue:text}`real_sites_no_lead`** Given the rate, the worst case loses {glue:text}`real_sites_georgia_source` to regression on the vote in
 # Georgia, and Exercise 2 shows why. There `ball="target"` loses {glue:text}`real_sites_georgia_target`, and `adapt`
-# {glue:text}`real_sites_georgia_adapted`. The worst loss of `adapt` is {glue:text}`real_sites_adapted_worst`, for inner-city schools.
+# {glue:text}`real_sites_georgia_adapted`, which is its worst loss anywhere.
 #
 # **The bias correction seldom acts.** Its weight is above zero in {glue:text}`real_sites_corrected` default fits, and it leaves the
 # mean error as it is. It is there for {ref}`an outcome model that has gone wrong <neyman_orthogonality>`.
