@@ -219,8 +219,8 @@ assert (np.diff([fitted.objective_ for fitted in path]) < 0).all(), "The risks s
 #
 # - `fit` takes the source's $X$, $A$ and $Y$, and the target's $X$. After that, $X$ is all it takes
 #   to predict.
-# - The radius and the direction are your assumptions. If you know the target's overall event rate,
-#   it can {ref}`set both <choosing_delta>`.
+# - The radius and the direction are {ref}`your assumptions <choosing_delta>`. For risks to act on, assume
+#   neither, and {ref}`adapt the model <at_the_target>` to what the target knows, such as its event rate.
 # - Next, try it on {ref}`two spreadsheets of your own <your_data>`, read {ref}`how it works <method>`,
 #   or {ref}`build it yourself <from_scratch>`.
 #

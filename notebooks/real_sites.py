@@ -318,6 +318,12 @@ for key, level in {"nothing": NOTHING, "means": A_MEANS, "rate": RATE, "labels":
     methods = [ADAPT] if level == A_MEANS else [ADAPT, DRUM]
     assert all(summary.interval(against(scores, level, m, REGRESSION))[1] > 1 for m in methods)
 assert ratio[RATE, ADAPT] < ratio[LABELS, ADAPT] < ratio[A_MEANS, ADAPT] < ratio[NOTHING, ADAPT]
+verdict(
+    "real_sites_helps",
+    summary.interval(summary.scores_of(scores, RATE)[ADAPT])[1] < 1,
+    "Knowledge helps, and the rate clearly.",
+    "Knowledge may help.",
+)
 exact("real_sites_means_regression", ratio[A_MEANS, summary.IMPUTED], ".3f")
 assert abs(ratio[A_MEANS, summary.IMPUTED] - ratio[A_MEANS, ADAPT]) < 0.002
 assert ratio[DIRECTION, NO_SHIFT] < ratio[DIRECTION, DRUM] < 1
@@ -353,7 +359,7 @@ finding(
 # expected. Most of that cost is school marks and the election. On the {glue:text}`real_sites_health_tables` health tables it is
 # {glue:text}`real_sites_health_cost`, and {glue:text}`real_sites_health_worst` at worst.
 #
-# **Knowledge helps.** Carried over, DRUM has {glue:text}`real_sites_nothing_adapted` of plain regression's error. $A$'s means bring that to
+# **{glue:text}`real_sites_helps`** Carried over, DRUM has {glue:text}`real_sites_nothing_adapted` of plain regression's error. $A$'s means bring that to
 # {glue:text}`real_sites_means_adapted`, a hundred labels to {glue:text}`real_sites_labels_adapted`, and the rate to
 # {glue:text}`real_sites_rate_adapted`. These gains look small because most of a Brier score is chance, which no model removes.
 # The calibration error shows them better.

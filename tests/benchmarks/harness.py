@@ -16,12 +16,13 @@ def _timed(prepare, arguments):
     start = sum(os.times()[:4])  # this process and its children
     work()
     seconds = sum(os.times()[:4]) - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    both = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    peak = max(resource.getrusage(who).ru_maxrss for who in both)
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def measure(prepare, *arguments):
-    """Return the CPU seconds that the work made by `prepare` takes, and its process's peak MB."""
+    """Return the CPU seconds that the work made by `prepare` takes, and its largest process's MB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, prepare, arguments).result()
 
