@@ -22,7 +22,7 @@ def _timed(prepare, arguments):
 
 
 def measure(prepare, *arguments):
-    """Return the CPU seconds that the work made by `prepare` takes, and its largest process's MB."""
+    """Return the CPU seconds that the work made by `prepare` takes, and its peak MB."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, prepare, arguments).result()
 
