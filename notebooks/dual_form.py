@@ -50,8 +50,6 @@ from scipy.stats import energy_distance
 
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import (
-    FAILS,
-    HOLDS,
     claim,
     exact,
     say,
@@ -62,7 +60,7 @@ from drum_book.pages.notebook import (
     verdict,
 )
 from drum_book.pages.style import PALETTE, color
-from drum_book.pages.verdicts import DEPENDS, answer, rule
+from drum_book.pages.verdicts import DEPENDS, FAILS, HOLDS, answer, rule
 from drum_book.theory.grid import binary_outcome
 from drum_lib import RECIPES, DRUMClassifier
 from drum_lib.nets.energy import energy_score, excess_score

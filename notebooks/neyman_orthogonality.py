@@ -53,8 +53,6 @@ from scipy.stats import kendalltau
 
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import (
-    FAILS,
-    HOLDS,
     claim,
     exact,
     show_figure,
@@ -64,6 +62,7 @@ from drum_book.pages.notebook import (
     verdict,
 )
 from drum_book.pages.style import PALETTE, line
+from drum_book.pages.verdicts import FAILS, HOLDS
 from drum_book.theory.orthogonality import Known, perturbed, risk, wave
 from drum_book.validation.metrics import auroc
 from drum_lib import RECIPES

@@ -29,7 +29,8 @@ from drum_book.real_sites.transfers import (
     load_transfer,
     predict_all,
 )
-from drum_book.report.cohort_report import SCORES, added_value, standing, with_intervals
+from drum_book.report.cohort_report import added_value
+from drum_book.report.scores import SCORES, with_intervals
 from drum_book.validation.bootstrap import bootstrap
 from drum_book.validation.calibration import plot_calibration, plot_intervals
 from drum_book.validation.metrics import auroc, brier
@@ -169,16 +170,22 @@ for name in TRANSFERS:
 # ## Without the rate
 #
 # All methods are scored on the same patients, so paired differences are sharper than the intervals
-# above. "Better" and "worse" mean that the 95% interval of the
-# difference in Brier score leaves out zero. The intervals hold the fitted models fixed.
+# above. A lead is clear if its interval leaves out zero. The intervals hold the fitted models fixed.
+
 
 # %% tags=["hide-input"]
-standings = pd.DataFrame(
-    {name: {rival: standing(scores[name], rival) for rival in order[:-3]} for name in TRANSFERS}
+def leads(paired):
+    """Write each method's Brier score less that of the one it is paired with."""
+    rows = paired[paired["metric"] == "Brier score"].set_index("method")
+    form = "{difference:+.3f} ({difference_low:+.3f}, {difference_high:+.3f})"
+    return rows.apply(form.format_map, axis=1).rename_axis(None)
+
+
+ahead = pd.DataFrame({name: leads(scores[name])[order[:-3]] for name in TRANSFERS})
+caption = (
+    "DRUM's lead, without the rate: each method's Brier score less DRUM's, with its 95% interval."
 )
-words = {"better than": "better", "worse than": "worse", "not clearly different from": "unclear"}
-caption = "Is DRUM, without the rate, better or worse than each method?"
-show_table(standings.replace(words), caption, synthetic=False)
+show_table(ahead, caption, synthetic=False, tolerance=0.005)
 
 # %% tags=["remove-cell"]
 error = pd.DataFrame(
@@ -264,7 +271,7 @@ for name, c in cohorts.items():
         "Brier, DRUM": error.loc[GIVEN_RATE, name],
         "Brier, intercept moved": error.loc[MOVED, name],
         "Brier, the rate for everyone": c.y_target.var(ddof=0),
-        "DRUM against the moved intercept": words[standing(paired, MOVED)],
+        "DRUM's lead, and 95% interval": leads(paired)[MOVED],
         "AUROC, DRUM": ranking[name][GIVEN_RATE],
         "AUROC, intercept moved": ranking[name][MOVED],
     }

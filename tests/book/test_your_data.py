@@ -9,6 +9,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from drum_lib import load, read_table
 
@@ -205,6 +206,9 @@ def test_the_sources_hospitals_are_compared_and_kept_out_of_the_model(tmp_path):
     assert drum_report(tmp_path, "a.csv", "b.csv", *flags).returncode == 0
     report = (tmp_path / "out/report.html").read_text("utf-8")
     radius = float(re.search(r"suggested radius is δ = ([\d.]+):", report)[1])
-    assert radius == pytest.approx(0.27, abs=0.08)  # the gap of a normal moved by one SD
+    north, south = lactate[:500], lactate[500:1000]
+    move = (south.mean() - north.mean()) / north.std() / 2**0.5
+    gap = 2**0.5 * (stats.foldnorm.mean(move) - stats.halfnorm.mean())  # between two normals
+    assert radius == pytest.approx(gap, abs=0.04)
     assert "&lt;b&gt;North" in report and "Lone clinic" not in report
     assert list(load(tmp_path / "out/model.drum").feature_names_in_) == ["age"]
