@@ -1,4 +1,7 @@
-"""What may be stored or shown of a column: one rule, counted in patients, and its extremes."""
+"""What may be stored or shown of a column: one rule, counted in patients, and its extremes.
+
+`patients` gives each row's patient as a number from 0.
+"""
 
 from typing import Any
 
@@ -10,7 +13,11 @@ LEAST_PATIENTS = 5  # who must stand behind a value or a summary that leaves the
 
 def unusual_patients(x: NDArray[Any], patients: NDArray[np.intp]) -> int:
     """Count the patients who have a value other than the commonest."""
-    return len(np.unique(patients[x != _commonest(x)])) if len(x) else 0
+    return _count(patients[x != _commonest(x)]) if len(x) else 0
+
+
+def _count(patients: NDArray[np.intp]) -> int:
+    return int(np.count_nonzero(np.bincount(patients)))  # far faster than np.unique
 
 
 def _commonest(x: NDArray[Any]) -> Any:
@@ -26,7 +33,7 @@ def can_summarise(x: NDArray[Any], patients: NDArray[np.intp]) -> bool:
     """
     if len(values := np.unique(x)) > 2:
         return unusual_patients(x, patients) >= LEAST_PATIENTS
-    sizes = [len(np.unique(patients[x == value])) for value in values]
+    sizes = [_count(patients[x == value]) for value in values]
     return min(sizes, default=0) >= LEAST_PATIENTS
 
 
@@ -41,7 +48,7 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
     few = unusual_patients(x, patients) < 4 * least
 
     def shared(value: float) -> bool:
-        return len(np.unique(patients[x == value])) >= least
+        return _count(patients[x == value]) >= least
 
     def blurred(point: float, otherwise: float) -> float:
         distance = np.abs(x - point)
@@ -49,9 +56,7 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
             return point
         if few:
             return otherwise
-        order = np.lexsort((x, distance))
-        first_of_each = np.unique(patients[order], return_index=True)[1]
-        nearest = x[order[np.sort(first_of_each)[:least]]]
+        nearest = _nearest(x, distance, patients, least)
         # A mean that takes in a value which others can guess could be solved for the rest.
         if commonest in nearest and shared(commonest):
             return float(commonest)
@@ -65,6 +70,18 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
         middle,
         blurred(float(x.max()), middle + reach),
     ]
+
+
+def _nearest(
+    x: NDArray[Any], distance: NDArray[Any], patients: NDArray[np.intp], count: int
+) -> NDArray[Any]:
+    """Return the `count` values of `x` at the least `distance`, one from each patient."""
+    of_patient = np.full(patients.max() + 1, np.inf)
+    np.minimum.at(of_patient, patients, distance)
+    near = np.flatnonzero(distance <= np.partition(of_patient, count - 1)[count - 1])
+    order = near[np.lexsort((x[near], distance[near]))]
+    first_of_each = np.unique(patients[order], return_index=True)[1]
+    return x[order[np.sort(first_of_each)[:count]]]
 
 
 def extremes(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> tuple[float, float]:
