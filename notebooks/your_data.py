@@ -50,6 +50,7 @@ site = None  # the source's column of hospitals, to compare them and set the int
 event = None  # the label to predict; None is 1, "yes", or the one that the column is named for
 delta = None  # the radius; None is the estimator's default
 reference = None  # where the worst case points: a number or "mean"; None is 0
+ball = "source"  # the site over whose patients the radius is held: "source" or "target"
 target_mean = None  # the target's known rate; replaces delta and reference
 a_means = None  # known means of A at the target, by column or column:category
 deltas = [0, 0.003, 0.01, 0.03, 0.1]  # the radii of the path
@@ -101,6 +102,7 @@ if reference is not None:
     settings["reference"] = "mean" if reference == "mean" else check.number("reference", reference)
 if target_mean is not None and len(settings) > 1:
     raise ValueError("Give `target_mean`, or `delta` and `reference`, but not both.")
+settings["ball"] = check.choice("ball", ball, ("source", "target"))
 deltas = sorted(check.listed("deltas", deltas, check.number, low=0))
 n_resamples = check.whole("n_resamples", n_resamples, 10, 100_000)
 options = user_files.per_file(
@@ -261,7 +263,7 @@ with report.opening():
 #
 # The paper's method asks another question: what if $A$ differs at the target, in the least favourable way?
 
-# %%
+# %% tags=["hide-input"]
 with report.section("The worst case"):
     try:
         model, matched = fitted.solve(X_target, target_mean=target_mean), target_mean is not None
@@ -278,9 +280,7 @@ with report.section(checked=True):
     path += [model.plug_in()] * (model.delta_ in deltas)
     others.insert(0, "no_shift", no_shift.predict_mean(X_target))
 
-# %% tags=["hide-input"]
-with report.section(checked=True):
-    if delta is None and reference is None and target_mean is None:
+    if (delta, reference, target_mean, model.ball) == (None, None, None, "source"):
         say(advice.default_assumption(predicted, cohorts.binary))
     means = {rival: None} | (
         {} if target_mean is None else {f"{rival}, intercept moved": target_mean}

@@ -166,7 +166,7 @@ def test_the_command_on_a_registry_export(registry):
         "--n-resamples",
         "20",
     ]
-    done = drum_report(registry, "a.csv.gz", "b.parquet", *flags)
+    done = drum_report(registry, "a.csv.gz", "b.parquet", *flags, "--ball", "target")
     assert done.returncode == 0 and "100%" in done.stderr, done.stderr
     report = (registry / "2026_12_20/report.html").read_text("utf-8")
     opening, warned, rest = report.replace("&#x27;", "'").split("<h2>", 2)
@@ -180,6 +180,8 @@ def test_the_command_on_a_registry_export(registry):
     assert done.stderr.count("\nWarning: ") == warned.count("<li>")
     assert "has -1 in" not in warned and "Glyph" not in warned
     assert "No intervals are given" in rest and ">乳酸値</text>" in rest
+    fitted = load(registry / "2026_12_20/model.drum")
+    assert fitted.ball == "target" and fitted.target_gap_ == pytest.approx(0.01, rel=0.2)
     model = (registry / "2026_12_20/model.drum").read_bytes()
     for secret in ("mayor", "7654321", "73.19"):
         assert secret not in re.sub(r' d="[^"]*"', "", report) and secret.encode() not in model
