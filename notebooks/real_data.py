@@ -297,7 +297,7 @@ edge = error.loc[MOVED] - error.loc[GIVEN_RATE]
 trained("real_data_gain_low", gain.min(), ".3f", tolerance=0.008)
 trained("real_data_gain_high", gain.max(), ".3f", tolerance=0.008)
 for name, key in keys.items():
-    trained(f"real_data_{key}_edge", -edge[name], "+.3f", tolerance=0.005)
+    trained(f"real_data_{key}_edge", edge[name], "+.3f", tolerance=0.005)
 verdict(
     "real_data_edge",
     edge.mean() > 0,
@@ -313,9 +313,9 @@ verdict(
 
 # %% [markdown]
 # The rate lowers DRUM's Brier score by {glue:text}`real_data_gain_low` to
-# {glue:text}`real_data_gain_high`. But logistic regression gains from it too. DRUM's score minus its
-# rival's is {glue:text}`real_data_chf_edge` on CHF, {glue:text}`real_data_copd_edge` on COPD and
-# {glue:text}`real_data_gbsg_edge` on GBSG, where a positive number is a loss.
+# {glue:text}`real_data_gain_high`. But logistic regression gains from it too. DRUM's lead over that
+# rival is {glue:text}`real_data_chf_edge` on CHF, {glue:text}`real_data_copd_edge` on COPD and
+# {glue:text}`real_data_gbsg_edge` on GBSG, where a negative number is a loss.
 # {glue:text}`real_data_edge` Moving an intercept keeps the order of the patients. The worst case may change it,
 # since it moves $A$ further for some patients than for others.
 #

@@ -102,7 +102,7 @@ show_table(
 # suicide attempts with "unknown" covariates, who were mostly survivors, were left out. Patients censored
 # before a horizon are left out too, without weighting.
 #
-# Not all of these "sites" are hospitals. {glue:text}`real_sites_other_tables` tables, on school marks, an election and loans, are not
+# Not all of these "sites" are hospitals. The {glue:text}`real_sites_other_tables` tables on school marks, an election and loans are not
 # about health, and we report them apart where that matters. The tables show how real groups differ, but they are
 # no random sample of the transfers that you might try.
 #
@@ -231,7 +231,7 @@ finding(
 
 # %% [markdown]
 # **{glue:text}`real_sites_partly`** $A$ explains {glue:text}`real_sites_explained_vote` of how states differ in their vote, and
-# next to nothing in other tables. Pooled, the share is {glue:text}`real_sites_explained`. But pooling adds squares, so Crashes and
+# next to nothing in some other tables. Pooled, the share is {glue:text}`real_sites_explained`. But pooling adds squares, so Crashes and
 # SUPPORT carry {glue:text}`real_sites_heaviest` of the weight. Without them it is {glue:text}`real_sites_explained_rest`. Both are special:
 #
 # - **SUPPORT's "sites" are diagnoses.** A cancer patient and one with heart failure do not have the same risk at the
@@ -318,9 +318,13 @@ for key, level in {"nothing": NOTHING, "means": A_MEANS, "rate": RATE, "labels":
     methods = [ADAPT] if level == A_MEANS else [ADAPT, DRUM]
     assert all(summary.interval(against(scores, level, m, REGRESSION))[1] > 1 for m in methods)
 assert ratio[RATE, ADAPT] < ratio[LABELS, ADAPT] < ratio[A_MEANS, ADAPT] < ratio[NOTHING, ADAPT]
+given_rate = summary.scores_of(scores, RATE)[ADAPT]
+assert set(given_rate.groupby("table").mean().nsmallest(2).index) == set(heaviest.index)
+given_rate_rest = given_rate.drop(index=heaviest.index, level="table")
+exact("real_sites_rate_rest", with_interval(given_rate_rest))
 verdict(
     "real_sites_helps",
-    summary.interval(summary.scores_of(scores, RATE)[ADAPT])[1] < 1,
+    all(summary.interval(each)[1] < 1 for each in (given_rate, given_rate_rest)),
     "Knowledge helps, and the rate clearly.",
     "Knowledge may help.",
 )
@@ -361,7 +365,8 @@ finding(
 #
 # **{glue:text}`real_sites_helps`** Carried over, DRUM has {glue:text}`real_sites_nothing_adapted` of plain regression's error. $A$'s means bring that to
 # {glue:text}`real_sites_means_adapted`, a hundred labels to {glue:text}`real_sites_labels_adapted`, and the rate to
-# {glue:text}`real_sites_rate_adapted`. These gains look small because most of a Brier score is chance, which no model removes.
+# {glue:text}`real_sites_rate_adapted`. Crashes and SUPPORT gain most from the rate, and without them the figure is
+# {glue:text}`real_sites_rate_rest`. These gains look small because most of a Brier score is chance, which no model removes.
 # The calibration error shows them better.
 #
 # **It helps regression as much.** At no level is DRUM clearly ahead of regression with the same knowledge. Even $A$'s means
@@ -369,7 +374,7 @@ finding(
 #
 # **{glue:text}`real_sites_no_lead`** Given the rate, the worst case loses {glue:text}`real_sites_georgia_source` to regression on the vote in
 # Georgia, and Exercise 2 shows why. There `ball="target"` loses {glue:text}`real_sites_georgia_target`, and `adapt`
-# {glue:text}`real_sites_georgia_adapted`, which is its worst loss anywhere.
+# {glue:text}`real_sites_georgia_adapted`, which is its worst loss at any site, given the rate.
 #
 # **The bias correction seldom acts.** Its weight is above zero in {glue:text}`real_sites_corrected` default fits, and it leaves the
 # mean error as it is. It is there for {ref}`an outcome model that has gone wrong <neyman_orthogonality>`.
@@ -531,11 +536,11 @@ show_table(worth, caption, synthetic=False)
 # %% tags=["remove-cell"]
 change = worth.loc["With the linear start"] - worth.loc["Networks alone"]
 assert (change["Development"] < 0).all() and (change["All"] < 0).all()
-assert abs(change["The other half", "mean"]) < 0.002
+assert abs(change["The other half", "mean"]) < 0.002 and change["The other half", "worst"] > 0
 
 # %% [markdown]
-# On the development tables the linear start lowers the mean, and the largest loss. On the other half the mean is level.
-# So it is a safeguard, and we have not shown it to be more.
+# On the development tables the linear start lowers the mean, and the largest loss. On the other half the mean is level,
+# and the largest loss is greater. So it is a safeguard, and we have not shown it to be more.
 #
 # (real-sites-advice)=
 # ## When to use DRUM
@@ -544,6 +549,7 @@ assert abs(change["The other half", "mean"]) < 0.002
 # |---|---|
 # | Nothing | Do not assume a shift. Carry the model over with `adapt`, and report the interval for its rate. |
 # | The direction | Move the intercept a little that way. Pointing `reference` that way also helps on average, but its worst losses are larger. |
+# | That its rate is far lower, but not what it is | The paper's recipe {ref}`did best there <real-sites-low-rates>`. It does harm if you are wrong, so find out the rate if you can. |
 # | Means or shares of $A$ | Give them to `adapt` as `a_means`. Expect a small gain. |
 # | Its rate | Give it to `adapt` as `target_mean`, which moves the intercept. |
 # | Some outcomes | Give them to `adapt` as `y`, which recalibrates with shrinkage. |

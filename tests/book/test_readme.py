@@ -60,7 +60,7 @@ def test_every_number_of_the_findings_and_limits_is_a_stored_one():
         f"{real('pairs')} transfers between real sites",
         f"from {real('tables')} public tables",
         f"has {real('nothing_adapted')} knowing nothing",
-        f"{real('rate_adapted')} given the rate",
+        f"{real('rate_adapted')} given the rate, or {real('rate_rest')} without the two tables",
         f"at {real('held')} of the sites, in the {real('held_tables')} tables",
         f"changes the error by {real('default_cost')}",
         f"by {real('health_cost')} on the {real('health_tables')} health tables",
