@@ -47,7 +47,7 @@ floors: $(UV) ## run the library's tests with the oldest versions that pyproject
 	$(UV) pip install -q -p _build/floors -c _build/floors/pins \
 		cvxpy engression hypothesis matplotlib nbval polars pyarrow pyreadstat pytest-xdist
 	_build/floors/bin/pytest -n $(JOBS) drum_lib tests/test_*.py \
-		tests/baselines tests/inputs tests/nets tests/stages tests/tables
+		tests/adapting tests/baselines tests/inputs tests/nets tests/stages tests/tables
 
 $(UV):
 	$(PYTHON) -m venv _build/uv
