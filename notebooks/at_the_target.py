@@ -174,7 +174,7 @@ show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, toleran
 # ## From files
 #
 # Two commands do all this without Jupyter. They read files {ref}`as the report does <tables>`, and print what was assumed,
-# the mean risk with its interval, and every warning.
+# the mean risk with its interval, how many blanks were filled in, and every warning.
 #
 # ```bash
 # # At the source

@@ -86,6 +86,16 @@ def test_one_new_patient_is_read_as_the_source_was(predict, target):
     pd.testing.assert_frame_equal(alone, everyone[:1])
 
 
+def test_blanks_are_counted_and_a_warning_names_the_target(predict, target, capsys):
+    target.loc[0, "hr"] = 1e6
+    for flags, model in (("--save ours.drum", {}), ("", {"model": "ours.drum"})):
+        predict(target, flags, **model)
+        printed = capsys.readouterr()
+        assert f"as at the source: {(target['hr'] == 999).sum()} in hr." in printed.out
+        assert printed.err.count("wild value") == 1 and "source's column" not in printed.err
+        assert printed.err.startswith("Warning: The target's column 'hr' has a wild value")
+
+
 def test_an_empty_row_keeps_its_place_and_is_named(predict, target, capsys):
     target = target.astype(object)
     target.loc[3, ["hr", "ward", "stage"]] = None

@@ -57,6 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print("These rows average {:.3g} ({:.3g} to {:.3g}).".format(*risks.mean()))
         print(f"The model was adapted earlier, on {model.adaptation_.rows:,} rows. For those:")
     print(model.describe())
+    if blank := model.x_encoder_.count_blanks(X, "X_target"):
+        counts = ", ".join(f"{count:,} in {name}" for name, count in blank.items())
+        print(f"Blank cells are filled in as at the source: {counts}.")
     print(f"Wrote {' and '.join(map(str, outputs))}.")
 
 

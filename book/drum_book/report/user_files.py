@@ -2,6 +2,7 @@
 
 import filecmp
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
 from drum_book.report.messages import RESULT_FILES
+from drum_lib import DataWarning
 from drum_lib.estimators import BaseDRUM
 from drum_lib.inputs.names import match_names
 from drum_lib.tables.values import is_number
@@ -140,9 +142,11 @@ def output_files(out_dir: Any, inputs: list[Path]) -> list[Path]:
 
 
 def risk_columns(adapted: BaseDRUM, X: pd.DataFrame) -> pd.DataFrame:
-    """Return `risk`, `risk_low` and `risk_high` for each row."""
-    risks = adapted.predict_interval(X).add_prefix("risk_")
-    risks.insert(0, "risk", adapted.predict_mean(X))
+    """Return `risk`, `risk_low` and `risk_high` for each of the target's rows."""
+    adapted.converter_.x(X, "X_target")  # for its warnings: a prediction's would not name the site
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        risks = adapted.predict_interval(X).add_prefix("risk_")
+        risks.insert(0, "risk", adapted.predict_mean(X))
     return risks
 
 
