@@ -238,7 +238,7 @@ finding(
 #   same blood pressure, so the assumption must fail there.
 # - **Crashes' result depends on the outcome.** $A$ explains {glue:text}`real_sites_explained_crashes` for an injury's grade, and
 #   {glue:text}`real_sites_explained_deaths` for death, which needs no grading. That is what we would see if the sampling units
-#   graded differently, but the table cannot show that they do. We looked at death after seeing the first result, so the
+#   graded differently, but the table cannot show that they do. We looked at death, with one seed, after seeing the first result, so the
 #   rest of this page keeps the first outcome.
 #
 # At {glue:text}`real_sites_broken` of the targets, what $A$ leaves unexplained is beyond chance.
@@ -313,7 +313,6 @@ verdict(
 for key, level in {"nothing": NOTHING, "means": A_MEANS, "rate": RATE, "labels": LABELS}.items():
     adapted = summary.scores_of(scores, level)[ADAPT]
     exact(f"real_sites_{key}_adapted", with_interval(adapted))
-    exact(f"real_sites_{key}_lead", with_interval(against(scores, level, ADAPT, REGRESSION)))
     # Neither way of using DRUM is clearly ahead of regression.
     methods = [ADAPT] if level == A_MEANS else [ADAPT, DRUM]
     assert all(summary.interval(against(scores, level, m, REGRESSION))[1] > 1 for m in methods)
@@ -458,7 +457,7 @@ show_table(
 )
 
 # %% tags=["remove-cell"]
-own, band = rivals["adapt"], rivals["A fixed band"]
+own = rivals["adapt"]
 exact("real_sites_held_sites", len(own))
 exact("real_sites_held_tables", own.index.get_level_values("table").nunique())
 exact("real_sites_held_least", spread.LEAST_SITES + 1)
