@@ -116,3 +116,28 @@ def test_letters_that_the_font_lacks_are_left_for_the_browser_to_draw(outputs):
     drawing = soup(outputs[0]).svg
     assert {"乳酸値 <b>", "나이"} <= {text.text for text in drawing.select("text")}
     assert drawing["aria-label"] == 'Two "bars".' and not drawing.b
+
+
+def test_markup_draws_emphasis_code_and_links_but_no_html(outputs):
+    text = f"**Bold**, *slanted*, `a_b_c` and [Setting I](setting_1.ipynb#errors). {MARKUP}"
+    notebook.say(text, markup=True)
+    notebook.say(text)
+    drawn, plain = map(soup, outputs)
+    assert [tag.name for tag in drawn.p.find_all()] == ["strong", "em", "code", "a"]
+    assert drawn.a["href"] == "setting_1.ipynb#errors"
+    assert drawn.text == f"Bold, slanted, a_b_c and Setting I. {MARKUP}"
+    assert plain.text == text and not plain.p.find_all()
+
+
+def test_labels_come_first_and_a_caption_opens_with_the_papers_number(outputs):
+    shown = {"synthetic": True, "label": ("one", "two"), "paper": "Figure 3"}
+    notebook.show_figure(plt.figure(), "Errors.", "Nothing.", **shown)
+    notebook.show_table(pd.Series([1]), "Sizes.", synthetic=False, label="three", paper="Table 2")
+    landing, image, caption, table = outputs
+    assert [a["id"] for a in soup(landing).select("a")] == ["one", "two"]
+    assert "image/png" in image.data
+    assert soup(caption).text == "Figure 3 of the paper, redone. Synthetic data. Errors."
+    assert soup(table).div.find()["id"] == "three"
+    assert soup(table).p.text == "Table 2 of the paper, redone. Sizes."
+    with pytest.raises(ValueError, match="not 'Table 2'"):
+        notebook.show_table(pd.Series([1]), "", synthetic=False, label="Table 2")

@@ -13,13 +13,14 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
+from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
@@ -32,6 +33,7 @@ from drum_lib.aliases import keep_old_names
 
 _GLUE = "application/papermill.record/"
 _DPI = 170
+_MARKDOWN = MarkdownIt("zero").enable(["backticks", "emphasis", "escape", "link"])
 
 
 def start() -> None:
@@ -123,13 +125,36 @@ def show_markup(markup: str, plain: str, kind: str, tolerance: float = 0.0) -> N
     display({"text/html": markup, "text/plain": plain}, raw=True, metadata={"drum": record})
 
 
-def label_caption(caption: str, synthetic: bool) -> str:
-    return ("<strong>Synthetic data.</strong> " if synthetic else "") + html.escape(caption)
+def label_caption(caption: str, synthetic: bool, paper: str = "") -> str:
+    """Write a caption as HTML, after its number in the `paper` and any mark of synthetic data."""
+    number = f"<strong>{html.escape(paper)} of the paper, redone.</strong> " if paper else ""
+    stamp = "<strong>Synthetic data.</strong> " if synthetic else ""
+    return number + stamp + html.escape(caption)
 
 
-def say(text: str, tolerance: float = 0.0) -> None:
-    """Show a paragraph of plain text. Unlike glue, it can be read outside the built book."""
-    show_markup(f"<p>{html.escape(text)}</p>", text, "text", tolerance)
+def anchors(label: str | Sequence[str]) -> str:
+    """Write the HTML on which links to one label, or to several, land.
+
+    Examples
+    --------
+    >>> anchors("paper-figure-3")
+    '<a id="paper-figure-3"></a>'
+    """
+    names = [label] if isinstance(label, str) else label
+    for name in names:
+        if not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+            raise ValueError(f"A label is lower-case letters, digits and hyphens, not {name!r}.")
+    return "".join(f'<a id="{name}"></a>' for name in names)
+
+
+def say(text: str, tolerance: float = 0.0, *, markup: bool = False) -> None:
+    """Show a paragraph that states a result.
+
+    The text is shown as it is. With `markup`, Markdown's bold, italics, backticks and links are
+    drawn, so keep a user's own words out of it. HTML and mathematics are never drawn.
+    """
+    paragraph = _MARKDOWN.render(text).strip() if markup else f"<p>{html.escape(text)}</p>"
+    show_markup(paragraph, text, "text", tolerance)
 
 
 def show_table(
@@ -140,6 +165,8 @@ def show_table(
     fold: bool = False,
     fmt: str | Mapping[Any, str] = ".3f",
     tolerance: float = 0.0,
+    label: str | Sequence[str] = (),
+    paper: str = "",
 ) -> None:
     """Show a table under its caption. All its text is escaped, and a wide one scrolls.
 
@@ -157,11 +184,16 @@ def show_table(
         The format of floats, for all columns or by column.
     tolerance : float
         How far nbval lets the numbers move.
+    label, paper
+        As in `show_figure`.
     """
     table = _table(frame, fmt)
-    label = label_caption(caption, synthetic)
-    folded = f"<details><summary>{label}</summary>{table}</details>"
-    show_markup(folded if fold else f"<p>{label}</p>{table}", caption, "table", tolerance)
+    title = label_caption(caption, synthetic, paper)
+    if fold:
+        shown = f"<details><summary>{title}</summary>{table}</details>"
+    else:
+        shown = f"<p>{title}</p>{table}"
+    show_markup(anchors(label) + shown, caption, "table", tolerance)
 
 
 def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str]) -> str:
@@ -180,7 +212,15 @@ def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str]) -> str
     return f'<div class="drum-scroll" style="overflow-x:auto" tabindex="0">{table}</div>'
 
 
-def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None:
+def show_figure(
+    fig: Figure,
+    caption: str,
+    alt: str,
+    *,
+    synthetic: bool,
+    label: str | Sequence[str] = (),
+    paper: str = "",
+) -> None:
     """Show a figure above its caption, and close it.
 
     Parameters
@@ -191,15 +231,21 @@ def show_figure(fig: Figure, caption: str, alt: str, *, synthetic: bool) -> None
         Plain text: what to see in the figure, and what it shows for a reader who cannot see it.
     synthetic : bool
         Whether to stamp the image, and label the caption, as made from synthetic data.
+    label : str or tuple of str
+        The name, or names, by which links land on it.
+    paper : str
+        What it redoes in the paper, such as "Figure 3". The caption opens with that.
     """
     if not alt.strip():
         raise ValueError("A figure needs alt text.")
     if synthetic:
         stamp = fig.text(1, 1, "Synthetic data", ha="right", va="bottom", size=9, color="#666666")
         stamp.set_fontstyle("italic")
+    if landing := anchors(label):
+        display({"text/html": landing}, raw=True, metadata={})
     (_show_bitmap if _has_every_glyph(fig) else _show_drawing)(fig, alt)
     plt.close(fig)
-    show_markup(f"<p>{label_caption(caption, synthetic)}</p>", caption, "caption")
+    show_markup(f"<p>{label_caption(caption, synthetic, paper)}</p>", caption, "caption")
 
 
 def _has_every_glyph(fig: Figure) -> bool:
