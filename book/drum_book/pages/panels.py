@@ -32,8 +32,7 @@ def show_panels(panels: Sequence[Panel], caption: str, *, synthetic: bool, key: 
     """
     images = []
     for panel in panels:
-        svg = svg_markup(draw_panel(panel, synthetic))
-        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+        source = svg_address(draw_panel(panel, synthetic))
         alt = html.escape(panel.alt)
         images.append(f'<img src="{source}" alt="{alt}" style="width:100%;background:white">')
     content = row_markup(images, 13) + caption_markup(caption, synthetic)
@@ -83,3 +82,8 @@ def svg_markup(svg: ElementTree.Element) -> str:
     """Write a drawing on one line, in a font that every reader has."""
     text = ElementTree.tostring(svg, encoding="unicode")
     return re.sub(r">\s+<", "><", text).replace("'DejaVu Sans'", "sans-serif")
+
+
+def svg_address(svg: ElementTree.Element) -> str:
+    """Write a drawing as an address that holds it, for an image's ``src``."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg_markup(svg).encode()).decode()}"
