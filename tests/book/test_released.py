@@ -1,4 +1,4 @@
-"""What was made with release 0.1 or 0.2 still works. Their fixtures are never regenerated."""
+"""What was made with an earlier release still works. Its fixtures are never regenerated."""
 
 import importlib
 import inspect
@@ -8,8 +8,10 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from operator import attrgetter
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,8 @@ from drum_lib.aliases import MOVED
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests/fixtures"
-FIRST, SECOND = RELEASES = FIXTURES / "release_0_1", FIXTURES / "release_0_2"
+FIRST, SECOND, THIRD = RELEASES = [FIXTURES / f"release_0_{minor}" for minor in (1, 2, 3)]
+FLAGS = json.loads((THIRD / "flags.json").read_text("utf-8"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=attrgetter("name"))
 
 
@@ -62,6 +65,15 @@ def test_every_name_is_at_its_path_and_takes_its_arguments(release):
             assert now[: len(positional)] == positional, f"{module}.{name}"
             assert set(then) <= set(now), f"{module}.{name}"
             assert all("=" in new or "*" in new for new in set(now) - set(then)), f"{module}.{name}"
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_a_command_keeps_its_flags(command, capsys):
+    scripts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["scripts"]
+    main = resolve_name(scripts.get(command, f"{command}.__main__:main"))
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert set(FLAGS[command]) <= set(re.findall(r"--[\w-]+", capsys.readouterr().out))
 
 
 def test_an_old_path_is_the_new_module_and_the_library_alone_imports_no_book():
@@ -130,14 +142,48 @@ def test_a_file_of_format_3_opens_whole(kind):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_a_pickled_source_still_solves():
-    table = pd.read_csv(SECOND / "predictions.csv")
-    source, X = pickle.loads((SECOND / "source.pickle").read_bytes()), table[["age", "sex"]]
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=attrgetter("name"))
+def test_a_pickled_source_still_solves(release):
+    table = pd.read_csv(release / "predictions.csv")
+    source, X = pickle.loads((release / "source.pickle").read_bytes()), table[["age", "sex"]]
     np.testing.assert_allclose(source.solve(X).predict_mean(X), table["source"], atol=1e-5)
 
 
+@pytest.mark.parametrize("kind", ["classifier", "regressor"])
+def test_a_fit_in_format_4_predicts_as_it_did(kind):
+    table, model = pd.read_csv(THIRD / "predictions.csv"), load(THIRD / f"{kind}.drum")
+    np.testing.assert_allclose(model.predict_mean(table[["age", "sex"]]), table[kind], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+@pytest.mark.parametrize(("file", "column"), [("source", "sent"), ("classifier", "classifier")])
+def test_a_file_of_format_4_adapts_as_it_did(file, column):
+    table, model = pd.read_csv(THIRD / "predictions.csv"), load(THIRD / f"{file}.drum")
+    X = table[["age", "sex"]]
+    np.testing.assert_allclose(model.predict_mean(X), table[column], atol=1e-5)
+    given_rate = model.adapt(X, target_mean=0.3).predict_mean(X)
+    np.testing.assert_allclose(given_rate, table[f"{column}_given_rate"], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_an_adapted_model_keeps_its_risks_and_their_interval(tmp_path):
+    table = pd.read_csv(THIRD / "predictions.csv")
+    X, ends = table[["age", "sex"]], table[["adapted_low", "adapted_high"]]
+    pickled = pickle.loads((THIRD / "adapted.pickle").read_bytes())
+    pickled.save(tmp_path / "again.drum")
+    for model in (pickled, load(THIRD / "adapted.drum"), load(tmp_path / "again.drum")):
+        np.testing.assert_allclose(model.predict_mean(X), table["adapted"], atol=1e-5)
+        np.testing.assert_allclose(model.predict_interval(X), ends, atol=1e-5)
+        assert "recalibrated on 20 outcomes" in model.describe()
+
+
 @pytest.mark.parametrize(
-    ("release", "command"), [(FIRST, "drum_lib.studies"), (SECOND, "drum_book.simulations")]
+    ("release", "command"),
+    [
+        (FIRST, "drum_lib.studies"),
+        (SECOND, "drum_book.simulations"),
+        (THIRD, "drum_book.simulations"),
+    ],
 )
 def test_the_old_command_adds_to_an_old_folder_of_results(release, command, tmp_path):
     from drum_book.simulations.runner import read_results
@@ -154,8 +200,9 @@ def test_the_old_command_adds_to_an_old_folder_of_results(release, command, tmp_
     assert set(after["simulations"]["seed"]) == {0, 1}
 
 
-def test_an_old_folder_of_real_sites_gives_its_league():
+@pytest.mark.parametrize(("release", "ratio"), [(SECOND, 1.034), (THIRD, 1.031)])
+def test_an_old_folder_of_real_sites_gives_its_league(release, ratio):
     from drum_book.real_sites import summary
 
-    league = summary.league(summary.read_results(SECOND / "results/real_sites")["scores"])
-    assert league.loc[("nothing", "DRUM"), "mean ratio"] == pytest.approx(1.034, abs=5e-4)
+    league = summary.league(summary.read_results(release / "results/real_sites")["scores"])
+    assert league.loc[("nothing", "DRUM"), "mean ratio"] == pytest.approx(ratio, abs=5e-4)
