@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,13 @@ from threadpoolctl import threadpool_limits
 
 from drum_book.ohca.methods import OHCA_RECIPES, candidates
 from drum_book.real_sites.catalogue import TABLES, Table
+from drum_book.real_sites.controls import blind_predictions, textbook_interval
 from drum_book.real_sites.recalibration import STEP, move_to, recalibrate
 from drum_book.real_sites.summary import (
     A_MEANS,
     ADAPT,
     ADAPT_BOTH,
+    CONSTANT,
     CORRECTED,
     DIRECTION,
     DRUM,
@@ -35,6 +38,7 @@ from drum_book.real_sites.summary import (
     NO_SHIFT,
     NOTHING,
     PAPER,
+    PAPER_PLUG_IN,
     RATE,
     REGRESSION,
     STRONGEST,
@@ -52,6 +56,7 @@ from drum_lib.estimators import BaseDRUM
 from drum_lib.radius import mean_range
 from drum_lib.sites import compare_sites
 from drum_lib.stages.known_mean import match_mean
+from drum_lib.stages.together import solve_together
 from drum_lib.threads import one_thread
 
 PAPER_DELTA = 0.3
@@ -189,6 +194,20 @@ class Transfer:
         shift = slopes @ (moved / filled.std()).fillna(0)
         return from_scores(to_scores(plain, self.binary) + shift, self.binary)
 
+    @cached_property
+    def printed(self) -> dict[str, Array]:
+        """Predict with the paper's recipe, after its correction and before."""
+        source, (_, x_target) = self.source, encode(self.source.X, self.X)
+        fitted = source.paper.solve(x_target)
+        return {
+            name: source.centre + source.spread * model.predict_mean(x_target)
+            for name, model in {PAPER: fitted, PAPER_PLUG_IN: fitted.plug_in()}.items()
+        }
+
+    def controls(self, plain: Array) -> dict[str, Array]:
+        """Return the `blind_predictions` for this target, from those of regression."""
+        return blind_predictions(plain, len(self.source.y), self.source.y.mean(), self.binary)
+
     def rivals(self) -> dict[str, Array]:
         """Predict with each method that uses knowledge by moving its intercept and slope."""
         source = self.source
@@ -201,58 +220,67 @@ class Transfer:
         tunings = {name: candidates(name)[0] for name in STRONGEST}
         fits = fit_baselines(tunings, x, source.scaled, x_target, self.binary, source.seed)
         scaled = {name: fit.predict(x_target) for name, fit in ({ERM: source.erm} | fits).items()}
-        scaled[PAPER] = source.paper.solve(x_target).predict_mean(x_target)
         found |= {name: source.centre + source.spread * each for name, each in scaled.items()}
-        return found | {NO_SHIFT: self.still.plug_in().predict_mean(self.X)}
+        return found | {
+            PAPER: self.printed[PAPER],
+            NO_SHIFT: self.still.plug_in().predict_mean(self.X),
+        }
 
     def scores(self) -> Iterator[dict[str, Any]]:
         """Score every method at every level. `ratio` is to the error of plain regression."""
         drum, X, mean, rivals = self.source.drum, self.X, self.y.mean(), self.rivals()
-        down, up = drum.references()
-        default = drum.solve(X)
-        both = {-1: default, 1: drum.solve(X, reference=up)}  # no outcome here is negative
         sign = 1 if mean > rivals[REGRESSION].mean() else -1
+        default = drum.solve(X)  # It points down, since no outcome here is negative.
+        upward = drum.solve(X, reference=drum.references()[1], debias=sign > 0)
         networks = self.source.networks.solve(X, delta=0.0, debias=False)
         given_rate, radius, reached = self._given_rate("source")
         self.facts |= {"radius_for_rate": radius, "rate_reached": reached}
         self.facts |= {"target_gap": default.target_gap_, "correction": default.correction_weight_}
+        self.facts["converged"] = getattr(default, "converged_", None)
         adapted, means = self.source.sent.adapt(X), self._reachable_means()
         self.facts["interval_low"], self.facts["interval_high"] = adapted.mean_interval_
         levels = {
             NOTHING: rivals
             | {DRUM: default.predict_mean(X), ADAPT: adapted.predict_mean(X)}
             | {TARGET_BALL: drum.solve(X, ball="target").predict_mean(X)}
-            | {CORRECTED: self.still.predict_mean(X), NETWORKS: networks.predict_mean(X)},
+            | {CORRECTED: self.still.predict_mean(X), NETWORKS: networks.predict_mean(X)}
+            | self.controls(rivals[REGRESSION]),
             DIRECTION: {
                 name: move_to(each, each.mean() + sign * STEP * self.sd, self.binary)
                 for name, each in rivals.items()
             }
-            | {DRUM: both[sign].predict_mean(X)},
+            | {DRUM: (upward if sign > 0 else default).predict_mean(X)},
             A_MEANS: {REGRESSION: rivals[REGRESSION], IMPUTED: self._moved_by_a(rivals[REGRESSION])}
             | {ADAPT: self._adapted(a_means=means)},
             RATE: {name: move_to(each, mean, self.binary) for name, each in rivals.items()}
             | {DRUM: given_rate, TARGET_BALL: self._given_rate("target")[0]}
             | {ADAPT: self._adapted(target_mean=mean)}
-            | {ADAPT_BOTH: self._adapted(target_mean=mean, a_means=means)},
+            | {ADAPT_BOTH: self._adapted(target_mean=mean, a_means=means)}
+            | {CONSTANT: np.full(len(X), mean)},
         }
         everyone = np.arange(len(X))
         for level, predictions in levels.items():
             table = self.score(predictions, everyone, rivals[REGRESSION])
             yield from table.assign(knowledge=level).reset_index().to_dict("records")
 
-        path = [model.plug_in() for model in (self.still, *both.values())]
-        path += [
-            drum.solve(X, delta=delta, reference=end, debias=False)
-            for delta in WIDER
-            for end in (down, up)
-        ]
-        table = pd.concat(self._with_labels(rivals, path)).groupby("method", sort=False).mean()
+        along = [model.plug_in().predict_mean(X) for model in (self.still, default, upward)]
+        along += self._wider()
+        table = pd.concat(self._with_labels(rivals, along)).groupby("method", sort=False).mean()
         yield from table.assign(knowledge=LABELS).reset_index().to_dict("records")
 
-    def _with_labels(self, rivals: dict[str, Array], path: list[Any]) -> Iterator[pd.DataFrame]:
-        along = [model.predict_mean(self.X) for model in path]
+    @one_thread()
+    def _wider(self) -> list[Array]:
+        """Predict with the plug-in at each `WIDER` radius, down and up, from one search."""
+        drum = self.source.drum
+        data, converter = drum.encode(self.X), drum.converter
+        ends = [converter.encode_outcome(end) for end in drum.references()]
+        aims = [(delta, end) for delta in WIDER for end in ends]
+        solved = solve_together(drum.stages_for(data), data, aims, drum.new_run())
+        return [converter.decode_outcome(model.predict(data.x_target)) for model in solved]
+
+    def _with_labels(self, rivals: dict[str, Array], along: list[Array]) -> Iterator[pd.DataFrame]:
         rng, plain = np.random.default_rng(self.source.seed), rivals[REGRESSION]
-        intervals = []
+        intervals: dict[str, list[tuple[float, float]]] = {"labels": [], "labels_alone": []}
         for _ in range(DRAWS):
             seen, rest = np.split(rng.permutation(len(self.y)), [LABELLED])
             y = self.y[seen]
@@ -263,13 +291,16 @@ class Transfer:
             predictions[MOVED] = move_to(plain, y.mean(), self.binary, seen)
             adapted = self.source.sent.adapt(self.X, y=pd.Series(y, seen))
             predictions[ADAPT] = adapted.predict_mean(self.X)
-            intervals.append(adapted.mean_interval_)
+            predictions[CONSTANT] = np.full(len(plain), y.mean())
+            intervals["labels"].append(adapted.mean_interval_)
+            intervals["labels_alone"].append(textbook_interval(y, self.binary))
             # The rule of `select_delta`, on predictions that are made once.
             predictions[DRUM] = min(along, key=lambda each: np.mean((each[seen] - y) ** 2))
             yield self.score(predictions, rest, plain)
-        low, high = np.transpose(intervals)
-        self.facts["labels_held"] = np.mean((low <= self.y.mean()) & (self.y.mean() <= high))
-        self.facts["labels_width"] = np.mean(high - low)
+        for name, ends in intervals.items():
+            low, high = np.transpose(ends)
+            self.facts[f"{name}_held"] = np.mean((low <= self.y.mean()) & (self.y.mean() <= high))
+            self.facts[f"{name}_width"] = np.mean(high - low)
 
     def score(self, predictions: dict[str, Array], rows: np.ndarray, plain: Array) -> pd.DataFrame:
         y = self.y[rows]

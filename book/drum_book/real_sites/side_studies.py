@@ -9,7 +9,7 @@ import pandas as pd
 from drum_book.real_sites.benchmark import WIDER, SourceSite, Transfer, compare, quietly
 from drum_book.real_sites.catalogue import CRASH_DEATHS, TABLES, Table
 from drum_book.real_sites.recalibration import move_to
-from drum_book.real_sites.summary import ADAPT, DRUM, MOVED, REGRESSION
+from drum_book.real_sites.summary import ADAPT, DRUM, HALVED, MOVED, REGRESSION
 from drum_book.simulations.cells import Tables
 from drum_lib import DRUMClassifier, DRUMRegressor
 from drum_lib.adapting.spread import LEAST_SITES
@@ -59,10 +59,11 @@ def _low_rates(table: Table) -> Iterator[dict[str, Any]]:
         source = SourceSite(table, SEED, origin)
         for site in targets:
             target = Transfer(source, source.sites[site])
-            risks = target.rivals()
+            risks = target.rivals() | target.printed
             risks[DRUM] = source.drum.solve(target.X).predict_mean(target.X)
             risks[ADAPT] = source.sent.adapt(target.X).predict_mean(target.X)
             risks[MOVED] = move_to(risks[REGRESSION], rates[site], True)
+            risks |= target.controls(risks[REGRESSION]) | {HALVED: risks[REGRESSION] / 2}
             scores = target.score(risks, np.arange(len(target.X)), risks[REGRESSION])
             scores = scores.assign(source=origin, site=site, rate_ratio=rates[site] / rate)
             yield from scores.reset_index().to_dict("records")

@@ -20,7 +20,9 @@ ADAPT, ADAPT_BOTH, TARGET_BALL = (
     "DRUM adapted, A's means too",
     "DRUM, target's ball",
 )
-IMPUTED = "Regression, moved by A"
+IMPUTED, PAPER_PLUG_IN = "Regression, moved by A", "DRUM paper (plug-in)"
+# The controls. The constant is the source's mean outcome, until something better is known.
+SCALED, HALVED, CONSTANT = "Regression, scaled down", "Regression, halved", "A constant"
 ERM, STRONGEST = "ERM (validated)", ("PL-Mean+DRO", "PL-Mean+DRO (validated)")
 
 NOT_HEALTH = ("Class size", "Chemistry", "Vote", "Loans")  # of the tables
