@@ -21,20 +21,25 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
     - sphinx-mathjax-offline
     - sphinx_proof
   local_extensions:
     drum_claims: book/_ext
     drum_links: book/_ext
     drum_pages: book/_ext
+    drum_plain: book/_ext
+    drum_search: book/_ext
   recursive_update: true
   config:
     html_theme_options:
       navbar_persistent: []    # or the theme draws a second search box
       use_fullscreen_button: false
     bibtex_reference_style: author_year
+    bibtex_cite_id: "{key}"    # so that a chapter can link to references.md#KEY
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     myst_heading_anchors: 3
     nb_merge_streams: true
     nb_code_prompt_show: Show the code

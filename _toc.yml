@@ -1,32 +1,33 @@
 format: jb-book
 root: book/intro
 parts:
-  - caption: Using DRUM
-    chapters:
-      - file: notebooks/quickstart
-      - file: notebooks/your_data
-      - file: notebooks/at_the_target
-      - file: notebooks/real_sites
-      - file: notebooks/choosing_delta
-      - file: notebooks/real_data
   - caption: The method
     chapters:
+      - file: notebooks/quickstart
       - file: book/method
-      - file: notebooks/from_scratch
       - file: notebooks/dual_form
       - file: notebooks/neyman_orthogonality
-  - caption: Checking the paper
+      - file: notebooks/from_scratch
+  - caption: The paper's results
     chapters:
-      - file: book/what_reproduces
       - file: notebooks/setting_1
       - file: notebooks/setting_2
       - file: notebooks/setting_3
       - file: notebooks/ohca
+      - file: book/what_reproduces
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/real_sites
+      - file: notebooks/choosing_delta
+      - file: notebooks/your_data
+      - file: notebooks/at_the_target
   - caption: Reference
     chapters:
+      - file: book/recipes
+      - file: book/rerunning
       - file: book/tables
       - file: book/api
-      - file: book/rerunning
+      - file: notebooks/real_data
       - file: book/performance
       - file: book/upgrading
       - file: book/contributing

@@ -11,6 +11,7 @@ from pathlib import Path
 import jupytext
 import nbformat
 from docutils import nodes
+from PIL import Image
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util.docutils import SphinxDirective
@@ -71,21 +72,29 @@ def find_bibliographies(app: Sphinx, config: Config) -> None:
     config.bibtex_bibfiles = sorted(map(str, Path(app.srcdir, "book", "bib").glob("*.bib")))
 
 
-def describe_images(app: Sphinx, doctree: nodes.document) -> None:
-    """Give each figure the alt text stored with its output, which MyST-NB does not read."""
+def frame_figures(app: Sphinx, doctree: nodes.document) -> None:
+    """Give each figure its alt text, which MyST-NB does not read, and a frame to scroll in.
+
+    The frame tells book.css the figure's size, so that a phone never draws it too small to read.
+    """
     source = Path(app.env.doc2path(app.env.docname))
     if source.suffix != ".ipynb":
         return
-    described = {
-        # MyST-NB names an image's file by this hash.
-        sha256(b64decode(output.data["image/png"])).hexdigest(): alt
-        for cell in nbformat.read(source, as_version=4).cells
-        for output in cell.get("outputs", [])
-        if (alt := output.get("metadata", {}).get("image/png", {}).get("alt"))
-    }
-    for image in doctree.findall(nodes.image):
-        if alt := described.get(Path(image["uri"]).stem):
-            image["alt"] = alt
+    figures = {}
+    for cell in nbformat.read(source, as_version=4).cells:
+        for output in cell.get("outputs", []):
+            if "alt" in (about := output.get("metadata", {}).get("image/png", {})):
+                png = b64decode(output.data["image/png"])
+                # MyST-NB names an image's file by this hash.
+                figures[sha256(png).hexdigest()] = about, Image.open(io.BytesIO(png)).size
+    for image in list(doctree.findall(nodes.image)):
+        if figure := figures.get(Path(image["uri"]).stem):
+            about, (across, down) = figure
+            image["alt"] = about["alt"]
+            size = f"--width:{about['width']}px;--shape:{across}/{down}"
+            opening = f'<div class="drum-figure" tabindex="0" style="{size}">'
+            before, after = (nodes.raw(text=tag, format="html") for tag in (opening, "</div>"))
+            image.parent.replace(image, [before, image, after])
 
 
 def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
@@ -105,7 +114,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.add_directive("parameters", Parameters)
     app.connect("config-inited", find_bibliographies)
-    app.connect("doctree-read", describe_images)
+    app.connect("doctree-read", frame_figures)
     app.connect("doctree-read", fold_solutions)
     app.connect("html-page-context", drop_live_code, priority=900)
     return {"parallel_read_safe": True}

@@ -1,4 +1,4 @@
-"""A book of one chapter, with the real settings and extensions: its claims, links and page."""
+"""A book of one chapter in MyST, as releases up to 0.3 wrote it: its claims, links and page."""
 
 import json
 import os

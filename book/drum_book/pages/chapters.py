@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import jupytext
 import nbformat
@@ -16,7 +17,16 @@ from drum_book.report.messages import DEAD_KERNEL
 from drum_lib.tables.writing import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_HIDING = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def _folds(tags: Sequence[str]) -> dict[str, Any]:
+    """Give the metadata with which Jupyter and Colab fold what the site hides, but parameters."""
+    if "parameters" in tags or _HIDING.isdisjoint(tags):
+        return {}
+    answer = {"outputs_hidden": True} if "hide-cell" in tags else {}
+    return {"cellView": "form", "jupyter": {"source_hidden": True, **answer}}
 
 
 def write_notebook(notebook: NotebookNode, path: Path) -> None:
@@ -26,7 +36,8 @@ def write_notebook(notebook: NotebookNode, path: Path) -> None:
     notebook.nbformat_minor = 5
     for position, cell in enumerate(notebook.cells):
         cell.id = f"cell-{position}"
-        cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
+        tags = cell.metadata.get("tags")
+        cell.metadata = {"tags": tags, **_folds(tags)} if tags else {}
     with atomic_path(path) as scratch:
         nbformat.write(notebook, scratch)
 

@@ -6,6 +6,7 @@ with the sources that made them, to a branch of their own.
 """
 
 import re
+from functools import partial
 from importlib.metadata import requires
 from pathlib import Path
 
@@ -13,7 +14,8 @@ import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from packaging.requirements import Requirement
 
-from drum_book.pages.prose import Prose
+from drum_book.pages.links import place, relink
+from drum_book.pages.prose import Prose, rewrite_myst
 
 # .github/workflows/publish.yml names both.
 BRANCH, FOLDER = "launch", "chapters"
@@ -23,10 +25,10 @@ _ADDRESS = re.compile(
 # What builds pages or runs kernels. Colab has a kernel already, and must keep its own.
 _NOT_FOR_A_CHAPTER = ("ipykernel", "jupy", "nbval", "papermill", "sphinx")
 _NOTE = (
-    "*Run the next cell first: it installs the book's code, unless it is there already. The numbers"
-    " inside sentences are those of the published run, and do not change when you run the cells."
+    "*Run the next cell first: it installs the book's code, unless it is there already.{stale}"
     " Do not upload patients' data to a public service.*"
 )
+_STALE = " The numbers inside sentences are the published run's, and do not follow your own."
 
 
 def repository_name(url: str) -> str:
@@ -59,6 +61,18 @@ def _install_cell(repository: str) -> str:
     )
 
 
+def _published(repository: str, page: str, address: str) -> str:
+    """Point a link on `page` to the site on GitHub Pages, since Colab holds no other page."""
+    target = place(address, page)
+    if target is None or target.page == page:
+        return address
+    owner, name = repository.split("/")
+    host = f"{owner.lower()}.github.io"
+    site = host if name.lower() == host else f"{host}/{name}"
+    # Sphinx writes a label's underscores as hyphens.
+    return f"https://{site}/{target.page}.html#{target.label.replace('_', '-')}".removesuffix("#")
+
+
 def write_copies(book: Path, repository: str, folder: Path) -> None:
     """Copy each chapter into `folder`, with a cell that installs the book from `repository`."""
     from drum_book.pages.chapters import (
@@ -68,12 +82,11 @@ def write_copies(book: Path, repository: str, folder: Path) -> None:
     folder.mkdir(parents=True)
     for path in sorted(book.glob("notebooks/*.ipynb")):
         notebook = nbformat.read(path, as_version=4)
-        written = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
-        prose = Prose(book, path.stem, [cell.source for cell in written])
-        for cell in written:
-            cell.source = prose.plain(cell.source)
+        relink(notebook, partial(_published, repository, f"notebooks/{path.stem}"))
+        had_myst = rewrite_myst(notebook, book, path.stem, Prose.plain)
         for cell in notebook.cells:
             if cell.cell_type == "code":
                 cell.outputs = [o for o in cell.outputs if "scrapbook" not in o.get("metadata", {})]
-        notebook.cells[:0] = [new_markdown_cell(_NOTE), new_code_cell(_install_cell(repository))]
+        note = _NOTE.format(stale=_STALE if had_myst else "")
+        notebook.cells[:0] = [new_markdown_cell(note), new_code_cell(_install_cell(repository))]
         write_notebook(notebook, folder / path.name)

@@ -1,10 +1,15 @@
-"""A chapter's prose away from the book, where its links to other pages have nowhere to go."""
+"""Prose away from the book, for folders of releases up to 0.3, whose chapters are in MyST.
+
+The book's own chapters are in plain Markdown, and need only `drum_book.pages.links`.
+"""
 
 import posixpath
 import re
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+from nbformat import NotebookNode
 from pybtex.database import Entry, parse_file
 
 from drum_book.pages.glued import glued
@@ -104,3 +109,16 @@ class Prose:
         if kind in ("doc", "download", *_REFERENCES):
             return title or f"“{self.titles.get(target, target)}”"
         return "" if kind == "expect" else role[0]
+
+
+def rewrite_myst(
+    notebook: NotebookNode, book: Path, name: str, how: Callable[[Prose, str], str]
+) -> bool:
+    """Apply `Prose.alone` or `Prose.plain` to a chapter, if it is in MyST. Say whether it was."""
+    written = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+    if not any(_ROLE.search(cell.source) for cell in written):
+        return False
+    prose = Prose(book, name, [cell.source for cell in written])
+    for cell in written:
+        cell.source = how(prose, cell.source)
+    return True

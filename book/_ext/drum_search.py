@@ -1,0 +1,65 @@
+"""A Sphinx extension: a search that knows "Table 2" from "Table 3", and skips folded code."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+from sphinx.search.en import SearchEnglish
+
+_KINDS = "algorithm|equation|figure|section|table|theorem"
+# Sphinx drops a bare number from a query, so the number is joined to the word before it.
+_NUMBERED = rf"\b({_KINDS})\s+\(?(\d+)"
+
+
+class NumberedEnglish(SearchEnglish):
+    """English in which "Table 2" is one word, in the index and in a query."""
+
+    js_splitter_code = rf"""
+    var splitQuery = (query) => query
+      .replace(new RegExp({json.dumps(_NUMBERED)}, "gi"), "$1_$2")
+      .split(/[^\p{{Letter}}\p{{Number}}_]+/u)
+      .filter(Boolean);
+    """
+
+    def split(self, input: str) -> list[str]:
+        joined = map("_".join, re.findall(_NUMBERED, input, re.IGNORECASE))
+        return [*super().split(input), *joined]
+
+
+def index_the_papers_parts(app: Sphinx, env: BuildEnvironment) -> None:
+    """Make the label paper-table-2 the first answer to "Table 2", and so on."""
+    for label, (page, name) in env.get_domain("std").anonlabels.items():
+        if part := re.fullmatch(rf"paper-({_KINDS})-(\d+)", label):
+            entry = ("single", f"{part[1].title()} {part[2]}", name, "main", None)
+            env.get_domain("index").entries[page].append(entry)
+
+
+def _folded_code(doctree: nodes.document) -> Iterator[nodes.literal_block]:
+    for cell in doctree.findall(nodes.container):
+        if {"tag_hide-input", "tag_hide-cell"} & set(cell["classes"]):
+            yield from cell.findall(nodes.literal_block)
+
+
+def skip_folded_code(app: Sphinx) -> None:
+    """Index each page without its folded code. Sphinx 7 has no setting or event for this."""
+    index_page = getattr(app.builder, "index_page", None)
+
+    def index_prose(page: str, doctree: nodes.document, title: str) -> None:
+        prose = doctree.deepcopy()
+        for code in list(_folded_code(prose)):
+            code.parent.remove(code)
+        index_page(page, prose, title)
+
+    if index_page:
+        app.builder.index_page = index_prose
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the extension."""
+    app.add_search_language(NumberedEnglish)
+    app.connect("env-updated", index_the_papers_parts)
+    app.connect("builder-inited", skip_folded_code)
+    return {"parallel_read_safe": True}
