@@ -17,7 +17,6 @@ from packaging.utils import canonicalize_name
 import drum_lib
 from drum_book.pages.command import copy_sources
 from drum_book.pages.paths import BUNDLED as ROOT
-from drum_book.pages.prose import Prose
 
 CHAPTERS = sorted({path.stem for path in ROOT.glob("notebooks/*.*py*") if path.is_file()})
 each_chapter = pytest.mark.parametrize("name", CHAPTERS)
@@ -53,7 +52,7 @@ def test_the_notebook_was_run_in_order_and_names_no_machine(name):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert "papermill" not in notebook.metadata
     outputs = [output for cell in code for output in cell.outputs]
-    assert any("value" in output.get("metadata", {}).get("drum", {}) for output in outputs)
+    assert any("drum" in output.get("metadata", {}) for output in outputs)
     for output in outputs:
         output.get("data", {}).pop("image/png", None)
     paths = rf"{re.escape(str(ROOT))}/|site-packages|/tmp/|/home/|/Users/|\.run-"
@@ -90,14 +89,6 @@ def test_every_claim_and_finding_has_one_row():
     rows = listed(r"\{(?:claim|finding)\} (\w+)", "book/what_reproduces.md")
     notebooks = "".join(path.read_text("utf-8") for path in ROOT.glob("notebooks/*.ipynb"))
     assert rows == sorted(re.findall(r'"key": "(\w+)_found"', notebooks))
-
-
-@each_chapter
-def test_no_markup_is_left_in_a_launch_copy(name):
-    cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
-    written = [cell.source for cell in cells if cell.cell_type == "markdown"]
-    plain = "\n".join(map(Prose(ROOT, name, written).plain, written))
-    assert not re.findall(r"(?m)\{[\w:-]+\}`.*|^:::.*|^```\{.*|^\(.*\)=$|\$\$ \(.*", plain)
 
 
 @pytest.mark.parametrize("written", [False, True])

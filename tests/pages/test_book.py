@@ -227,8 +227,9 @@ def test_an_address_that_would_give_dead_buttons_is_refused(url):
 
 
 def test_a_launch_copy_reads_as_plain_markdown(book):
-    text = nbformat.read(book / "_build/chapters/trial.ipynb", 4).cells[2].source
-    assert " ".join(text.split()) == (
+    note, _, prose, *_ = nbformat.read(book / "_build/chapters/trial.ipynb", 4).cells
+    assert "the published run's" in note.source
+    assert " ".join(prose.source.split()) == (
         r"# A trial We count 1234 in \<b>\*here\*\</b>, as Li et al. (2026) do in (1)."
         r" See “The front”, “The front” and that page. $$ a + b \tag{1} $$"
         " ## Evidence **Note** Take care. **Verdict: does not hold.**"

@@ -57,7 +57,8 @@ say("Solved.")
 FRONT = """(the_front)=
 # The front
 
-{ref}`the_trial`, {ref}`a figure <paper-figure-3>` and [a theorem](../notebooks/trial.ipynb#theorem).
+{ref}`the_trial`, {ref}`a figure <paper-figure-3>` and
+[a theorem](../notebooks/trial.ipynb#theorem).
 
 ```markdown
 <a id="example"></a>
@@ -123,7 +124,7 @@ def test_links_in_prose_and_in_outputs_lead_to_the_built_pages(book, chapter):
 
 
 def test_each_label_is_on_its_element_or_just_before_it(chapter):
-    assert chapter.find(id="sum").text.split() == r"\[ a + b \\ = c \tag{3} \]".split()
+    assert " ".join(chapter.find(id="sum").text.split()) == r"\[ a + b \\ = c \tag{3} \]"
     assert chapter.find(id="theorem").name == "blockquote"
     assert chapter.find(id="solution").find_next_sibling().em.text == "so"
     assert chapter.find(id="paper-figure-3").find_next().img["alt"] == "Empty axes."
