@@ -23,7 +23,6 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx.ext.viewcode
     - sphinx-mathjax-offline
-    - sphinx_proof
   local_extensions:
     drum_claims: book/_ext
     drum_links: book/_ext
@@ -41,6 +40,7 @@ sphinx:
     html_css_files: [book.css]
     html_js_files: [book.js]
     myst_heading_anchors: 3
+    numfig: false    # a figure carries the paper's number, or none
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterator
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.search.en import SearchEnglish
 
 _KINDS = "algorithm|equation|figure|section|table|theorem"
 # Sphinx drops a bare number from a query, so the number is joined to the word before it.
-_NUMBERED = rf"\b({_KINDS})\s+\(?(\d+)"
+_NUMBERED = rf"\b({_KINDS})s?\s+\(?(\d+)"
 
 
 class NumberedEnglish(SearchEnglish):
@@ -29,12 +30,13 @@ class NumberedEnglish(SearchEnglish):
         return [*super().split(input), *joined]
 
 
-def index_the_papers_parts(app: Sphinx, env: BuildEnvironment) -> None:
-    """Make the label paper-table-2 the first answer to "Table 2", and so on."""
-    for label, (page, name) in env.get_domain("std").anonlabels.items():
-        if part := re.fullmatch(rf"paper-({_KINDS})-(\d+)", label):
-            entry = ("single", f"{part[1].title()} {part[2]}", name, "main", None)
-            env.get_domain("index").entries[page].append(entry)
+def _papers_parts(env: BuildEnvironment, page: str) -> addnodes.index:
+    """Make the label paper-table-2, if it is on `page`, the first answer to "Table 2"."""
+    entries = []
+    for label, (home, name) in env.get_domain("std").anonlabels.items():
+        if home == page and (part := re.fullmatch(rf"paper-({_KINDS})-(\d+)", label)):
+            entries.append(("single", f"{part[1]} {part[2]}", name, "main", None))
+    return addnodes.index(entries=entries)
 
 
 def _folded_code(doctree: nodes.document) -> Iterator[nodes.literal_block]:
@@ -43,14 +45,15 @@ def _folded_code(doctree: nodes.document) -> Iterator[nodes.literal_block]:
             yield from cell.findall(nodes.literal_block)
 
 
-def skip_folded_code(app: Sphinx) -> None:
-    """Index each page without its folded code. Sphinx 7 has no setting or event for this."""
+def choose_what_is_indexed(app: Sphinx) -> None:
+    """Leave out folded code, and add the paper's parts. Sphinx 7 has no event for this."""
     index_page = getattr(app.builder, "index_page", None)
 
     def index_prose(page: str, doctree: nodes.document, title: str) -> None:
         prose = doctree.deepcopy()
         for code in list(_folded_code(prose)):
             code.parent.remove(code)
+        prose += _papers_parts(app.env, page)
         index_page(page, prose, title)
 
     if index_page:
@@ -60,6 +63,5 @@ def skip_folded_code(app: Sphinx) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.add_search_language(NumberedEnglish)
-    app.connect("env-updated", index_the_papers_parts)
-    app.connect("builder-inited", skip_folded_code)
+    app.connect("builder-inited", choose_what_is_indexed)
     return {"parallel_read_safe": True}

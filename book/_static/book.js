@@ -49,17 +49,19 @@
     document.querySelectorAll(".drum-figure").forEach((frame) => frames.observe(frame));
   });
 
-  // A search result quotes the page's prose, and not its folded code or its printed contents.
+  // A search result quotes the page's prose, and not its buttons or its folded code.
   addEventListener("DOMContentLoaded", () => {
     if (typeof Search === "undefined") return;
-    const wholeText = Search.htmlToText;
-    Search.htmlToText = (html, anchor) => {
+    const quote = Search.makeSearchSummary;
+    Search.makeSearchSummary = (html, words, anchor) => {
       const page = new DOMParser().parseFromString(html, "text/html");
-      const hidden = ".onlyprint, details.hide > summary, details.hide .cell_input";
-      page.querySelectorAll(hidden).forEach((part) => part.remove());
-      // A label's own element is empty, so quote the figure's cell.
-      const label = anchor && page.querySelector(`.cell a${anchor}`);
-      return label ? label.closest(".cell").textContent : wholeText(page.body.outerHTML, anchor);
+      const unread = ".bd-header-article, .onlyprint, .hide > summary, .hide .cell_input";
+      page.querySelectorAll(unread).forEach((part) => part.remove());
+      // drum_search.py joined "table 2" into one word.
+      const parted = [...words].map((word) => word.replace(/_(?=\d+$)/, " "));
+      // A label in an output is an empty element, which has nothing to quote.
+      const within = anchor && page.querySelector(anchor)?.textContent ? anchor : "";
+      return quote(page.body.outerHTML, parted, within);
     };
   });
 })();
