@@ -1,20 +1,19 @@
 # %% [markdown]
-# (quickstart)=
+# <a id="quickstart"></a>
+#
 # # Quickstart
 #
-# Two clinics want to tell their patients the risk of a bad outcome. The first, the *source*, records
-# age and sex ($X$), three blood tests ($A$) and the outcome ($Y$). The second, the *target*, records
-# only age and sex. What risk should it quote?
+# One clinic has learnt to predict a bad outcome from age, sex and blood tests. A second clinic takes
+# no blood, and has no outcomes of its own. What risk should it quote to its patients?
 #
-# The usual answer is to regress $Y$ on $X$ at the source. That works if patients of the same age and
-# sex have similar blood results at both clinics. But the target takes no blood, so it cannot check.
-#
-# This page fits DRUM to two such clinics. You can {ref}`run it again <rerunning>` with other values of
-# these parameters.
+# The usual answer is a regression on age and sex at the first clinic. DRUM quotes lower risks than
+# that, in case the blood results that nobody sees are better than the first clinic's. **This pays if
+# they are much better, and costs if they are worse.** Nothing that the second clinic records can tell
+# which is so. This page fits DRUM, and then lets you [move both sides of that trade](#the-trade).
 
 # %% tags=["parameters"]
 seed = 0  # seeds the data and the fit
-delta = 0.05  # the radius: how far the law of A may move
+delta = 0.05  # the radius: how far the distribution of A may move
 # how much sicker the target is, in SD of two blood tests; below 0 is healthier
 shift = -0.6
 
@@ -26,11 +25,11 @@ import seaborn as sns
 from sklearn.linear_model import LogisticRegression
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import exact, say, show_table, start, trained, verdict
+from drum_book.pages.notebook import say, show_table, start
 from drum_book.pages.panels import Panel, show_panels
 from drum_book.pages.slider import in_frame, show_slider
 from drum_book.pages.style import PALETTE, color
-from drum_book.theory.two_clinics import two_clinics
+from drum_book.theory.two_clinics import true_risk, two_clinics
 from drum_book.validation.metrics import brier
 from drum_lib.radius import equivalent_shift
 
@@ -39,10 +38,12 @@ delta = check.number("delta", delta, low=0)
 shift = check.number("shift", shift, low=-3, high=3)
 
 # %% [markdown]
-# ## The problem in one picture
+# ## Two clinics
 #
-# Our clinics are synthetic, so we can look at what the target never records, such as its patients'
-# lactate.
+# The first clinic is the *source*. It records age and sex ($X$), three blood tests ($A$) and the
+# outcome ($Y$). The second is the *target*, and records only $X$.
+#
+# Both are synthetic, so we can look at what the target never sees, such as its patients' lactate.
 
 # %% tags=["hide-input"]
 source, target = two_clinics(shift, random_state=seed)
@@ -66,7 +67,7 @@ ages.set(title="Both clinics record X", xlabel="age", ylabel="density", yticks=[
 ages.legend(loc="upper left", handlelength=0.8, handletextpad=0.4, borderaxespad=0)
 lactates.set(title="Only the source records A", xlabel="lactate", ylabel="density", yticks=[])
 risks.set(title="The risk that follows", xlabel="age", ylabel="risk", ylim=0)
-side = "lower than" if shift < 0 else "higher than" if shift > 0 else "much like"
+side = "lower than" if shift < -0.1 else "higher than" if shift > 0.1 else "much like"
 show_panels(
     [
         Panel(ages.figure, "Ages at the source and at the target. The two curves nearly coincide."),
@@ -80,13 +81,14 @@ show_panels(
 )
 
 # %% [markdown]
-# DRUM starts by learning how the outcome depends on both $X$ and $A$ at the source. It cannot know the
-# target's blood results, so it allows any distribution of them, or *law*, that is close to the
-# source's. You say how close, with a radius $\delta$.
+# A regression of $Y$ on $X$ assumes that patients of the same age and sex have similar blood results
+# at both clinics. DRUM relaxes that. It learns how the outcome depends on both $X$ and $A$, and allows
+# the target any distribution of $A$ that is close to the source's. You say how close, with a *radius*
+# $\delta$.
 #
-# Among those laws it picks the *worst case*, and predicts as if that were the truth. "Worst" is from
-# the model's point of view, not the patient's: it is the law that brings the risks nearest to zero,
-# and so leaves a model the least to predict.
+# Among those distributions it picks the *worst case*, and predicts as if that were the truth. "Worst"
+# is from the model's point of view, not the patient's. It is the distribution that brings the risks
+# nearest to zero, and so leaves a model the least to predict.
 #
 # ## Fit and predict
 
@@ -101,177 +103,262 @@ model.fit(X, y, A=A, X_target=X_target)
 
 risk = model.predict_proba(X_target)[:, 1]  # needs only X
 
+# %% tags=["remove-input"]
+# A sentence for each, as nbval holds the two numbers to different tolerances.
+say(
+    f"A radius of {delta:g} is enough to move everyone's lactate by "
+    f"{equivalent_shift(model, X, 'lactate'):.2f} standard deviations.",
+    tolerance=0.04,
+)
+say(
+    f"The worst case spent {model.energy_gap_:.3f} of that radius, as `model.energy_gap_` reports.",
+    tolerance=0.08 * delta,
+    markup=True,
+)
+
 # %% [markdown]
 # For a continuous outcome, use `DRUMRegressor` and its `predict`.
 #
-# How did it do? We compare it with logistic regression on $X$, using the target's outcomes, which
-# neither model has seen.
+# ## Did it help?
+#
+# We score the risks on the target's outcomes, which no model has seen. The *Brier score* is their mean
+# squared error, so lower is better. To see the price of guessing wrong, we also score the same risks
+# at two other targets. These have the same ages and sexes, so DRUM cannot tell the three apart.
+#
+# The rival is logistic regression on $X$. There are also two controls that use no blood test. One
+# multiplies the regression's risks by a constant, so that their mean is DRUM's. The other quotes the
+# source's event rate to everyone.
 
 # %% tags=["hide-input"]
 logistic = LogisticRegression(max_iter=1000).fit(pd.get_dummies(X), y)
 usual = logistic.predict_proba(pd.get_dummies(X_target))[:, 1]
+constant = np.full(len(X_target), y.mean())
+predictions = {
+    "DRUM": risk,
+    "Logistic regression": usual,
+    "Logistic, rescaled": (usual * risk.mean() / usual.mean()).clip(max=1),
+    "The source's rate": constant,
+}
 
 
-def score(site, predictions):
-    rows = {
-        name: {
-            "Observed rate": site.y.mean(),
-            "Mean risk": p.mean(),
-            "Brier score": brier(site.y, p),
-        }
-        for name, p in predictions.items()
-    }
-    return pd.DataFrame(rows).T
+def clinic_with(true_shift):
+    """The target's own patients, as they would be with another shift in their blood results."""
+    _, clinic = two_clinics(true_shift, random_state=seed)
+    assert clinic.X.equals(X_target)
+    return clinic
 
 
-scores = score(target, {"Logistic": usual, "DRUM": risk})
+def scores_at(true_shift, predictions):
+    """The Brier score of each prediction, and of the true risk given X."""
+    outcomes = clinic_with(true_shift).y
+    candidates = predictions | {"The true risk": true_risk(X_target, true_shift)}
+    return pd.Series({name: brier(outcomes, p) for name, p in candidates.items()})
+
+
+targets = {"This target": shift, "No shift": 0, "Opposite shift": -shift}
+scores = pd.DataFrame({name: scores_at(each, predictions) for name, each in targets.items()})
 show_table(
     scores,
-    "Scores at the target. The Brier score is the mean squared error of the risks, so lower is better.",
+    "Brier scores at three targets, from one sample. The last row knows the shift, and is the best "
+    "that a prediction from age and sex can expect.",
     synthetic=True,
+    tolerance=0.003,
+)
+
+
+# %% tags=["remove-input"]
+def against(rival, column):
+    """Say how DRUM's score compares with a rival's."""
+    change = scores.loc["DRUM", column] / scores.loc[rival, column] - 1
+    if abs(change) < 0.02:
+        return "about the same"
+    return f"{abs(change):.0%} {'lower' if change < 0 else 'higher'}"
+
+
+say(
+    f"At this target {target.y.mean():.0%} of patients have the outcome. Logistic regression expects "
+    f"{usual.mean():.0%}, and DRUM {risk.mean():.0%}.",
+    tolerance=0.001,
+)
+say(
+    f"**Compared with the regression's, DRUM's score is "
+    f"{against('Logistic regression', 'This target')} here.** With no shift it would be "
+    f"{against('Logistic regression', 'No shift')}, and with the opposite shift "
+    f"{against('Logistic regression', 'Opposite shift')}.",
+    tolerance=0.01,
+    markup=True,
+)
+rescaled = against("Logistic, rescaled", "This target")
+say(
+    "The rescaled regression scores about the same as DRUM. So what counts here is the level of the "
+    "risks. DRUM's part is to derive that level from an assumption about the blood tests."
+    if rescaled == "about the same"
+    else f"DRUM's score is {rescaled} than the rescaled regression's, so the two differ in more "
+    "than the level of their risks.",
     tolerance=0.01,
 )
 
-# %% tags=["remove-cell"]
-exact("quickstart_delta", delta, "g")
-trained("quickstart_gap", model.energy_gap_, ".3f", tolerance=0.1 * delta)
-trained("quickstart_words", equivalent_shift(model, X, "lactate"), ".1f", tolerance=0.1)
-verdict(
-    "quickstart_lower",
-    target.y.mean() < usual.mean(),
-    "The target has fewer events than logistic regression expects.",
-    "The target has more events than logistic regression expects.",
-)
-verdict(
-    "quickstart_wins",
-    scores["Brier score"].idxmin() == "DRUM",
-    "DRUM has the better score here.",
-    "DRUM does not improve on it here.",
-)
-
 # %% [markdown]
-# {glue:text}`quickstart_lower` {glue:text}`quickstart_wins`
-#
 # DRUM did not detect how the clinics differ, and no method could from $X$ alone. By default it lowers
-# the risks and flattens them, whatever the target is like. We chose the default example so that down
-# is the right direction. Exercise 1 shows what happens when it is not.
+# the risks, whatever the target is like. We chose the book's example so that down is the right
+# direction.
 #
-# ## What the radius does
+# <a id="the-trade"></a>
 #
-# The radius limits the *energy gap*, a measure of how far the worst case is from the source's law. We
-# allowed {glue:text}`quickstart_delta`, and the fit used {glue:text}`quickstart_gap`. A radius of that
-# size is enough to move everyone's lactate by {glue:text}`quickstart_words` standard deviations.
+# ## The whole trade
 #
-# To see what other radii do, fit a path of them, and then move the slider. At zero, DRUM trusts the
-# source's law, as the usual regression does. (In Jupyter, the slider appears once you run or trust
-# the notebook.)
+# Two numbers decide whether DRUM helps. You choose the radius. Nature chooses the true shift, and
+# does not tell you. To see them together, we fit DRUM at several radii.
 
 # %%
 from drum_lib.radius import delta_path
 
 radii = [0, 0.005, 0.02, 0.05, 0.1, 0.2]
-plain = DRUMClassifier(debias=False, random_state=seed)  # no bias correction
-path = delta_path(plain, X, y, A=A, X_target=X_target, deltas=radii)
-
-# %% tags=["hide-input"]
-from scipy.stats import gaussian_kde
-
-along = np.linspace(0, max(5, target.A.lactate.quantile(0.99)), 90)
-law, curve = (plt.subplots(figsize=(3.6, 3.0))[1] for _ in range(2))
-stops = {}
-for number, fitted in enumerate(path):
-    density = gaussian_kde(fitted.sample(X_target, n_draws=3).lactate)(along)
-    predicted = fitted.predict_mean(X_target)
-    if number == 0:
-        law.fill_between(along, density, color="grey", alpha=0.3, lw=0, label="source, as fitted")
-        curve.plot(*by_age(target, predicted), color="grey", label="at δ = 0")
-    look = {"color": color("DRUM"), "lw": 2.5, "zorder": 3}
-    in_frame(number, *law.plot(along, density, label="worst case" * (number == 0), **look))
-    in_frame(number, *curve.plot(*by_age(target, predicted), label="DRUM" * (number == 0), **look))
-    stops[f"{fitted.delta_:g}"] = (
-        f"The mean predicted risk is {predicted.mean():.1%}, against an observed rate of "
-        f"{target.y.mean():.1%}. The Brier score is {brier(target.y, predicted):.3f}."
-    )
-law.plot(along, gaussian_kde(target.A.lactate)(along), "k--", lw=1.2, label="target's truth")
-curve.plot(*by_age(target, target.risk), "k--", lw=1.2, label="target's truth")
-highest = max(by_age(site, site.risk)[1].max() for site in (source, target))
-law.set(title="The law of A", xlabel="lactate", ylabel="density", yticks=[], ylim=0)
-curve.set(title="The risk that follows", xlabel="age", ylabel="risk", ylim=(0, 1.25 * highest))
-law.legend(loc="upper right", handlelength=1.4, borderaxespad=0)
-curve.legend(loc="upper left", handlelength=1.4, borderaxespad=0)
-show_slider(
-    [
-        Panel(law.figure, "Lactate in the worst case, beside the source's law and the truth."),
-        Panel(curve.figure, "DRUM's risk by age, beside its risk at a radius of 0 and the truth."),
-    ],
-    "Radius δ",
-    stops,
-    "A larger radius lets the worst case move further, and the risks fall with it. The dashed truth "
-    "plays no part in any fit.",
-    synthetic=True,
-    start=int(np.abs(np.subtract(radii, delta)).argmin()),
-    tolerance=0.01,
-)
-assert (np.diff([fitted.objective_ for fitted in path]) < 0).all(), "The risks should fall."
+plug_in = DRUMClassifier(debias=False, random_state=seed)  # no bias correction
+path = delta_path(plug_in, X, y, A=A, X_target=X_target, deltas=radii)
 
 # %% [markdown]
+# The first slider moves only DRUM, and the second moves only the truth. Try to find a radius that
+# beats the regression at every shift. (In Jupyter, the sliders move once you run or trust the
+# notebook.)
+
+# %% tags=["hide-input"]
+shifts = [-0.9, -0.6, -0.3, 0, 0.3, 0.6, 0.9]
+by_radius = {
+    radius: fitted.predict_mean(X_target) for radius, fitted in zip(radii, path, strict=True)
+}
+rivals = {"Logistic": usual, "Source mean": constant}
+trade = pd.DataFrame({each: scores_at(each, by_radius | rivals) for each in shifts}).T
+excess = trade.sub(trade["The true risk"], axis=0)
+
+curve, error = (plt.subplots(figsize=(3.6, 2.9))[1] for _ in range(2))
+drum, truth = {"color": color("DRUM"), "lw": 2.5, "zorder": 3}, {"color": "black", "ls": "--"}
+for stop, radius in enumerate(radii):
+    lines = curve.plot(*by_age(target, by_radius[radius]), **drum, label="DRUM" * (stop == 0))
+    in_frame((stop, None), *lines, *error.plot(excess[radius], **drum))
+curve.plot(*by_age(target, usual), color=color("ERM"), label="regression")
+error.plot(excess["Logistic"], color=color("ERM"))
+error.plot(excess["Source mean"], color="grey", ls=":", label="source's rate for all")
+error.axhline(0, **truth)
+for stop, each in enumerate(shifts):
+    lines = curve.plot(
+        *by_age(target, true_risk(X_target, each)), **truth, label="truth" * (stop == 0)
+    )
+    marker = error.axvline(each, ymax=0.85, color=PALETTE[1], lw=7, alpha=0.4)
+    in_frame((None, stop), *lines, marker)
+curve.set(title="The risks", xlabel="age", ylabel="risk", ylim=(0, 0.8))
+error.set(title="Their errors, at every shift", xlabel="healthier ← true shift → sicker")
+error.set(ylabel="excess Brier score", xticks=shifts, ylim=(-0.004, 0.1))
+curve.legend(loc="upper left", handlelength=1.4, borderaxespad=0)
+error.legend(loc="upper left", handlelength=1.4, borderaxespad=0)
+
+
+def in_words(true_shift):
+    if true_shift == 0:
+        return "none"
+    return f"{abs(true_shift):g} SD {'sicker' if true_shift > 0 else 'healthier'}"
+
+
+readings = {
+    (f"{radius:g}", in_words(each)): f"Brier scores: DRUM {row[radius]:.3f}, "
+    f"regression {row['Logistic']:.3f}, the truth {row['The true risk']:.3f}."
+    for radius in radii
+    for each, row in trade.iterrows()
+}
+show_slider(
+    [
+        Panel(curve.figure, "Risk by age: DRUM's, logistic regression's and the true risk."),
+        Panel(
+            error.figure,
+            "Error against the true shift. The regression's is least near no shift. DRUM's is "
+            "least at a healthier target, and further that way as the radius grows.",
+        ),
+    ],
+    ("Your radius δ", "The true shift"),
+    readings,
+    "At a radius of 0, DRUM is close to the regression. A larger radius lowers the risks, and so "
+    "moves the shift at which they are right. The second panel takes the truth's Brier score off "
+    "each one's, and its bar marks your shift. The truth plays no part in any fit.",
+    synthetic=True,
+    start=(np.abs(np.subtract(radii, delta)).argmin(), np.abs(np.subtract(shifts, shift)).argmin()),
+    tolerance=0.005,
+)
+
+# What this page says in words, at its top and its foot.
+assert (np.diff([fitted.objective_ for fitted in path]) < 0).all(), "The risks should fall."
+assert np.abs(by_radius[0] - usual).mean() < 0.03
+gain = trade[radii[1:]].rsub(trade["Logistic"], axis=0)
+assert (gain.loc[shifts[0]] > 0).all() and (gain.loc[shifts[-1]] < 0).all()
+
+# %% [markdown]
+# No radius wins at every shift. Each one suits a target that is healthier by a certain amount, and
+# pays for that at a sicker one.
+#
 # ## Summary
 #
 # - `fit` takes the source's $X$, $A$ and $Y$, and the target's $X$. After that, $X$ is all it takes
 #   to predict.
-# - The radius and the direction are {ref}`your assumptions <choosing_delta>`. For risks to act on, assume
-#   neither, and {ref}`adapt the model <at_the_target>` to what the target knows, such as its event rate.
-# - Next, try it on {ref}`two spreadsheets of your own <your_data>`, read {ref}`how it works <method>`,
-#   or {ref}`build it yourself <from_scratch>`.
+# - The radius and the direction are [your assumptions](choosing_delta.ipynb#choosing_delta). For risks
+#   to act on, assume neither, and [adapt the model](at_the_target.ipynb#at_the_target) to what the
+#   target knows, such as its event rate.
+# - Next, read [how the method works](../book/method.md#method). You can also
+#   [rerun this page](../book/rerunning.md#rerunning) with other parameters, or try
+#   [two spreadsheets of your own](your_data.ipynb#your_data).
 #
 # ## Exercises
 #
-# **Exercise 1.** Suppose that the target's patients are sicker than the source's, with the same ages
-# and sexes as before: `two_clinics(0.6, random_state=seed)` draws such a clinic. Do DRUM's predictions
-# change? Does its score?
+# **Exercise 1.** Suppose that you fear a sicker target. With `reference=1`, the worst case pulls the
+# risks toward one and not zero. Does that remove the trade? Score it at a healthier and a sicker
+# clinic.
 
 # %% tags=["hide-cell", "solution"]
-_, sicker = two_clinics(0.6, random_state=seed)
-assert sicker.X.equals(X_target)
+upward = DRUMClassifier(delta=delta, reference=1, debias=False, random_state=seed)
+upward.fit(X, y, A=A, X_target=X_target)
 
-show_table(
-    score(sicker, {"Logistic": usual, "DRUM": risk}),
-    "Scores at the sicker clinic.",
-    synthetic=True,
-    tolerance=0.01,
+raised = {"DRUM, toward 1": upward.predict_mean(X_target), "Logistic regression": usual}
+both = pd.DataFrame({in_words(each): scores_at(each, raised) for each in (-0.6, 0.6)})
+show_table(both, "Brier scores at two targets.", synthetic=True, tolerance=0.005)
+
+at_healthier, at_sicker = both.loc["DRUM, toward 1"] - both.loc["Logistic regression"]
+say(
+    "The trade is only turned round. DRUM now beats the regression at the sicker clinic, and loses "
+    "at the healthier one."
+    if at_sicker < -0.002 and at_healthier > 0.002
+    else "At this radius the scores do not show the trade turned round. That takes a radius which "
+    "raises the risks by about as much as the sicker clinic's shift does."
 )
-outcome = (
-    "DRUM lowered risks that were already too low, so it scores worse than logistic regression."
-    if brier(sicker.y, risk) > brier(sicker.y, usual)
-    else "At this radius, DRUM scores no worse than logistic regression."
-)
-say(f"The predictions do not change, because the fit sees only the target's X. {outcome}")
 
 # %% [markdown]
 # **Exercise 2.** Each target follows up its first 500 patients. Use those outcomes to choose a radius
 # from `path`, with `select_delta` from `drum_lib.radius`, and score the choice on the other patients.
-# What does the sicker clinic choose?
+# What does a sicker clinic choose?
 
 # %% tags=["hide-cell", "solution"]
 from drum_lib.radius import select_delta
 
 choices = {}
-for name, clinic in {"The target above": target, "The sicker clinic": sicker}.items():
+for name, clinic in {"This target": target, "A sicker clinic": clinic_with(0.6)}.items():
     chosen = select_delta(path, clinic.X[:500], clinic.y[:500])
+    rescale = clinic.y[:500].mean() / usual[:500].mean()  # a control, given the same outcomes
     choices[name] = {
         "Chosen δ": chosen.delta_,
         "DRUM": brier(clinic.y[500:], chosen.predict_mean(clinic.X[500:])),
         "Logistic": brier(clinic.y[500:], usual[500:]),
+        "Logistic, rescaled": brier(clinic.y[500:], (rescale * usual[500:]).clip(max=1)),
     }
 show_table(
     pd.DataFrame(choices).T,
-    "The chosen radius, and Brier scores on the other patients.",
+    "The chosen radius, and Brier scores on the other patients. The last column multiplies the "
+    "regression's risks by a constant, to match the rate among the same 500.",
     synthetic=True,
     fmt={"Chosen δ": "g"},
     tolerance=0.03,  # neighbouring radii can score almost alike
 )
-assert choices["The sicker clinic"]["Chosen δ"] == 0
+sicker = choices["A sicker clinic"]
+assert sicker["Chosen δ"] == 0 and sicker["Logistic, rescaled"] < sicker["DRUM"]
 say(
     "The sicker clinic chooses a radius of zero, because every other radius moves its risks the "
-    "wrong way. To raise them, give the clinic's event rate to fit as target_mean."
+    "wrong way. Simply rescaling the regression serves it better, since that can raise them. For "
+    "DRUM to do so, give the clinic's event rate to `fit` as `target_mean`.",
+    markup=True,
 )

@@ -48,6 +48,12 @@ MUTATIONS = {
         "(weight[i] * (y[i]",
         "(1 * (y[i]",
     ),
+    "only a sentence": (
+        "quickstart",
+        "drum_lib/radius.py",
+        "draws + t * step",
+        "draws + 1.2 * t * step",
+    ),
     "only a table": (
         "setting_2",
         "drum_book/simulations/scores.py",

@@ -2,7 +2,9 @@
 
 import base64
 import os
+import re
 import shutil
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -57,6 +59,52 @@ def test_a_slider_that_could_not_work_is_refused(outputs, frames, alt, start, me
         show_slider([slopes(frames, alt)], "b", {"0": "", "1": ""}, "", synthetic=True, start=start)
 
 
+def two_sliders(marks=((0, None), (1, None), (None, 0), (None, 1), (None, 2)), **changes):
+    figure, ax = plt.subplots(figsize=(3, 2))
+    for slope, mark in enumerate(marks):
+        in_frame(mark, *ax.plot([0, 1], [0, slope], "ko-"))
+    stops = {(a, b): f"{a} and {b}." for b in "xyz" for a in "pq"}
+    given = {"name": ("a", "b"), "stops": stops, "start": (1, 2)} | changes
+    show_slider([Panel(figure, "Lines.")], caption="", synthetic=True, **given)
+
+
+def test_two_sliders_open_on_their_own_stops(outputs):
+    two_sliders()
+    page = BeautifulSoup(outputs[0]["data"]["text/html"], "html.parser")
+    assert [part.text for part in page.select("b[style=''], span[style='']")] == [
+        "q",
+        "z",
+        "q and z.",
+    ]
+    assert [part["data-frame"] for part in page.select("g[data-frame][style='']")] == ["1,*", "*,2"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"stops": {("p", "x"): "", ("q", "y"): ""}}, "every combination"),
+        ({"name": "a"}, "every combination"),
+        ({"start": 0}, "start must"),
+        ({"start": (2, 1)}, "start must"),
+        ({"marks": [0, 1]}, "for 2 slider"),
+        ({"marks": []}, "Mark each panel"),
+        ({"marks": [(0, 0), (1, 1)]}, r"3 stops, but a panel has the frames \[0, 1\]"),
+    ],
+)
+def test_two_sliders_that_could_not_work_are_refused(outputs, changes, message):
+    with pytest.raises(ValueError, match=message):
+        two_sliders(**changes)
+
+
+def test_the_still_holds_only_the_first_frame_and_all_its_markers(outputs):
+    two_sliders()
+    image = BeautifulSoup(outputs[0]["data"]["text/html"], "html.parser").img
+    still = BeautifulSoup(base64.b64decode(image["src"].partition(",")[2]), "html.parser")
+    drawn = [part["data-frame"] for part in still.select("g[data-frame]:has(use)")]
+    assert drawn == ["1,*", "*,2"] and image["alt"] == "Lines."
+    assert all(still.select(marker["href"]) for marker in still.select("use"))
+
+
 def test_nbval_compares_the_frames_that_are_hidden(outputs):
     for risk in (0.200, 0.205, 0.300):
         stops = {"0": "Risk 0.500.", "1": f"Risk {risk:.3f}."}
@@ -108,29 +156,57 @@ def pictures(page):
     return [panel.screenshot() for panel in page.get_by_role("img").all()]
 
 
-def test_each_key_press_redraws_both_panels_and_lowers_the_risk(page):
-    slider = page.get_by_role("slider", name="Radius δ", exact=True)
-    page.keyboard.press("Tab")
+def steps(page, number):
+    """Take a slider from end to end by keyboard, and yield what shows at each stop."""
+    slider, labels = page.get_by_role("slider").nth(number), page.locator("label").nth(number)
     expect(slider).to_be_focused()
     page.keyboard.press("Home")
-    first, seen, heights = pictures(page), set(), []
-    radii = page.locator("label b").all_text_contents()
-    for radius in radii:
-        expect(slider).to_have_attribute("aria-valuetext", radius)
-        expect(page.locator("label b:visible")).to_have_text([radius])
-        expect(page.locator("[role=status] span:visible")).to_have_count(1)
-        seen.update(pictures(page))
-        curve = page.locator("g[data-frame]:visible").last.bounding_box()
-        heights.append(-curve["y"])
+    for label in labels.locator("b").all_text_contents():
+        expect(slider).to_have_attribute("aria-valuetext", label)
+        expect(labels.locator("b:visible")).to_have_text([label])
+        risks = page.locator("svg").first
+        drum, truth = (risks.locator(f"g[data-frame{end}='*']:visible") for end in "$^")
+        words = page.locator("[role=status] span:visible").inner_text()
+        heights = [-curve.evaluate("part => part.getBBox().y") for curve in (drum, truth)]
+        yield *heights, re.findall(r"\d\.\d+", words), *pictures(page)
         page.keyboard.press("ArrowRight")
-    assert len(seen) == 2 * len(radii) > 4
-    assert heights == sorted(heights, reverse=True)
-    page.keyboard.press("Home")
-    assert pictures(page) == first
 
 
-def test_a_finger_and_a_mouse_move_it(page):
-    slider = page.get_by_role("slider")
+def rises(values):
+    return all(before < after for before, after in pairwise(values))
+
+
+def test_by_keyboard_one_slider_lowers_drum_and_the_other_raises_the_truth(page):
+    page.keyboard.press("Tab")
+    drum, truth, scores, *panels = zip(*steps(page, 0), strict=True)
+    assert rises(drum[::-1]) and len(set(truth)) == 1
+    assert len({own for own, *_ in scores}) > 3 and len({tuple(rest) for _, *rest in scores}) == 1
+    assert all(len(set(panel)) == len(drum) > 4 for panel in panels)
+
+    page.keyboard.press("Tab")
+    still, truth, scores, *panels = zip(*steps(page, 1), strict=True)
+    assert rises(truth) and set(still) == {drum[-1]}
+    assert scores[0][0] < scores[0][1] and scores[-1][0] > scores[-1][1]  # DRUM, then regression
+    assert all(len(set(panel)) == len(truth) > 4 for panel in panels)
+
+
+def test_with_its_svg_tags_dropped_it_shows_a_still_of_each_panel(page):
+    """JupyterLab does that to a notebook that is not trusted, such as one from papermill."""
+    assert page.locator("img:visible").count() == 0
+    cleaned = BeautifulSoup(page.content(), "html.parser")
+    for tag in cleaned.select("svg, svg :not(img)"):
+        tag.unwrap()
+    page.set_content(str(cleaned))
+    stills = page.locator("img:visible").all()
+    assert [still.evaluate("image => image.naturalWidth > 0") for still in stills] == [True, True]
+    for still in stills:  # the axes' words take no room
+        box = still.locator("..").bounding_box()
+        assert box["height"] == pytest.approx(still.bounding_box()["height"], abs=2)
+
+
+@pytest.mark.parametrize("name", ["Your radius δ", "The true shift"])
+def test_a_finger_and_a_mouse_move_it(page, name):
+    slider = page.get_by_role("slider", name=name, exact=True)
     box, before = slider.bounding_box(), pictures(page)
     left, right, middle = box["x"] + 4, box["x"] + box["width"] - 4, box["y"] + box["height"] / 2
     page.touchscreen.tap(right, middle)
