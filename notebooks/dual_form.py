@@ -1,39 +1,17 @@
 # %% [markdown]
-# (dual_form)=
+# <a id="dual_form"></a>
+#
 # # The dual form
 #
-# DRUM is defined by a game. We choose a predictor $m(x)$. An opponent then chooses the target's law
-# $P$ of $A$ given $X$, from a ball $\mathcal C(\delta)$ around the source's law. We receive the
-# *gain*, the squared error that $m$ saves over predicting zero:
+# DRUM is defined by a game. We choose a predictor, and an opponent chooses the distribution of the
+# missing covariates. Must we really search over both?
 #
-# $$
-# \Phi(m, P) = E\big[Y^2 - (Y - m(X))^2\big].
-# $$ (dual-gain)
-#
-# Here $X$ follows the target's law, $A$ follows $P$, and $Y$ given both is as at the source, with
-# mean $f(x, a)$. The first theorem of {cite:t}`li2026drum` takes the predictor out of the game.
-#
-# ```{prf:theorem} Dual form
-# :label: dual-theorem
-#
-# Let $f$ be bounded, and write $m_P(x) = E_P[f(x, A) \mid X = x]$. Then
-#
-# $$
-# \begin{aligned}
-# & \max_m \min_{P \in \mathcal C(\delta)} \Phi(m, P) \\
-# & = \min_{P \in \mathcal C(\delta)} E\big[m_P(X)^2\big].
-# \end{aligned}
-# $$
-#
-# If $P^*$ attains the minimum on the right, the robust predictor is $m^* = m_{P^*}$.
-# ```
-#
-# Is this so, and does a neural generator find $P^*$? We check each of the four steps of the paper's
-# derivation (its Appendix A) on a problem that can be solved exactly. The
-# {ref}`method page <method>` has the notation.
+# The paper's first theorem says that we need not. **Find the allowed distribution that brings the mean
+# outcome nearest to zero, and predict that mean.** This chapter checks each step of the proof, and then
+# asks whether a neural network can find that distribution.
 
 # %% tags=["parameters"]
-seed = 0  # seeds the samples, the random laws and the neural fit
+seed = 0  # seeds the samples, the random distributions and the neural fit
 # the radii, in A's own units; a check at one radius uses the middle one
 deltas = [0.01, 0.05, 0.2]
 n = 20000  # source rows for the neural fit; the target has as many
@@ -49,16 +27,7 @@ from scipy.optimize import brentq, minimize
 from scipy.stats import energy_distance
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import (
-    claim,
-    exact,
-    say,
-    show_figure,
-    show_table,
-    start,
-    trained,
-    verdict,
-)
+from drum_book.pages.notebook import claim, say, show_figure, show_table, start
 from drum_book.pages.style import PALETTE, color
 from drum_book.pages.verdicts import DEPENDS, FAILS, HOLDS, answer, rule
 from drum_book.theory.grid import binary_outcome
@@ -72,60 +41,112 @@ n = check.whole("n", n, low=100)
 delta = deltas[len(deltas) // 2]
 rng = np.random.default_rng(seed)
 
+# %% tags=["remove-input"]
+example = binary_outcome()
+played, by_theorem = example.max_min(delta)[0], example.solve(delta).m
+say(
+    "On a synthetic problem that can be solved exactly, playing the game and using the theorem give "
+    + (
+        f"the same answer. Both turn the source's risk of {example.mean(example.law)[1]:.2f} into "
+        f"{by_theorem[1]:.2f}."
+        if np.allclose(played, by_theorem, atol=1e-3)
+        else f"risks that differ by as much as {np.abs(played - by_theorem).max():.3f} in this run."
+    )
+)
+
 # %% [markdown]
-# ## A problem with an exact answer
+# ## An example with an exact answer
 #
-# The problem is synthetic. $X$ is 0 or 1, and is 1 for half of the source and 70% of the target. At
-# the source, $A$ given $X$ is $N(X/2,\, 1)$. The outcome is binary, with risk
+# Let $X$ be 0 or 1. It is 1 for half of the source's patients, and for 70% of the target's. At the
+# source, $A$ given $X$ is $N(X/2,\, 1)$. The outcome is binary, and its risk rises with both:
 #
 # $$
 # f(x, a) = \operatorname{sigmoid}(-1 + x + 1.2\,a).
 # $$
 #
-# We put $A$ on a fine grid. A law is then a table of probabilities with one row for each $x$, and
-# $m_P$ is linear in that table. The *gap* of a law is half its energy distance from the source's,
-# averaged over the source's $X$. It is quadratic in the table, and $\mathcal C(\delta)$ holds the
-# laws whose gap is at most $\delta$. So the right side of the theorem is a convex problem.
+# We put $A$ on a fine grid. A distribution $P$ of $A$ given $X$ is then just a table of probabilities,
+# with one row for each $x$. The code calls such a table a `law`.
+#
+# The opponent may pick any table in the [uncertainty set](../book/method.md#method-set)
+# $\mathcal C(\delta)$. That set holds the tables whose *energy gap*, a measure of their distance from
+# the source's, is at most the radius $\delta$. The gap is quadratic in the table, so a convex solver
+# can find the worst case exactly.
 
 # %%
 grid = binary_outcome()
 best = grid.solve(delta)
 
-# Laws to test with: random lumps of mass, pulled into the ball.
+# Distributions to test with: random lumps of mass, pulled within the radius.
 lumps = rng.dirichlet(np.full(len(grid.a), 0.02), size=(200, 2))
 laws = [grid.pull_in(law, delta) for law in lumps]
 
-# %% tags=["remove-cell"]
-exact("dual_form_delta", delta, "g")
-exact("dual_form_laws", len(laws))
-for x in (0, 1):
-    exact(f"dual_form_source_{x}", grid.mean(grid.law)[x], ".2f")
-    exact(f"dual_form_robust_{x}", best.m[x], ".2f")
+# %% tags=["remove-input"]
+at_source = grid.mean(grid.law)
+say(
+    f"At the source, the risk is {at_source[0]:.2f} for x = 0 and {at_source[1]:.2f} for x = 1. "
+    f"With δ = {delta:g}, the robust predictor gives {best.m[0]:.2f} and {best.m[1]:.2f}."
+)
 
 # %% [markdown]
-# At the source the risk is {glue:text}`dual_form_source_0` for $x = 0$ and
-# {glue:text}`dual_form_source_1` for $x = 1$. With δ = {glue:text}`dual_form_delta`, the robust
-# predictor gives {glue:text}`dual_form_robust_0` and {glue:text}`dual_form_robust_1`.
+# ## The theorem
 #
-# ## Step 1: only the mean of Y matters
+# The game's payoff is our *gain*: the squared error that a predictor $m(x)$ saves, compared with
+# predicting zero.
 #
-# The squares of $Y$ cancel in {eq}`dual-gain`, leaving $2Ym - m^2$. That is linear in $Y$, so we may
-# replace $Y$ by its mean $f$, and then $f$ by its mean over $A$:
+# <a id="dual-gain"></a>
+#
+# $$
+# \Phi(m, P) = E\big[Y^2 - (Y - m(X))^2\big]. \tag{17}
+# $$
+#
+# Here $X$ is distributed as at the target, and $A$ follows the opponent's $P$. Given both, $Y$ has mean
+# $f(x, a)$, as it does at the source. Numbered equations carry their numbers in
+# [Li et al. (2026)](../book/references.md#li2026drum), and lettered ones are ours.
+#
+# <a id="paper-theorem-1"></a>
+#
+# <a id="dual-theorem"></a>
+#
+# > **Theorem (dual form; Section 3.2 of the paper).** Assume
+# > [Conditional Stability](../book/method.md#conditional-stability), and let $f$ be bounded. Write
+# > $m_P(x) = E_P[f(x, A) \mid X = x]$ for the mean outcome under $P$. Then
+# >
+# > $$
+# > \begin{aligned}
+# > & \max_m \min_{P \in \mathcal C(\delta)} \Phi(m, P) \\
+# > & = \min_{P \in \mathcal C(\delta)} E\big[m_P(X)^2\big].
+# > \end{aligned} \tag{2}
+# > $$
+# >
+# > If $P^*$ attains the minimum on the right, the robust predictor is $m^* = m_{P^*}$.
+#
+# <a id="dual-proof"></a>
+#
+# ## The proof, step by step
+#
+# The paper's Appendix A has four steps. We take each in turn, and test it on the example.
+#
+# ### Step 1: only the mean of Y matters
+#
+# Expand the square in [(17)](#dual-gain). The two $Y^2$ cancel, which leaves $2Ym - m^2$. That is
+# linear in $Y$, so we may replace $Y$ by its mean given $X$:
+#
+# <a id="dual-linear"></a>
 #
 # $$
 # \begin{aligned}
 # \Phi(m, P) = {}& 2\, E\big[m_P(X)\, m(X)\big] \\
 # & - E\big[m(X)^2\big].
-# \end{aligned}
-# $$ (dual-linear)
+# \end{aligned} \tag{20}
+# $$
 #
-# To check, we simulate target patients under a law, and score a predictor on their outcomes.
+# To test this formula, we simulate target patients, and score a predictor on their outcomes.
 
 # %%
 cases = {
-    "Robust predictor, worst law": (best.m, best.law),
-    "Source's predictor, worst law": (grid.mean(grid.law), best.law),
-    "Random predictor, random law": (rng.random(2), laws[0]),
+    "Robust predictor, worst case": (best.m, best.law),
+    "Source's predictor, worst case": (grid.mean(grid.law), best.law),
+    "Random predictor, random distribution": (rng.random(2), laws[0]),
 }
 rows = {}
 for name, (m, law) in cases.items():
@@ -137,31 +158,34 @@ for name, (m, law) in cases.items():
 gains = pd.DataFrame(rows, ["Formula", "Simulated", "Standard error"]).T
 show_table(gains, "The gain, by formula and from a million outcomes.", synthetic=True, fmt=".4f")
 step_1 = ((gains["Formula"] - gains["Simulated"]).abs() < 5 * gains["Standard error"]).all()
-verdict(
-    "dual_form_step_1",
-    step_1,
-    "The formula agrees with the simulation, within its error.",
-    "The formula differs from the simulation by more than its error.",
+say(
+    "The formula agrees with the simulation, within its error."
+    if step_1
+    else "The formula differs from the simulation by more than its error.",
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_step_1`
+# ### Step 2: the players can swap
 #
-# ## Step 2: the players can swap
+# By [(20)](#dual-linear), the gain is concave in $m$ and linear in $P$. The uncertainty set is convex.
+# The minimax theorem of [Sion (1958)](../book/references.md#sion1958general) then says that it does not
+# matter who moves first:
 #
-# By {eq}`dual-linear`, the gain is concave in $m$ and linear in $P$, and the ball is convex. The
-# minimax theorem of {cite:t}`sion1958general` then lets the two players swap:
+# <a id="dual-swap"></a>
 #
 # $$
-# \max_m \min_P \Phi(m, P) = \min_P \max_m \Phi(m, P).
-# $$ (dual-swap)
+# \begin{aligned}
+# & \max_m \min_P \Phi(m, P) \\
+# & = \min_P \max_m \Phi(m, P).
+# \end{aligned} \tag{21}
+# $$
 #
 # Sion's theorem also needs one player's set to be compact. The paper leaves this to its regularity
-# conditions. On a grid the ball is compact.
+# conditions, and on a grid it is true.
 #
-# We solve the two sides separately. On the left, we climb over predictors, and at each one solve
-# for the opponent's best reply. On the right, we solve one convex problem over laws, using the
-# inner maximum that step 3 verifies.
+# We solve the two sides separately. For the first, we climb over predictors, and find the opponent's
+# best reply to each. For the second, we solve one convex problem over distributions, with the inner
+# maximum that step 3 will verify.
 
 # %%
 max_min = [grid.max_min(radius) for radius in deltas]
@@ -182,22 +206,24 @@ show_table(
 )
 apart = (sides.xs("max-min", level="Order") - sides.xs("min-max", level="Order")).abs().max()
 step_2 = apart["Value"] < 1e-5 and apart.max() < 1e-3
-verdict(
-    "dual_form_step_2",
-    step_2,
-    "At every radius, both orders give the same value and the same predictor.",
-    "The two orders disagree by more than the solvers' precision.",
+say(
+    "At every radius, both orders give the same value and the same predictor."
+    if step_2
+    else "The two orders disagree by more than the solvers' precision.",
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_step_2`
+# When the two sides are equal, the solution is a *saddle point*: neither player does better by changing
+# alone. For every predictor $m$ and every allowed $P$,
 #
-# Equality in {eq}`dual-swap` makes $(m^*, P^*)$ a *saddle point*: neither player does better by
-# changing alone. For every predictor $m$ and every law $P$ in the ball,
+# <a id="dual-saddle"></a>
 #
 # $$
-# \Phi(m, P^*) \le \Phi(m^*, P^*) \le \Phi(m^*, P).
-# $$ (dual-saddle)
+# \begin{aligned}
+# \Phi(m, P^*) & \le \Phi(m^*, P^*) \\
+# & \le \Phi(m^*, P).
+# \end{aligned} \tag{a}
+# $$
 
 # %% tags=["hide-input"]
 steps, shares = np.linspace(-0.3, 0.3, 41), np.linspace(0, 1, 2)
@@ -215,7 +241,7 @@ for ax in (left, right):
     ax.axhline(best.objective, color="black", lw=1, ls=":")
     ax.plot(0, best.objective, "o", color="black")
 left.set(title="We change the predictor", xlabel="Distance from m*", ylabel="Gain")
-right.set(title="The opponent changes the law", xlabel="Share of another law mixed into P*")
+right.set(title="The opponent changes P", xlabel="Share of another P mixed into P*")
 show_figure(
     fig,
     "The gain along random lines through the solution (black dot).",
@@ -224,32 +250,46 @@ show_figure(
 )
 least = min(they_change.min(), grid.gain(best.m, grid.reply(best.m, delta)))
 saddle = we_change.max() <= best.objective + 1e-9 and least >= best.objective - 1e-6
-verdict(
-    "dual_form_saddle",
-    saddle,
-    "Both inequalities hold along these lines, and against the opponent's exact best reply.",
-    "An inequality fails along these lines, or against the opponent's exact best reply.",
+say(
+    "Both inequalities hold along these lines, and against the opponent's exact best reply."
+    if saddle
+    else "An inequality fails along these lines, or against the opponent's exact best reply.",
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_saddle`
+# The second inequality is DRUM's guarantee. Under any allowed distribution, $m^*$ beats the prediction
+# zero by at least the value of the game. **It is not a promise to beat the source's own predictor.**
+
+
+# %% tags=["remove-input"]
+def advantage(law):
+    """How much less squared error the robust predictor has than the source's."""
+    return grid.gain(best.m, law) - grid.gain(at_source, law)
+
+
+assert advantage(best.law) > 0 > advantage(grid.law)
+say(
+    f"Here, the robust predictor has {advantage(best.law):.2g} less squared error than the source's "
+    f"if the worst case comes true. It has {-advantage(grid.law):.2g} more if nothing has shifted."
+)
+
+# %% [markdown]
+# ### Step 3: the best reply is the mean
 #
-# The right-hand inequality is DRUM's guarantee: under any law in the ball, $m^*$ beats the prediction
-# zero by at least the value of the game. It is not a promise to beat the source's predictor.
+# Now the opponent moves first, so we may take $P$ as known. Complete the square in
+# [(20)](#dual-linear):
 #
-# ## Step 3: the best reply is the mean
-#
-# Complete the square in {eq}`dual-linear`:
+# <a id="dual-square"></a>
 #
 # $$
 # \begin{aligned}
 # & \Phi(m, P) = E\big[m_P(X)^2\big] \\
 # & \quad - E\big[(m(X) - m_P(X))^2\big].
-# \end{aligned}
-# $$ (dual-square)
+# \end{aligned} \tag{b}
+# $$
 #
-# The best predictor is therefore $m_P$. We let a general optimiser search for it, against each of
-# our {glue:text}`dual_form_laws` random laws and against $P^*$.
+# Only the last term involves $m$, so the best predictor is $m_P$. To test this, we let a general
+# optimiser look for the best predictor, against each of our random distributions and against $P^*$.
 
 
 # %%
@@ -262,46 +302,43 @@ found = [best_against(law) for law in tried]
 means = np.array([grid.mean(law) for law in tried])
 step_3 = np.allclose([search.x for search in found], means, atol=1e-5)
 
+# %% tags=["remove-input"]
+say(
+    f"All {len(tried)} searches end at the mean."
+    if step_3
+    else "The search does not always end at the mean."
+)
+
 # %% [markdown]
-# {glue:text}`dual_form_step_3`
+# ### Step 4: what is left to minimise
 #
-# ## Step 4: what is left to minimise
-#
-# At $m = m_P$ the second term of {eq}`dual-square` vanishes. What is left for the opponent to
-# minimise is $E[m_P(X)^2]$, and that is the theorem. So each search above should have ended at
-# this value, and the least of them should be the one for $P^*$.
+# At $m = m_P$, the last term of [(b)](#dual-square) vanishes. The opponent is left to minimise
+# $E[m_P(X)^2]$, and that is the theorem. So each search above should have ended at this value, and
+# $P^*$ should have the least.
 
 # %%
 reached = np.array([-search.fun for search in found])
 matches = np.allclose(reached, means**2 @ grid.q, atol=1e-8)
 step_4 = matches and tried[reached.argmin()] is best.law
 
-# %% tags=["remove-cell"]
-verdict(
-    "dual_form_step_3",
-    step_3,
-    "The search ends at the mean every time.",
-    "The search does not always end at the mean.",
+# %% tags=["remove-input"]
+say(
+    f"Every search ends at this value. The worst case has {reached[-1]:.3f}, and no random "
+    f"distribution has less than {reached[:-1].min():.3f}."
+    if step_4
+    else "A search ends at another value, or the worst case does not have the least."
 )
-verdict(
-    "dual_form_step_4",
-    step_4,
-    "Every search ends at this value, and the worst case has the least.",
-    "A search ends at another value, or the worst case does not have the least.",
-)
-exact("dual_form_value", reached[-1], ".3f")
-exact("dual_form_runner_up", reached[:-1].min(), ".3f")
-recoded = 1 - replace(grid, f=lambda x, a: 1 - grid.f(x, a)).solve(delta).m
-for x in (0, 1):
-    exact(f"dual_form_recoded_{x}", recoded[x], ".2f")
-assert (best.m < grid.mean(grid.law)).all() and (grid.mean(grid.law) < recoded).all()
 theorem = step_1 and step_2 and saddle and step_3 and step_4
+on_the_proof = (
+    "On a problem that we can solve exactly, every step of the proof passes its check."
+    if theorem
+    else "On a problem that we can solve exactly, a step of the proof fails its check."
+)
+say(f"**{on_the_proof}**", markup=True)
 claim(
     "dual_form_theorem",
     HOLDS if theorem else FAILS,
-    "On a problem that we can solve exactly, every step of the proof passes its check."
-    if theorem
-    else "On a problem that we can solve exactly, a step of the proof fails its check.",
+    on_the_proof,
     tolerance=1e-4,
     note="We check the four steps and the saddle point. The table has the value of the game, solved "
     "in both orders, on a synthetic problem.",
@@ -310,42 +347,67 @@ claim(
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_step_4` The value is {glue:text}`dual_form_value` for $P^*$, and at least
-# {glue:text}`dual_form_runner_up` for the random laws.
+# ## The coding of the outcome matters
 #
-# The worst case therefore pulls predictions toward zero, and the coding of the outcome matters.
-# Solve the same problem for $1 - Y$ and convert back, and both risks go up, to
-# {glue:text}`dual_form_recoded_0` and {glue:text}`dual_form_recoded_1`. The chapter on
-# {doc}`choosing the radius <choosing_delta>` shows how to pick the direction.
+# The worst case pulls predictions toward zero. So it matters which of the two outcomes is called zero.
+# We can see this by solving the same problem for $1 - Y$, and converting back.
+
+# %%
+recoded = 1 - replace(grid, f=lambda x, a: 1 - grid.f(x, a)).solve(delta).m
+
+# %% tags=["remove-input"]
+assert (best.m < at_source).all() and (at_source < recoded).all()
+say(
+    f"Both risks now go up and not down, to {recoded[0]:.2f} and {recoded[1]:.2f}. "
+    "[A later chapter](choosing_delta.ipynb#choosing_delta) shows how to pick the direction.",
+    markup=True,
+)
+
+# %% [markdown]
+# <a id="dual-excess"></a>
 #
-# (dual-excess)=
-# ## The excess score is half the energy distance
+# ## The energy gap is half the energy distance
 #
-# The paper defines its ball by the energy distance {cite:p}`szekely2013energy`. For independent
-# draws $G, G'$ from $P$ and $A, A'$ from the source's law $P^S$, all at the same $x$, this is
+# The paper measures closeness in two ways, and says that they agree up to a constant. What is that
+# constant?
+#
+# Its theory uses the energy distance of
+# [Székely and Rizzo (2013)](../book/references.md#szekely2013energy). Take independent draws $G, G'$
+# from $P$ and $A, A'$ from the source's distribution $P^S$, all at the same $x$:
+#
+# <a id="dual-distance"></a>
 #
 # $$
 # \begin{aligned}
 # \mathcal E = {}& 2E\|A - G\| - E\|G - G'\| \\
 # & - E\|A - A'\|.
-# \end{aligned}
-# $$ (dual-distance)
+# \end{aligned} \tag{4}
+# $$
 #
-# Its algorithm works with the energy score instead, which needs only one observed $A$ in each row:
+# Its algorithms use the energy score, which needs only one observed $A$ for each patient:
+#
+# <a id="dual-score"></a>
 #
 # $$
-# \mathrm{En}(P) = E\|A - G\| - \tfrac12 E\|G - G'\|.
-# $$ (dual-score)
+# \begin{aligned}
+# \mathrm{En}(P) = {}& E\|A - G\| \\
+# & - \tfrac12 E\|G - G'\|.
+# \end{aligned} \tag{8}
+# $$
 #
-# The source's own score is $\mathrm{En}(P^S) = \tfrac12 E\|A - A'\|$. Subtracting it gives
+# The source's own score is $\tfrac12 E\|A - A'\|$. The energy gap is the excess over that:
+#
+# <a id="dual-half"></a>
 #
 # $$
-# \mathrm{En}(P) - \mathrm{En}(P^S) = \tfrac12 \mathcal E.
-# $$ (dual-half)
+# \mathrm{En}(P) - \mathrm{En}(P^S) = \tfrac12 \mathcal E. \tag{c}
+# $$
 #
-# The paper says that the two agree up to a constant. The constant is ½, and throughout this book
-# $\delta$ bounds the excess score, as in the paper's algorithms. We check {eq}`dual-half` with the
-# library's two estimates from draws, against SciPy's energy distance.
+# So the constant is ½. In this book, as in the paper's algorithms, $\delta$ bounds the gap.
+#
+# The library can estimate the gap in two ways. It can score a generator on the observed $A$, as the
+# paper does, or on draws from the source's distribution, as its default does. We test both against
+# SciPy's energy distance.
 
 # %% tags=["hide-input"]
 points = grid.points[:, 0]
@@ -378,23 +440,26 @@ shown = scores.map("{:.4f}".format)
 shown[errors.columns] += errors.map(" ± {:.4f}".format)
 show_table(
     shown,
-    "Half the energy distance of each law, and two estimates of its excess score, ± standard error.",
+    "Half the energy distance of each distribution from the source's, and two estimates of its "
+    "gap, ± standard error.",
     synthetic=True,
     tolerance=0.001,
 )
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-input"]
 misses = scores[errors.columns].sub(scores["Half the distance"], axis=0) / errors
 half = (misses.abs() < 5).all(axis=None)
 constant = (scores[errors.columns].sum() / (2 * scores["Half the distance"].sum())).to_numpy()
-verdict(
-    "dual_form_half",
-    half,
-    "Both estimates agree with half the distance, within simulation error.",
-    "An estimate differs from half the distance by more than simulation error.",
+say(
+    (
+        "Both estimates agree with half the distance, within simulation error. "
+        if half
+        else "An estimate differs from half the distance by more than simulation error. "
+    )
+    + f"The constant comes out as {constant[0]:.3f} by the paper's way, and {constant[1]:.3f} by "
+    "the other.",
+    tolerance=0.009,
 )
-trained("dual_form_constant", constant[0], ".3f", tolerance=0.01)
-trained("dual_form_constant_draws", constant[1], ".3f", tolerance=0.01)
 # For a normal law of unit variance, ½ E|A - A'| is 1/√π.
 assert abs(own_score.mean() - np.pi**-0.5) < 0.01
 claim(
@@ -402,21 +467,18 @@ claim(
     HOLDS if half else FAILS,
     f"By algebra the constant is ½, and from simulated draws we measure {constant[0]:.3f}.",
     tolerance=0.01,
-    note="Half the energy distance of each synthetic law, and two estimates of its excess score.",
+    note="Half the energy distance of each synthetic distribution, and two estimates of its gap.",
     table=scores,
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_half` Scored on the observed $A$, as in the paper, the constant comes out as
-# {glue:text}`dual_form_constant`. Scored on draws from the source's law, as in our default recipe, it
-# is {glue:text}`dual_form_constant_draws`.
+# <a id="dual-neural"></a>
 #
-# (dual-neural)=
-# ## The worst case, exact and neural
+# ## Can a network find the worst case?
 #
-# Now we hide the answer. The estimator gets {glue:text}`dual_form_n` rows from each site. It
-# must learn $f$ and the source's law, and then search over neural generators. We use the default
-# recipe, without the bias correction.
+# Now we hide the answer, and give the estimator only a sample from each site. It must learn $f$ and the
+# source's distribution of $A$, and then search over neural generators. We use the library's default
+# settings, without the bias correction.
 
 # %%
 X, A, y, X_target = grid.sample(n, n, random_state=seed)
@@ -441,7 +503,7 @@ for ax in axes[-1]:
 fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 show_figure(
     fig,
-    "The law of A given X, as the radius grows.",
+    "The distribution of A given X, as the radius grows.",
     "Densities of A for each radius and each x. The worst case moves to the left of the source's "
     "as the radius grows, furthest for x = 1. The neural density is drawn over the exact one.",
     synthetic=True,
@@ -455,48 +517,54 @@ for k in (0, 1):
     table |= {f"Exact m({k})": exact_m[:, k], f"Neural m({k})": neural_m[:, k]}
 show_table(
     pd.DataFrame(table),
-    "The robust predictor, exact and estimated.",
+    f"The robust predictor, exact and estimated from one sample of {n:,} rows at each site.",
     synthetic=True,
     fmt={"δ": "g"},
     tolerance=0.015,
 )
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-input"]
 miss = np.abs(neural_m - exact_m).max()
 close = miss < 0.03 and np.allclose(gaps, deltas, rtol=0.1)
-fall = grid.mean(grid.law) - exact_m
-exact("dual_form_n", n, ",")
-trained("dual_form_miss", miss, ".3f", tolerance=0.015)
-verdict(
-    "dual_form_close",
-    close,
-    "With our default recipe, a neural generator comes close to the exact solution.",
-    "With our default recipe, a neural generator misses the exact solution in this run.",
+fall = at_source - exact_m
+on_the_network = (
+    "With our default settings, a neural generator comes close to the exact solution."
+    if close
+    else "With our default settings, a neural generator misses the exact solution in this run."
 )
-verdict(
-    "dual_form_uneven",
-    (fall[:, 1] > fall[:, 0]).all(),
-    "The risk falls further for x = 1, which has the higher risk and is commoner at the target.",
-    "At these radii, the risk does not always fall further for x = 1.",
+say(
+    f"**{on_the_network}** Its largest error in a risk is {miss:.3f}. With no search at all, the "
+    f"source's own risks would be off by up to {np.abs(fall).max():.3f}.",
+    tolerance=0.014,
+    markup=True,
 )
 
 # %% [markdown]
-# {glue:text}`dual_form_close` Its largest error in a risk is {glue:text}`dual_form_miss`.
+# The worst case need not be a plain shift. It does best to take mass from high values of $A$, and carry
+# it across the steep part of $f$. A smooth generator rounds off the edges that this makes, so the
+# predictions can agree more closely than the densities do. Any spike at the far left is mass held near
+# the source's least value of $A$, for [a reason given below](#dual-bounded).
 #
-# The exact worst case is not a plain shift. It cuts off the upper tail of $A$, and carries that mass
-# across the steep part of $f$. A smooth generator rounds off such an edge, so the predictions can
-# agree more closely than the densities do. A spike at the far left is mass held near the source's
-# least value of $A$, for {ref}`the reason below <dual-bounded>`.
+# The radius is one budget, shared by all values of $x$. A change at $x$ costs in proportion to the
+# source's patients there, and pays the opponent in proportion to the target's. Where the source has no
+# patients, a change is free, as exercise 2 shows.
+
+# %% tags=["remove-input"]
+say(
+    "Here the risk falls further for x = 1, which has the higher risk and is commoner at the target."
+    if (fall[:, 1] > fall[:, 0]).all()
+    else "At these radii, the risk does not always fall further for x = 1."
+)
+
+# %% [markdown]
+# ### With the algorithm as printed
 #
-# The radius is one budget for all $x$. Its cost is weighted by the source's frequencies, and its
-# effect by the target's. {glue:text}`dual_form_uneven` Where the source has no $x$ at all, a change
-# costs nothing: **the ball constrains $A$ only where the source has $X$**.
+# Those settings were ours. The paper's claim is about its own Algorithm 2, whose networks and step sizes
+# it leaves to be tuned for each problem. The library calls a full set of such choices a
+# [recipe](../book/recipes.md#method-recipes).
 #
-# ### With the printed algorithm
-#
-# The default recipe is ours. The paper's claim is about its own Algorithm 2, whose networks and step
-# sizes it leaves to be tuned for each problem. We try two choices at the largest radius: the values
-# that it reports for Setting I, at that setting's sizes, and better-trained networks with a longer search.
+# We try two, at the largest radius. The first has the values that the paper reports for its Setting I,
+# and no more rows than that setting. The second has better-trained networks and a longer search.
 
 # %%
 printed, ours = RECIPES["paper"], RECIPES["converged"]
@@ -514,6 +582,7 @@ for recipe, rows, target_rows in [(printed, 5000, 1000), (tuned, n, n)]:
 # %% tags=["hide-input"]
 choices = ["Setting I's values", f"Better networks, and {longer.steps:,} larger steps"]
 missed = pd.DataFrame({"Largest error in a risk": misses}, choices)
+missed.loc["No search: the source's own risks"] = np.abs(fall[-1]).max()
 note = f"Algorithm 2 against the exact solution, at δ = {deltas[-1]:g}. We allow an error of 0.03."
 show_table(missed, note, synthetic=True, fmt=".2f", tolerance=0.015)
 
@@ -533,23 +602,28 @@ claim(
     table=missed,
     fmt=".2f",
 )
+say(f"**{sentences[ruling]}**", markup=True)
 
 # %% [markdown]
-# {glue:text}`dual_form_generator_found`
+# <a id="dual-bounded"></a>
 #
-# (dual-bounded)=
 # ## Why f must be bounded
 #
-# The energy distance is lenient toward a small mass that goes far. Moving a mass $p$ by a long
-# distance $d$ costs a gap of about $p^2 d$. If $f(x, a) = a$, it moves the mean by $p\,d$. Spend the
-# whole radius, with $p = \sqrt{\delta / d}$, and the mean moves by about
+# The theorem asks for a bounded $f$. That looks like a technicality, but it is not, because the energy
+# distance is lenient toward a small mass that goes far.
+#
+# Moving a mass $p$ by a long distance $d$ costs a gap of about $p^2 d$. If $f(x, a) = a$, it moves the
+# mean outcome by $p\,d$. Spend the whole radius, with $p = \sqrt{\delta / d}$, and the mean moves by
+# about
+#
+# <a id="dual-escape"></a>
 #
 # $$
-# p\,d = \sqrt{\delta\, d},
-# $$ (dual-escape)
+# p\,d = \sqrt{\delta\, d}. \tag{d}
+# $$
 #
-# which has no limit as $d$ grows. Any mean is then within reach at any positive radius, and the
-# robust predictor is zero. To see this, we move the grid's two end points further and further out.
+# This has no limit as $d$ grows. Any mean is then within reach at any positive radius, and the robust
+# predictor is zero. To see it happen, we move the grid's two end points further and further out.
 
 # %%
 rows = {}
@@ -569,40 +643,39 @@ show_table(
 )
 growth = lowest["Linear f"].diff().iloc[-1] / lowest["Linear f"].diff().iloc[-2]
 assert np.ptp(lowest["Bounded f"]) < 0.005 and abs(growth - 10**0.5) < 0.3
-exact("dual_form_escape", lowest["Linear f"].iloc[-1], ".0f")
+say(
+    "With the bounded f, the range of A hardly matters. With the linear one, the mean falls as the "
+    f"square root of the range, and reaches {lowest['Linear f'].iloc[-1]:.0f} in the last row."
+)
 
 # %% [markdown]
-# With the bounded $f$, the range of $A$ hardly matters. With the linear one, the mean falls as the
-# square root of the range, to {glue:text}`dual_form_escape` in the last row.
-#
-# This matters in practice. A network for a continuous outcome is close to linear far from its data,
-# and the paper's simulated outcomes are unbounded too. A short search stops before it finds this
-# way out, but a thorough one need not. That is why the `"converged"` recipe keeps each generated
-# value within the range seen at the source.
+# This matters in practice. A network for a continuous outcome is close to linear far from its data, and
+# the paper's simulated outcomes are unbounded too. A short search stops before it finds this way out,
+# but a thorough one need not. So by default, the library keeps each generated value within the range
+# seen at the source.
 #
 # ## Summary
+
+# %% tags=["remove-input"]
+say(f"{on_the_proof} {on_the_network}")
+
+# %% [markdown]
+# - The robust predictor is the mean outcome under the allowed distribution that brings it nearest to
+#   zero. Its guarantee is against predicting zero, and not against plain regression.
+# - The energy gap, which $\delta$ bounds, is half the energy distance.
+# - The bound on $f$ matters. For a linear $f$, the radius does not limit the mean at all.
 #
-# - {glue:text}`dual_form_theorem_found`
-# - The robust predictor is the mean outcome under the law in the ball that brings predictions nearest
-#   to zero.
-# - The excess energy score, which $\delta$ bounds, is half the energy distance.
-# - {glue:text}`dual_form_close`
-# - The theorem's bound on $f$ matters. For a linear $f$, the ball does not limit the mean at all.
+# [The next chapter](neyman_orthogonality.ipynb#neyman_orthogonality) asks what happens when $f$ is
+# estimated with error.
 #
 # ## Exercises
 #
-# **Exercise 1.** Suppose that the target's true law is a mixture: a share $s$ of the worst case, and
-# the rest the source's. From what share does the robust predictor beat the source's predictor? Guess
-# from {eq}`dual-square`, then check with `grid.gain`.
-
+# **Exercise 1.** Suppose that the target's true distribution is a mixture: a share $s$ of the worst
+# case, and the rest the source's. From what share does the robust predictor beat the source's predictor?
+# Guess from [(b)](#dual-square), then check with `grid.gain`.
 
 # %% tags=["hide-cell", "solution"]
-def advantage(share):
-    law = share * best.law + (1 - share) * grid.law
-    return grid.gain(best.m, law) - grid.gain(grid.mean(grid.law), law)
-
-
-even = brentq(advantage, 0, 1)
+even = brentq(lambda share: advantage(share * best.law + (1 - share) * grid.law), 0, 1)
 assert abs(even - 0.5) < 1e-6
 say(
     f"The two break even at a share of {even:.2f}, whatever the radius. "

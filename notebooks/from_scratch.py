@@ -1,10 +1,15 @@
 # %% [markdown]
-# (from_scratch)=
+# <a id="from_scratch"></a>
+#
 # # DRUM from scratch
 #
-# This chapter builds the three algorithms of {cite:t}`li2026drum` in ordinary torch. Each step is an
-# equation from the {ref}`method page <method>`, then the lines that compute it, then a picture of
-# the result. At the end we check our answer against the exact optimum and against the library.
+# How much code does DRUM take? **Three short training loops make the predictor, and a classifier and a
+# regression correct it.** With the data, that is no more than 160 lines of ordinary torch.
+#
+# This chapter writes out the three algorithms of
+# [Li et al. (2026)](../book/references.md#li2026drum). Each step has the paper's equation, under its
+# number there, then the lines that compute it, then a picture. At the end we
+# [check our answer](#scratch-check) against the exact optimum and against the library.
 #
 # Up to that check, the code on show needs nothing but torch, so you can copy it and change it. The
 # folded cells only draw and check.
@@ -22,7 +27,7 @@ import pandas as pd
 import torch
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained, verdict
+from drum_book.pages.notebook import say, show_figure, show_table, start
 from drum_book.pages.style import PALETTE, color
 from drum_book.theory.grid import Grid
 
@@ -35,9 +40,9 @@ state_as_found = torch.get_rng_state()
 # %% [markdown]
 # ## The data
 #
-# We use synthetic patients, so that the right answer is known. $X$ is a score with seven levels, and
-# high scores are commoner at the target. $A$ is a blood test whose mean and spread rise with $X$.
-# The outcome $Y$ is binary, and its risk rises with both.
+# We use synthetic patients, so that the right answer is known. The shared covariate $X$ is a score with
+# seven levels, and high scores are commoner at the target. The missing covariate $A$ is a blood test,
+# whose mean and spread rise with $X$. The outcome $Y$ is binary, and its risk rises with both.
 
 # %%
 import copy
@@ -49,7 +54,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 torch.manual_seed(seed)
 
 
-def true_law(x):
+def true_distribution(x):
     return torch.distributions.Normal(0.4 * x, 1 + 0.2 * x)
 
 
@@ -62,19 +67,20 @@ p = torch.linspace(4 / 3, 2 / 3, 7) / 7  # each level's share of the source
 q = p.flip(0)  # and of the target
 
 X = levels[torch.multinomial(p, n, replacement=True)]
-A = true_law(X).sample()
+A = true_distribution(X).sample()
 Y = torch.bernoulli(true_risk(X, A))
 X_target = levels[torch.multinomial(q, n_target, replacement=True)]
 
 # %% [markdown]
-# From here on, the algorithm sees only `X`, `A` and `Y` for the $n$ source patients, and `X_target`
-# for the $N$ target patients. Each is a matrix with a row for each patient. We write $E_S$ and $E_T$
-# for means over the two samples.
+# From here on, the algorithms see only `X`, `A` and `Y` for the $n$ source patients, and `X_target` for
+# the $N$ target patients. Each is a matrix with a row for each patient. We write $E_S$ and $E_T$ for
+# means over the two samples.
 #
 # ## One network, one loop
 #
-# Every stage trains a small network on random batches of rows. Only the loss changes. The sizes and
-# learning rates are our own, chosen for this small problem.
+# Every stage trains a small network on random batches of rows, and only the loss changes. So we write
+# the network and the loop once. Their sizes and learning rates are our own, chosen for this small
+# problem.
 
 
 # %%
@@ -107,14 +113,23 @@ source_rows, target_rows = torch.arange(len(X)), torch.arange(len(X_target))
 d_x, d_a = X.shape[1], A.shape[1]
 
 # %% [markdown]
-# ## Stage 1: the outcome model
+# <a id="paper-algorithm-1"></a>
 #
-# Algorithm 1 begins by learning $f(x, a) = E[Y \mid X = x, A = a]$ at the source. For a binary
-# outcome the loss $\ell$ is cross-entropy:
+# ## Algorithm 1: the plug-in
+#
+# The first algorithm has three stages. It learns the outcome, finds the worst case, and predicts.
+#
+# ### Stage 1: the outcome model
+#
+# We begin with an ordinary regression at the source, to learn the risk $f(x, a)$ given both kinds of
+# covariate. The loss $\ell$ is squared error for a continuous outcome, and cross-entropy for our binary
+# one:
+#
+# <a id="scratch-outcome"></a>
 #
 # $$
-# \hat f = \operatorname*{arg\,min}_f\; E_S\, \ell\big(Y, f(X, A)\big).
-# $$ (scratch-outcome)
+# \hat f = \operatorname*{arg\,min}_f\; E_S\, \ell\big(Y, f(X, A)\big). \tag{10}
+# $$
 
 
 # %%
@@ -151,20 +166,23 @@ show_figure(
 )
 
 # %% [markdown]
-# ## Stage 2a: the source generator
+# ### Stage 2a: the source's generator
 #
-# A generator $g(x, \epsilon)$ turns normal noise into a draw of $A$. We train it to minimise the
-# energy score, where $G$ and $G'$ are two of its draws for the same patient:
+# Next we learn how $A$ is distributed given $X$. A *generator* $g(x, \epsilon)$ is a network that turns
+# normal noise $\epsilon$ into a draw of $A$. We train it to minimise the *energy score*, in which $G$
+# and $G'$ are two of its draws for the same patient:
+#
+# <a id="scratch-score"></a>
 #
 # $$
 # \begin{aligned}
 # \mathrm{En}(g) = {}& E_S\|A - G\| \\
 # & - \tfrac12 E_S\|G - G'\|.
-# \end{aligned}
-# $$ (scratch-score)
+# \end{aligned} \tag{8}
+# $$
 #
-# The first term pulls the draws toward the data. The second keeps them from collapsing to a point.
-# We call the trained generator $g^S$.
+# The first term pulls the draws toward the data. The second keeps them from collapsing to a point. We
+# call the trained generator $g^S$.
 
 # %%
 d_noise = d_a + 2
@@ -221,21 +239,27 @@ show_figure(
 )
 
 # %% [markdown]
-# ## Stage 2b: the worst case
+# <a id="paper-algorithm-2"></a>
 #
-# Any generator gives a prediction: average the outcome model over $L$ of its draws. This is the
-# *plug-in*,
+# ### Stage 2b: the worst case, by Algorithm 2
 #
-# $$
-# \hat\mu_g(x) = \frac1L \sum_{l=1}^L \hat f\big(x, g(x, \epsilon_l)\big).
-# $$ (scratch-plug-in)
+# The search needs to know two things about a generator. The first is what it would predict. That is the
+# *plug-in*, the mean of the outcome model over $L$ of its draws:
 #
-# Its *gap* says how much worse it describes the source than $g^S$ does. The ball holds the
-# generators whose gap is at most $\delta$:
+# <a id="scratch-plug-in"></a>
 #
 # $$
-# \Delta(g) = \mathrm{En}(g) - \mathrm{En}(g^S).
-# $$ (scratch-gap)
+# \hat\mu_g(x) = \frac1L \sum_{l=1}^L \hat f\big(x, g(x, \epsilon_l)\big). \tag{12}
+# $$
+#
+# The second is how far it has strayed. Its *energy gap* says how much worse it describes the source than
+# $g^S$ does. The gap may not exceed the radius $\delta$:
+#
+# <a id="scratch-gap"></a>
+#
+# $$
+# \Delta(g) = \mathrm{En}(g) - \mathrm{En}(g^S) \le \delta. \tag{9}
+# $$
 
 
 # %%
@@ -249,16 +273,20 @@ def energy_gap(g, x, a):
 
 
 # %% [markdown]
-# Algorithm 2 searches the ball for the generator whose predictions at the target are nearest to
-# zero. A multiplier $\lambda$ puts a price on the gap. Each step moves the generator downhill on
-# $\mathcal L$, and raises the price if the gap is too large:
+# The worst case is the generator, within that limit, whose predictions at the target are nearest to
+# zero. Algorithm 2 replaces the limit by a price, $\lambda$ for each unit of gap:
+#
+# <a id="scratch-lagrangian"></a>
 #
 # $$
 # \begin{aligned}
-# \mathcal L &= E_T\big[\hat\mu_g(X)^2\big] + \lambda\,(\Delta(g) - \delta), \\
-# \lambda &\leftarrow \max\big(0,\; \lambda + \eta\,(\Delta(g) - \delta)\big).
-# \end{aligned}
-# $$ (scratch-lagrangian)
+# \mathcal L = {}& E_T\big[\hat\mu_g(X)^2\big] \\
+# & + \lambda\,(\Delta(g) - \delta).
+# \end{aligned} \tag{11}
+# $$
+#
+# Each step moves the generator downhill on $\mathcal L$. It also adds $\eta\,(\Delta - \delta)$ to the
+# price, without letting it fall below zero. So the price rises while the gap is too large.
 
 
 # %%
@@ -298,13 +326,12 @@ show_figure(
 )
 
 # %% [markdown]
-# Our step $\eta$ is far larger than the paper's, so that $\lambda$ has time to settle. If you change
-# the problem, look at this figure first: the gap should end near $\delta$.
+# Our step $\eta$ is far larger than the paper's, so that $\lambda$ has time to settle. If you change the
+# problem, look at this figure first. The gap should end near $\delta$.
 #
-# ## Stage 3: prediction
+# ### Stage 3: prediction
 #
-# The robust prediction is the plug-in {eq}`scratch-plug-in` under the worst case. It needs only $X$.
-# That completes Algorithm 1.
+# The robust prediction is the plug-in [(12)](#scratch-plug-in) under the worst case. It needs only $X$.
 
 # %%
 m_source = plug_in(f, g_source, levels, draws=10000)  # with no radius
@@ -313,7 +340,7 @@ m_plug_in = plug_in(f, g_worst, levels, draws=10000)
 # %% tags=["hide-input"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(6.4, 3.0))
 for name, g, m, ink in [
-    ("source's law", g_source, m_source, "grey"),
+    ("source", g_source, m_source, "grey"),
     ("worst case", g_worst, m_plug_in, color("DRUM")),
 ]:
     outline(left, draws_at(g, X_target), color=ink)
@@ -324,26 +351,35 @@ right.legend(loc="upper left")
 show_figure(
     fig,
     "The worst case moves A toward lower risk (left), and the predictions follow (right).",
-    "The law of A and the predicted risk by level of X, under the source's law and the worst case.",
+    "The distribution of A, and the predicted risk by level of X, as at the source and in the "
+    "worst case.",
     synthetic=True,
 )
 
 # %% [markdown]
-# ## The weights
+# <a id="paper-algorithm-3"></a>
 #
-# Any error in $\hat f$ passes into the plug-in. Algorithm 3 measures that error with the source's
-# residuals, $R = Y - \hat f(X, A)$, weighted so that the source resembles the worst case.
+# ## Algorithm 3: the bias correction
 #
-# The weights come from a classifier. If $\hat s$ is its probability that a row is from the source,
-# and not a target row with generated $A$, then
+# Any error in $\hat f$ passes into the plug-in. The source's residuals, $R = Y - \hat f(X, A)$, can
+# measure that error. But first they must be weighted, so that the source resembles the worst case.
+#
+# ### The weights
+#
+# We train a classifier to tell source patients from target patients with generated $A$. If $\hat s$ is
+# its probability that a patient is from the source, the weight is the odds against:
+#
+# <a id="scratch-weights"></a>
 #
 # $$
-# \hat\omega(x, a) \propto \frac{1 - \hat s(x, a)}{\hat s(x, a)}.
-# $$ (scratch-weights)
+# \hat\omega(x, a) \propto \frac{1 - \hat s(x, a)}{\hat s(x, a)}. \tag{26}
+# $$
 #
-# The rows are cut into three folds. Networks trained on one fold give the next fold its residuals
-# and weights, so no network judges a row that it has seen. We cap the odds at $\sqrt n$, so that one
-# row cannot outweigh the rest, and scale them to a mean of 1 in each fold.
+# No network should judge a patient whom it has seen. So we cut the rows into three folds, and let the
+# networks trained on one fold give the next its residuals and weights.
+#
+# The weights are scaled to a mean of 1 in each fold. We also cap the odds at $\sqrt n$, so that one
+# patient cannot outweigh the rest.
 
 
 # %%
@@ -405,25 +441,25 @@ def mismatch(weights):
 
 
 # %% [markdown]
-# ## Two corrections
+# ### The paper's last step: a pooled regression
 #
-# ### The paper's: a pooled regression
+# Algorithm 3 continues the search on each fold. It then gives every patient a *pseudo-outcome*, and
+# regresses these on $X$ with both sites pooled:
 #
-# Algorithm 3 continues the search on each fold. It then gives every row a pseudo-outcome, and
-# regresses these on $X$ over both samples together:
+# <a id="scratch-pseudo"></a>
 #
 # $$
 # F = \begin{cases}
 # \hat\omega\, R & \text{source,} \\
 # (n/N)\, \hat\mu(X) & \text{target.}
-# \end{cases}
-# $$ (scratch-pseudo)
+# \end{cases} \tag{13}
+# $$
 #
-# The paper adds a term to each fold's Lagrangian. Its {ref}`gradient is zero <neyman-lagrangian>`,
-# so `search` serves as it is.
+# The paper adds a term to each fold's loss. Its
+# [gradient is zero](neyman_orthogonality.ipynb#neyman-lagrangian), so `search` serves as it is.
 #
-# Each fold's search here starts from the last $\lambda$ of stage 2b. Algorithm 3 starts again from
-# $\lambda_0$. We depart from it so that the price need not settle a second time.
+# We depart from the paper in one detail. It resets the price for each fold. We start from the last
+# $\lambda$ of stage 2b, so that the price need not settle a second time.
 
 
 # %%
@@ -450,16 +486,19 @@ F = torch.cat([omega * R, len(X) / len(X_target) * mu])
 m_pooled = regress(torch.cat([X, X_target]), F, torch.ones_like(F))(levels)
 
 # %% [markdown]
-# ### Ours: a regression of the residuals
+# ### Our last step: a regression of the residuals
 #
-# The library's default keeps the plug-in, and adds an estimate of its error at each $x$:
+# The library's default keeps the plug-in, and adds an estimate $\hat b$ of its error at each $x$. This
+# equation is not in the paper:
+#
+# <a id="scratch-residual"></a>
 #
 # $$
 # \begin{aligned}
 # & \hat b = \operatorname*{arg\,min}_b\; E_S\big[\hat\omega\,(R - b(X))^2\big], \\
 # & \hat m(x) = \hat\mu(x) + \hat b(x).
 # \end{aligned}
-# $$ (scratch-residual)
+# $$
 #
 # The residuals come from the three folds' outcome models, so this plug-in averages the same three.
 
@@ -484,21 +523,23 @@ show_figure(
 )
 
 # %% [markdown]
-# When $\hat f$ is good there is little to correct, and the residual correction stays near the
+# When $\hat f$ is good there is little to correct, and the residual correction should stay near the
 # plug-in. Exercise 1 gives it more to do.
 #
-# The pooled regression tends to a different limit. It estimates the robust risk
-# {ref}`times a factor <neyman-pooled>`, $nq/(np + Nq)$, where $p$ and $q$ are the shares of level $x$
-# at the source and the target.
+# The pooled regression aims somewhere else. It estimates the robust risk
+# [times a factor](neyman_orthogonality.ipynb#neyman-pooled), $nq/(np + Nq)$. Here $p$ and $q$ are the
+# shares of level $x$ at the source and at the target.
+#
+# <a id="scratch-check"></a>
 #
 # ## Is it right?
 #
-# We have two independent checks of the predictions. The first is the exact optimum: with $A$ on a fine
-# grid and the true $f$, {ref}`the problem is convex <dual_form>`, and a solver finds its minimum. The
-# second is the library, which shares no code with this page, and needs one call.
+# We have two independent checks of the predictions. The first is the exact optimum. With the true $f$,
+# and with $A$ on a fine grid, [a convex solver](dual_form.ipynb#dual_form) can find it. The second is the
+# library, which shares no code with this page.
 #
 # Neither would notice wrong weights, because a good $\hat f$ leaves residuals that average zero under any
-# weights. So we also check that the weighted source has the worst case's law of $X$ and $A$.
+# weights. So we also check that the weighted source has the worst case's distribution of $X$ and $A$.
 
 # %%
 from drum_lib import DRUMClassifier
@@ -513,7 +554,7 @@ grid = Grid(
     p.double().numpy(),
     q.double().numpy(),
     pd.DataFrame({"a": points.numpy()}),
-    true_law(levels.double()).log_prob(points).softmax(1).numpy(),
+    true_distribution(levels.double()).log_prob(points).softmax(1).numpy(),
     lambda number, a: true_risk(levels[number.long(), 0], a)[..., 0],  # a grid numbers its levels
 )
 answers = pd.DataFrame(
@@ -575,42 +616,49 @@ agree = (misses.Distance < misses.Allowed).all()
 as_measured = (delta, n, n_target) == (0.1, 20000, 10000)  # where the allowances were set
 assert agree or not as_measured, f"The answers do not agree:\n{misses}"
 
-# %% tags=["remove-cell"]
-exact("from_scratch_effect", distance(answers.exact, answers["no radius"]), ".2f")
-trained("from_scratch_pooled", distance(answers.pooled, answers.exact), ".2f", tolerance=0.01)
-trained("from_scratch_unweighted", mismatch(torch.ones_like(omega)), ".2f", tolerance=0.03)
-verdict(
-    "from_scratch_agree",
-    agree,
-    "The answers agree: every distance in the table is within its allowance.",
-    "With these parameters, at least one distance in the table is beyond its allowance.",
+# %% tags=["remove-input"]
+say(
+    "**The answers agree.** Every distance in the table is within its allowance."
+    if agree
+    else "**With these parameters, a distance in the table is beyond its allowance.**",
+    markup=True,
+)
+say(
+    f"For scale, a predictor that ignored the radius would be "
+    f"{distance(answers.exact, answers['no radius']):.2f} from the exact optimum."
+)
+say(
+    f"The pooled correction is {distance(answers.pooled, answers.exact):.3f} from that optimum. The "
+    "table compares it with what it aims at, which is the optimum times the factor.",
+    tolerance=0.009,
+)
+say(
+    f"With no weights, the last row would be {mismatch(torch.ones_like(omega)):.2f}.",
+    tolerance=0.02,
 )
 
 # %% [markdown]
-# {glue:text}`from_scratch_agree` For scale, the radius itself moves the risks by
-# {glue:text}`from_scratch_effect`. The pooled correction lies {glue:text}`from_scratch_pooled` from
-# the optimum itself, which is why the table compares it with its own limit. With no weights, the last
-# row would be {glue:text}`from_scratch_unweighted`.
+# Each allowance is that distance's mean over ten other seeds, plus four standard deviations, rounded up.
+# `tests/benchmarks/from_scratch_seeds.py` measures them, at the default radius and sizes.
 #
-# Each allowance is the distance's mean over ten other seeds plus four standard deviations, rounded
-# up. `tests/benchmarks/from_scratch_seeds.py` measures them, at the default radius and sizes.
-#
-# The library adds what real data needs: scaling, categories, early stopping, a search that needs no
-# tuning, and a correction that is applied only as far as the data support it. The method page
-# {ref}`lists the differences <method-recipes>`.
+# The library adds what real data need: scaling, categories, early stopping, a search that needs no
+# tuning, and a correction that is applied only as far as the data support it.
+# [An appendix](../book/recipes.md#method-recipes) lists the differences.
 #
 # ## Summary
 #
-# - DRUM is three short training loops: a regression, a generator, and a search that pays $\lambda$
-#   for each unit of gap.
+# - DRUM is a regression, a generator, and a search that pays $\lambda$ for each unit of energy gap.
 # - A correction adds a classifier for the weights, and one more regression.
-# - To change the networks, edit `network`. To change the ball, give `search` another `measure`. For a
-#   continuous outcome, use squared error in `fit_outcome`, and drop its sigmoid.
+# - To change the networks, edit `network`. To change what counts as close to the source, give `search`
+#   another `measure`.
+# - For a continuous outcome, use squared error in `fit_outcome`, and drop its sigmoid.
+#
+# The next chapters rerun the paper's experiments, starting with [Setting I](setting_1.ipynb).
 #
 # ## Exercises
 #
-# **Exercise 1.** Spoil the outcome model by subtracting $a$ from its logit, so that it misses most of
-# the blood test's effect. Keep the worst case. How far off is the plug-in now? How much of that does the
+# **Exercise 1.** Spoil the outcome model by subtracting $a$ from its logit, so that it misses most of the
+# blood test's effect. Keep the worst case. How far off is the plug-in now? How much of that does the
 # residual correction repair, with the weights and without them?
 
 
@@ -634,10 +682,10 @@ say(
 )
 
 # %% [markdown]
-# **Exercise 2.** Change the ball. Charge a generator for the squared distance that it moves each
-# draw, $\|g(x, \epsilon) - g^S(x, \epsilon)\|^2$, as a Wasserstein ball would. Divide by $2\sqrt\pi$
-# so that a small shift of a standard normal $A$ costs what it did before. How does the worst case
-# change?
+# **Exercise 2.** Change what counts as close. Charge a generator for the squared distance that it moves
+# each draw, $\|g(x, \epsilon) - g^S(x, \epsilon)\|^2$, as the Wasserstein distance would. Divide by
+# $2\sqrt\pi$, so that a small shift of a standard normal $A$ costs what it did before. How does the worst
+# case change?
 
 
 # %% tags=["hide-cell", "solution"]
@@ -650,28 +698,28 @@ def squared_move(g, x, a):
 g_moved, _ = search(f, g_source, source_rows, target_rows, measure=squared_move)
 
 fig, ax = plt.subplots(figsize=SMALL)
-outline(ax, draws_at(g_source, X_target), color="grey", label="source's law")
-outline(ax, draws_at(g_worst, X_target), color=color("DRUM"), label="energy ball")
+outline(ax, draws_at(g_source, X_target), color="grey", label="source")
+outline(ax, draws_at(g_worst, X_target), color=color("DRUM"), label="energy gap")
 outline(ax, draws_at(g_moved, X_target), color=PALETTE[3], label="squared move")
 ax.set(xlabel="a", ylabel="density at the target")
 ax.legend()
 show_figure(
     fig,
-    "The worst case in each ball.",
-    "Histograms of A under the source's law and under the worst case of each of the two balls.",
+    "The worst case by each measure.",
+    "Histograms of A at the source, and in the worst case by each of the two measures.",
     synthetic=True,
 )
 
-eps, balls = noise(1, X_target), {}
-for name, g in {"Energy ball": g_worst, "Squared move": g_moved}.items():
+eps, measures = noise(1, X_target), {}
+for name, g in {"Energy gap": g_worst, "Squared move": g_moved}.items():
     move = generate(g, X_target, eps) - generate(g_source, X_target, eps)
-    balls[name] = {
+    measures[name] = {
         "Mean risk": plug_in(f, g, X_target).mean().item(),
         "Share moved by over 2": (move.abs() > 2).float().mean().item(),
     }
 show_table(
-    pd.DataFrame(balls).T,
-    "The energy score charges a long move only in proportion to its length. The new ball charges "
+    pd.DataFrame(measures).T,
+    "The energy score charges a long move only in proportion to its length. The new measure charges "
     "its square, so long moves cost more.",
     synthetic=True,
     fmt=".2f",

@@ -1,38 +1,14 @@
 # %% [markdown]
-# (neyman_orthogonality)=
+# <a id="neyman_orthogonality"></a>
+#
 # # Neyman orthogonality
 #
-# The plug-in predictor averages a fitted outcome model $\hat f$ over generated values of $A$. Any
-# error in $\hat f$ passes straight into the prediction. To cancel it, {cite:t}`li2026drum` give each
-# of the $n$ source rows and $N$ target rows a *pseudo-outcome*:
+# DRUM predicts by averaging a fitted outcome model, so any error in that model passes into the
+# prediction. Does the paper's bias correction remove it?
 #
-# $$
-# F = \begin{cases}
-# \omega\,(Y - \hat f) & \text{source,} \\
-# r\, \hat\mu(X) & \text{target.}
-# \end{cases}
-# $$ (neyman-pseudo)
-#
-# Here $\hat\mu(x) = E_\epsilon\, \hat f(x, g(x, \epsilon))$ is the plug-in for a generator $g$, and
-# $r = n/N$. The weight $\omega(x, a)$ is the density of $(X, A)$ at the target under $g$, divided by its
-# density at the source. The corrected predictor is a regression of $F$ on $X$, over all rows.
-#
-# The paper's second theorem says that the mean of $F$ is *Neyman-orthogonal*
-# {cite:p}`chernozhukov2016double`: it is insensitive to small errors in the outcome model.
-#
-# ```{prf:theorem} Neyman orthogonality
-# :label: neyman-theorem
-#
-# Let $M(\hat f) = E[F]$, with $g$ fixed and $\omega$ true and integrable. If the true outcome model
-# $f$ is bounded, then for every bounded direction $h(x, a)$,
-#
-# $$
-# \frac{\partial}{\partial t} M(f + t h) \Big|_{t = 0} = 0.
-# $$
-# ```
-#
-# We first check the theorem. Then we ask what it leaves open: does the regression of $F$ on $X$
-# estimate the robust predictor $m(x) = E_\epsilon\, f(x, g(x, \epsilon))$?
+# **It does cancel that error, as the paper's second theorem says. But its last step, a regression on
+# both sites pooled, also rescales the prediction.** This chapter checks the theorem, derives the factor,
+# and ends with a small change that removes it.
 
 # %% tags=["parameters"]
 seed = 0  # seeds the samples, the directions and the fits
@@ -52,15 +28,7 @@ import torch
 from scipy.stats import kendalltau
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import (
-    claim,
-    exact,
-    show_figure,
-    show_table,
-    start,
-    trained,
-    verdict,
-)
+from drum_book.pages.notebook import claim, say, show_figure, show_table, start, verdict
 from drum_book.pages.style import PALETTE, line
 from drum_book.pages.verdicts import FAILS, HOLDS
 from drum_book.theory.orthogonality import Known, perturbed, risk, wave
@@ -77,43 +45,95 @@ n_directions = check.whole("n_directions", n_directions, low=2)
 n_seeds = check.whole("n_seeds", n_seeds, low=2)
 run, key = SeededRun(seed), "neyman_orthogonality"
 
+# %% tags=["remove-input"]
+say(
+    f"With {n:,} source patients, {n_target:,} target patients and no shift in X, the corrected "
+    f"predictor tends to {n / (n + n_target):.0%} of the risk that it aims at."
+)
+
 # %% [markdown]
-# ## A problem in which everything is known
+# ## The correction
 #
-# The problem is synthetic. At the source, $X$ has two standard normal columns and $A$ given $X$ is
+# Write $\hat f$ for the fitted outcome model, and $g$ for a generator of the missing covariates $A$. The
+# *plug-in* $\hat\mu(x)$ is the mean of $\hat f$ over that generator's draws. We want $m(x)$, the same
+# mean of the true model $f$.
+#
+# Suppose that $\hat f$ is too high. Then the plug-in is too high, but the source's residuals
+# $Y - \hat f$ are too low. [Li et al. (2026)](../book/references.md#li2026drum) set one error against
+# the other, by giving each of the $n$ source and $N$ target patients a *pseudo-outcome*:
+#
+# <a id="neyman-pseudo"></a>
+#
+# $$
+# F = \begin{cases}
+# \omega\,(Y - \hat f) & \text{source,} \\
+# r\, \hat\mu(X) & \text{target.}
+# \end{cases} \tag{13}
+# $$
+#
+# The weight $\omega(x, a)$ makes the source resemble the target. It is the density of $(X, A)$ at the
+# target under $g$, divided by its density at the source. The ratio $r = n/N$ evens out the two sample
+# sizes. The corrected predictor is a regression of $F$ on $X$, over all the patients.
+#
+# Numbered equations carry their numbers in the paper, and lettered ones are ours.
+#
+# ## An example in which everything is known
+#
+# The example is synthetic. At the source, $X$ has two standard normal columns, and $A$ given $X$ is
 # $N(X_1/2,\, 1)$. The outcome is binary, with risk
 #
 # $$
 # f(x, a) = \operatorname{sigmoid}(-1 + x_1 + 1.2\,a).
 # $$
 #
-# At the target, the mean of $X_2$ is {glue:text}`neyman_orthogonality_shift`. That column has no
-# bearing on the risk. The theorem holds for any fixed generator, so we take one that lowers $A$ by
-# ½. Then $\omega$ has a closed form, and any population mean can be computed by quadrature.
+# At the target, the mean of $X_2$ is the parameter `shift`. That column has no bearing on the risk.
+#
+# The theorem holds for any fixed generator, so we take a simple one, which lowers $A$ by ½. Then
+# $\omega$ has a closed form, and we can compute any population mean by numerical integration.
 
 # %%
 known = Known(shift=shift, n=n, n_target=n_target)
-directions = [wave(run) for _ in range(n_directions)]  # random cosines
+directions = [wave(run) for _ in range(n_directions)]  # shapes for an error in f: random cosines
 
 # %% [markdown]
-# (neyman-gateaux)=
-# ## The derivative
+# <a id="neyman-gateaux"></a>
 #
-# Adding $t h$ to $f$ raises the target's pseudo-outcomes and lowers the source's. The derivative
-# along $h$, called the Gateaux derivative, is
+# ## The theorem
+#
+# Add a small error to the true outcome model: $t$ times some function $h(x, a)$, called a *direction*.
+# A quantity is *Neyman-orthogonal*
+# ([Chernozhukov et al., 2016](../book/references.md#chernozhukov2016double)) if, to first order, no
+# such error moves it.
+#
+# <a id="paper-theorem-2"></a>
+#
+# <a id="neyman-theorem"></a>
+#
+# > **Theorem (Neyman orthogonality; Appendix C of the paper).** Let $M(\hat f) = E[F]$, with $g$ fixed
+# > and with $\omega$ true and integrable. If $f$ is bounded, then for every bounded direction $h$,
+# >
+# > $$
+# > \frac{\partial}{\partial t} M(f + t h) \Big|_{t = 0} = 0. \tag{32}
+# > $$
+#
+# The proof is short. The error raises the target's pseudo-outcomes and lowers the source's, so the
+# derivative is
+#
+# <a id="neyman-derivative"></a>
 #
 # $$
-# \frac{N r\, E_T[h] - n\, E_S[\omega h]}{n + N},
-# $$ (neyman-derivative)
+# \frac{N r\, E_T[h] - n\, E_S[\omega h]}{n + N}. \tag{37}
+# $$
 #
-# where $E_S$ is a mean at the source, and $E_T$ one at the target under $g$. The true $\omega$ makes
-# $E_S[\omega h] = E_T[h]$, and $r = n/N$ balances the two counts. So the terms cancel, and they
-# should not if either part is wrong.
+# Here $E_S$ is a mean at the source, and $E_T$ one at the target under $g$. The true weights make
+# $E_S[\omega h] = E_T[h]$, and $Nr = n$. So the two terms cancel.
 #
-# We differentiate the sample mean of the library's pseudo-outcomes, by autograd and by finite
-# differences. The sample is six times the usual size, to sharpen the test. One of the wrong weights
-# is the true $\omega$ rescaled to run from 0 to 1, as the authors' released program rescales its
-# estimate (github.com/siqili0325/DRUM, commit 45e0eff).
+# To test this, we differentiate the sample mean of the library's pseudo-outcomes in many random
+# directions. We use a sample six times the usual size, to sharpen the test.
+#
+# A test should be able to fail, so we also try four versions that the theorem does not cover. One has
+# the true $\omega$ rescaled to run from 0 to 1, as
+# [the authors' program](../book/recipes.md#method-released) rescales its estimate.
 
 # %%
 large = replace(known, n=6 * n, n_target=6 * n_target)
@@ -149,7 +169,7 @@ show_figure(
     fig,
     "The derivative in each direction, ± two standard errors. All directions share one sample, "
     "so their errors are correlated.",
-    "Four panels of derivatives with error bars. Those of the corrected moment scatter closely "
+    "Four panels of derivatives with error bars. Those of the corrected mean scatter closely "
     "around zero. Those of the plug-in, a wrong r and a wrong ω lie far from zero.",
     synthetic=True,
 )
@@ -165,59 +185,67 @@ show_table(
     tolerance=0.01,
 )
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-input"]
 assert np.allclose(slopes["autograd"], slopes["difference"], rtol=0, atol=1e-9)
 truth = known.moment(risk, known.omega)
 population = [known.moment(perturbed(h, 1.0), known.omega) - truth for h in directions]
 flat = largest["Largest z"].iloc[0] < 4.5 and np.abs(population).max() < 1e-6
 steep = (largest["Largest z"].iloc[1:] > 4.5).all()
-exact(f"{key}_shift", shift, "g")
-exact(f"{key}_directions", n_directions)
-trained(f"{key}_z", largest["Largest z"].iloc[0], ".1f", tolerance=0.1)
-verdict(
-    f"{key}_flat",
-    flat,
-    "With the correction the derivative is zero, both by quadrature and within the sample's error.",
-    "With the correction the derivative is not zero in this run.",
+say(
+    "**With the correction, the derivative is zero**, both in the population and within the "
+    f"sample's error. The largest of the {n_directions} is {largest['Largest z'].iloc[0]:.1f} "
+    "standard errors."
+    if flat
+    else "**With the correction, the derivative is not zero in this run.**",
+    tolerance=0.001,  # the last digit may move by one
+    markup=True,
 )
-verdict(
-    f"{key}_steep",
-    steep,
-    "Each of the other four versions has derivatives far beyond its error.",
-    "In this sample, some of the other four versions cannot be told from zero.",
+say(
+    (
+        "Each of the other four versions has derivatives far beyond its error. "
+        if steep
+        else "In this sample, some of the other four versions cannot be told from zero. "
+    )
+    + "Automatic differentiation and finite differences agree to rounding."
+)
+on_the_theorem = (
+    f"In all {n_directions} random directions, the derivative is zero within sampling error."
+    if flat
+    else f"In some of {n_directions} random directions, the derivative is not zero."
 )
 claim(
     f"{key}_theorem",
     HOLDS if flat else FAILS,
-    f"In all {n_directions} random directions, the derivative is zero within sampling error."
-    if flat
-    else f"In some of {n_directions} random directions, the derivative is not zero.",
+    on_the_theorem,
     tolerance=0.02,
     note="The problem is synthetic, and z is a derivative over its standard error. The theorem does "
-    "not cover the released program's rescaled weights.",
+    "not cover the rescaled weights of the authors' program.",
     table=largest,
     fmt={"Largest z": ".1f"},
 )
 
 # %% [markdown]
-# Autograd and finite differences agree to rounding. {glue:text}`neyman_orthogonality_flat` Over
-# {glue:text}`neyman_orthogonality_directions` directions, the largest is {glue:text}`neyman_orthogonality_z` standard errors.
+# How much rescaled weights lose depends on how widely the weights are spread. The true ones here have a
+# long tail, so rescaling takes most of them close to zero.
 #
-# {glue:text}`neyman_orthogonality_steep` The theorem does not cover rescaled weights. How far they
-# fall short depends on their spread, and these true weights have a long tail.
+# <a id="neyman-bias"></a>
 #
-# (neyman-bias)=
-# ## How the bias grows
+# ## What orthogonality buys
 #
-# In practice $\omega$ is estimated too. With both parts wrong, the bias of $E[F]$ is a product:
+# In practice the weights are estimated too. With both parts wrong, the bias of $E[F]$ is a product of
+# their two errors:
+#
+# <a id="neyman-product"></a>
 #
 # $$
-# \frac{n}{n + N}\, E_S\big[(\hat\omega - \omega)(f - \hat f)\big].
-# $$ (neyman-product)
+# \frac{n}{n + N}\, E_S\big[(\hat\omega - \omega)(f - \hat f)\big]. \tag{a}
+# $$
 #
-# If each has an error of size $t$, the bias is of size $t^2$, where the plug-in's is of size $t$. On
-# log-log axes these are slopes of 2 and 1. We add two cases that the theorem sets aside: weights
-# whose error does not shrink, and an error in the generator itself.
+# If each error is of size $t$, the bias is of size $t^2$. The plug-in's is of size $t$. On log-log axes,
+# these should be lines of slope 2 and 1.
+#
+# We add two cases that the theorem sets aside. In one, the weights stay wrong however small $t$ becomes.
+# In the other, the error is in the generator.
 
 # %% tags=["hide-input"]
 errors = np.geomspace(0.003, 0.3, 7)
@@ -248,47 +276,55 @@ ax.legend(loc="lower right")
 show_figure(
     fig,
     f"Population bias, averaged over {len(directions[:10])} directions, with fitted slopes.",
-    "Four straight lines on log-log axes. The corrected moment's is twice as steep as the others, "
+    "Four straight lines on log-log axes. The corrected mean's is twice as steep as the others, "
     "and far below them when the error is small.",
     synthetic=True,
 )
 
-# %% tags=["remove-cell"]
-for name, slope in zip(("plug_in", "corrected", "weights", "generator"), orders, strict=True):
-    exact(f"{key}_slope_{name}", slope, ".1f")
+# %% tags=["remove-input"]
 assert np.allclose(orders.iloc[[0, 2, 3]], 1, atol=0.1)
 assert orders.iloc[1] > 1.9
+plug_in_order, corrected_order, weights_order, generator_order = orders
+say(
+    f"The slope is {corrected_order:.1f} with the correction, and {plug_in_order:.1f} without. That "
+    f"gain is lost in the other two cases: the slope is {weights_order:.1f} if the weights stay "
+    f"wrong, and {generator_order:.1f} for an error in the generator."
+)
 
 # %% [markdown]
-# The slope is {glue:text}`neyman_orthogonality_slope_corrected` with the correction and
-# {glue:text}`neyman_orthogonality_slope_plug_in` without. It falls back to
-# {glue:text}`neyman_orthogonality_slope_weights` when the weights stay wrong. An error in the
-# generator has slope {glue:text}`neyman_orthogonality_slope_generator`. The paper is clear that it
-# holds the generator fixed. But the generator is trained on $\hat f$, so errors in $\hat f$ can
-# still reach the prediction that way.
+# The paper is clear that it holds the generator fixed. But the generator is trained on $\hat f$, so an
+# error in $\hat f$ can still reach the prediction that way.
 #
-# (neyman-pooled)=
+# <a id="neyman-pooled"></a>
+#
 # ## What the pooled regression estimates
 #
-# The theorem is about one number, $E[F]$. The predictor is a function, $E[F \mid X = x]$. Let $p$
-# and $q$ be the densities of $X$ at the source and the target. Among the pooled rows at $x$, the
-# two sites appear in the ratio $n p : N q$.
+# The theorem is about one number, the mean of $F$. The predictor is a function, $E[F \mid X = x]$. Is
+# that function $m(x)$?
 #
-# - At the target, $F$ is $r \hat\mu(x)$.
-# - At the source, $F$ has mean $(q/p)\,(m(x) - \hat\mu(x))$, with the true $\omega$.
+# Let $p$ and $q$ be the densities of $X$ at the source and at the target. Among the pooled patients at
+# $x$, the two sites appear in the ratio $n p : N q$.
 #
-# Weighting the two gives
+# - For a target patient, $F$ is $r \hat\mu(x)$.
+# - For a source patient, $F$ has mean $(q/p)\,(m(x) - \hat\mu(x))$, given the true weights.
+#
+# Average the two in that ratio:
+#
+# <a id="neyman-factor"></a>
 #
 # $$
-# E[F \mid X = x] = m(x)\, \frac{n\, q(x)}{n\, p(x) + N q(x)}.
-# $$ (neyman-factor)
+# \begin{aligned}
+# & E[F \mid X = x] \\
+# & = m(x)\, \frac{n\, q(x)}{n\, p(x) + N q(x)}.
+# \end{aligned} \tag{b}
+# $$
 #
-# The plug-in $\hat\mu$ has cancelled, as intended, whatever its error. But a factor remains, and it
-# stays as the two samples grow together. With no shift in $X$ it is $n/(n + N)$, and shrinks every
-# prediction. With a shift it varies with $x$, so it also reorders patients.
+# The plug-in has cancelled, whatever its error, just as intended. But a factor remains, and it does not
+# fade as the two samples grow together. With no shift in $X$ it is $n/(n + N)$, and shrinks every
+# prediction. With a shift it varies with $x$, and so can also change which patient ranks above which.
 #
-# We fit the pooled regression in the most favourable case. It gets the true $f$, $g$ and $\omega$,
-# and its network is trained well.
+# To see whether a real fit does this, we give the pooled regression every advantage. It gets the true
+# $f$, $g$ and $\omega$, and its network is trained well.
 
 # %%
 thorough = Schedule((32,), lr=0.03, epochs=4, batch=512, steps=400, smooth=True)
@@ -330,33 +366,45 @@ fig.colorbar(dots, ax=axes, label="X₂, which does not affect the risk", extend
 show_figure(
     fig,
     f"The pooled regression against the truth, for target patients. Mean of {n_seeds} fits.",
-    "With no shift, predictions lie near a line below the diagonal. With a shift they fan "
-    "out, and patients with the same true risk get predictions that depend on X2.",
+    "The pooled regression's prediction against the true risk, beside the diagonal and a line of "
+    "slope n/(n+N). A shift in X2 makes the points fan out according to that column.",
     synthetic=True,
 )
 found = pd.DataFrame(rows)
 show_table(
     found,
-    f"The pooled regression over {n_seeds} samples. Risks are cut off at 1.",
+    f"The pooled regression over {n_seeds} samples. The formula is (b), with risks cut off at 1. "
+    "RMS is root mean square. AUROC measures the ranking of patients, and is 0.5 for a guess.",
     synthetic=True,
     tolerance=0.01,
 )
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-input"]
 predicted, slope, error, from_m, from_formula, reordered, ideal, left, _ = found.to_numpy()
 shrinks = predicted[0] < 0.99
 reorders = reordered[1] > 0.01
-exact(f"{key}_factor", n / (n + n_target), ".2f")
-exact(f"{key}_factor_ohca", 9755 / (9755 + 5933), ".2f")  # the sizes in the paper's Table 1
-trained(f"{key}_fitted", slope[0], ".2f", tolerance=0.04)
-trained(f"{key}_reordered", reordered[1], ".0%", tolerance=0.005)
-trained(f"{key}_auroc_m", ideal[1], ".3f", tolerance=0.003)
-trained(f"{key}_auroc_limit", left[1], ".3f", tolerance=0.003)
-verdict(
-    f"{key}_follows",
-    (from_formula < from_m).all(),
-    "The fits lie nearer to the formula than to the true risk.",
-    "In this run, the fits do not always lie nearer to the formula than to the true risk.",
+say(
+    (
+        "**The fits lie nearer to the formula than to the true risk.** "
+        if (from_formula < from_m).all()
+        else "In this run, the fits do not always lie nearer to the formula than to the true risk. "
+    )
+    + f"With no shift, their slope on the true risk is {slope[0]:.2f}, where the formula gives "
+    f"{n / (n + n_target):.2f}.",
+    tolerance=0.03,
+    markup=True,
+)
+say(
+    f"With the shift, the factor reorders {reordered[1]:.1%} of all pairs of patients, by a column "
+    f"that has nothing to do with their risk. The AUROC goes from {ideal[1]:.3f} to {left[1]:.3f}."
+    if reorders
+    else "With this shift, the factor reorders hardly any patients.",
+    tolerance=0.002,
+)
+source_size, target_size = 9755, 5933  # from the paper's Table 1
+say(
+    "For the cardiac arrest cohorts in the paper's Table 1, n/(n + N) is "
+    f"{source_size / (source_size + target_size):.2f}."
 )
 claim(
     f"{key}_pooled",
@@ -371,35 +419,36 @@ claim(
 )
 
 # %% [markdown]
-# {glue:text}`neyman_orthogonality_follows`
-# With no shift, the factor is {glue:text}`neyman_orthogonality_factor` and the fitted slope is
-# {glue:text}`neyman_orthogonality_fitted`. With the shift, the formula reorders
-# {glue:text}`neyman_orthogonality_reordered` of all pairs of patients, by a column that has nothing
-# to do with their risk. The AUROC goes from {glue:text}`neyman_orthogonality_auroc_m` to
-# {glue:text}`neyman_orthogonality_auroc_limit`.
+# The paper finds that its correction improves calibration at sites with a lower event rate, and costs
+# some AUROC. The factor could have both effects, though only the private data can show how much it
+# explains. The [cardiac arrest chapter](ohca.ipynb) therefore includes a control: the plug-in times
+# $n/(n + N)$.
 #
-# For the cohort sizes in the paper's Table 1, $n/(n + N)$ is
-# {glue:text}`neyman_orthogonality_factor_ohca`. The paper finds that its correction improves
-# calibration at sites with a lower event rate, and costs some AUROC. The factor could have both
-# effects, though only the private data can show how much it explains. The
-# {doc}`cardiac arrest chapter <ohca>` includes the plug-in times $n/(n + N)$ as a control.
+# <a id="neyman-lagrangian"></a>
 #
-# (neyman-lagrangian)=
-# ## The correction term of the Lagrangian
+# ## Is the generator corrected too?
 #
-# The paper also sets out to protect the generator from errors in $\hat f$ (its Appendix B). Write
-# $\hat\mu_\phi$ for the plug-in under a generator with weights $\phi$, and $\hat\phi$ for the
-# preliminary weights. Each fold's generator minimises, subject to the energy constraint,
+# The paper's Appendix B also sets out to protect the generator from errors in $\hat f$. It trains the
+# generator again on each fold, and adds a term to the objective.
+#
+# Write $\phi$ for the weights being trained, and $\hat\phi$ for those that the first search found. Apart
+# from the price of the energy gap, the new objective is
+#
+# <a id="neyman-lagrangian-term"></a>
 #
 # $$
-# E_T\big[\hat\mu_\phi^2\big]
-# + 2\, E_S\big[\omega_{\hat\phi}\; \hat\mu_{\hat\phi}\, (Y - \hat f)\big].
-# $$ (neyman-lagrangian-term)
+# \begin{aligned}
+# & E_T\big[\hat\mu_\phi^2\big] \\
+# & + 2\, E_S\big[\omega_{\hat\phi}\; \hat\mu_{\hat\phi}\, (Y - \hat f)\big].
+# \end{aligned} \tag{27}
+# $$
 #
-# The second term involves $\hat\phi$ but not $\phi$. It is a constant, so it has zero gradient and
-# cannot change the minimiser. To see what is lost, let $\phi$ be the amount that our generator adds
-# to $A$, and take an outcome model that is too high and too flat in $a$. For contrast, we also try a
-# term in which $\omega$ and $\hat\mu$ follow $\phi$.
+# The added term involves $\hat\phi$, but not $\phi$. To the search it is a constant, and a constant
+# cannot move a minimum.
+#
+# To see what is lost, let $\phi$ be one number: the amount that our generator adds to $A$. Take an
+# outcome model that is too high, and too flat in $a$. For contrast, we also try a term of our own, in
+# which $\omega$ and $\hat\mu$ follow $\phi$.
 
 
 # %%
@@ -437,17 +486,17 @@ ax.set(xlabel="φ, the amount added to A", ylabel="Objective")
 ax.legend(loc="upper left", frameon=True, edgecolor="none", framealpha=1)
 show_figure(
     fig,
-    "The generator's objective in the population. Gradients are taken at the preliminary "
-    "generator (dotted line).",
+    "The generator's objective in the population. Gradients are taken where the first "
+    "search ended (dotted line).",
     "The curve with the printed term runs parallel to the plug-in's, and meets the true "
-    "objective near the preliminary generator. The curve with a term that follows φ stays near "
+    "objective near the dotted line. The curve with a term that follows φ stays near "
     "the true objective throughout.",
     synthetic=True,
 )
 
 # %% [markdown]
-# Now run the search itself on each objective, from the preliminary generator. A fixed multiplier
-# times $\phi^2$ stands for the constraint, since a small move costs a gap in proportion to its square.
+# Now we run the search on each objective. A fixed multiple of $\phi^2$ stands for the price of the gap,
+# since a small move costs a gap in proportion to its square.
 
 
 # %%
@@ -465,7 +514,7 @@ ends = {objective: search(objective) for objective in at_start}
 ended = pd.DataFrame({"Gradient at the start": gradients, "φ at the end": ends})
 show_table(ended, "The search on each objective.", synthetic=True)
 
-# %% tags=["remove-cell"]
+# %% tags=["remove-input"]
 true, plain, _, following = gradients.values()
 level = np.abs([value.item() - at_start["True f"].item() for value in at_start.values()])
 assert level[2] < level[1] and abs(following - true) < abs(plain - true)
@@ -480,36 +529,44 @@ claim(
     table=ended,
 )
 assert abs(with_term - without) < 1e-9 and abs(followed - best) < abs(without - best)
+say(
+    "**The search ends in the same place with the printed term as without it.** The term brings the "
+    "objective's value nearer the truth at the start, but leaves its gradient as it was. A term that "
+    "follows φ does bring the search nearer the right answer.",
+    markup=True,
+)
 
 # %% [markdown]
-# {glue:text}`neyman_orthogonality_lagrangian_found`
+# So each fold's generator simply continues the first search, and the library does not compute the term.
 #
-# The printed term brings the objective's *value* nearer the truth at $\hat\phi$, but leaves its
-# *gradient* the same as the plug-in's. So the fold generators continue the plug-in search, and the
-# library does not compute the term.
+# With a term that follows $\phi$, the objective differs from the true one only by
+# $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second order. But it needs weights that can be
+# differentiated in $\phi$, and a classifier fitted once does not give them. The library does not
+# attempt it.
 #
-# A term that follows $\phi$ does bring the search nearer the truth. That objective differs from the
-# true one only by $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second
-# order. It would need a density ratio that can be differentiated in the generator's weights, and a
-# classifier fitted once does not give one. None of our recipes attempts it.
+# <a id="neyman-consistent"></a>
 #
-# (neyman-consistent)=
-# ## A consistent correction
+# ## A correction with no factor
 #
-# The paper's residuals already hold what is needed. Given $X = x$, the weights turn the source's
-# law of $A$ into the generator's, so
+# The paper's weighted residuals already hold what is needed. Among patients with the same $x$, the
+# weights turn the source's distribution of $A$ into the generator's. So
+#
+# <a id="neyman-residual"></a>
 #
 # $$
-# \frac{E_S[\omega\,(Y - \hat f) \mid X = x]}{E_S[\omega \mid X = x]} = m(x) - \hat\mu(x).
-# $$ (neyman-residual)
+# \begin{aligned}
+# & \frac{E_S[\omega\,(Y - \hat f) \mid X = x]}{E_S[\omega \mid X = x]} \\
+# & = m(x) - \hat\mu(x).
+# \end{aligned} \tag{c}
+# $$
 #
-# The left side is what an $\omega$-weighted regression of the residuals on $X$ estimates, from
-# source rows alone. The ratio $q/p$ cancels. Adding this regression to the plug-in gives $m(x)$,
-# with no factor. This is our extension, and the `"converged"` recipe uses it.
+# The first line is what a weighted regression of the residuals on $X$ estimates, from the source alone.
+# Add that regression to the plug-in, and we have $m(x)$ with no factor. This *residual correction* is our
+# extension, and the library's default.
 #
-# We hand each correction a badly biased outcome model and the true generator, and measure its error
-# against $m$ as both samples grow. The pooled one also gets the true weights. The residual one has
-# to estimate them.
+# We hand both corrections a badly biased outcome model and the true generator, and let the samples grow.
+# The pooled one also gets the true weights, while ours must estimate them. As a control we show the
+# source's own risk given $X$, which knows nothing of the generator.
 
 
 # %%
@@ -525,6 +582,12 @@ corrections = {
 # %% tags=["hide-input"]
 x = replace(known, n_target=1000).sample(run).x_target
 m, rows = known.mean(risk, x), []
+
+
+def error_of(prediction):
+    return (prediction - m).square().mean().sqrt().item()
+
+
 for scale in (0.25, 1, 4):
     case = replace(known, n=round(scale * n), n_target=round(scale * n_target))
     for one in seeds:
@@ -532,7 +595,7 @@ for scale in (0.25, 1, 4):
             name: case.corrected(biased, recipe, one, true_omega).predict(x)
             for name, (recipe, true_omega) in corrections.items()
         }
-        rmse = {name: (p - m).square().mean().sqrt().item() for name, p in predictions.items()}
+        rmse = {name: error_of(p) for name, p in predictions.items()}
         rows.append({"n": case.n} | rmse)
 
 by_size = pd.DataFrame(rows).groupby("n")
@@ -541,57 +604,80 @@ looks = map(line, ("DRUM (plug-in)", "DRUM paper", "DRUM converged"))
 fig, ax = plt.subplots()
 for name, look in zip(rmse, looks, strict=True):
     ax.errorbar(rmse.index, rmse[name], spread[name], label=name, **look)
-ax.set(xscale="log", xlabel="Source rows", ylabel="RMSE against m(x)", ylim=(0, None))
+unshifted = error_of(replace(known, move=0.0).mean(risk, x))
+ax.axhline(unshifted, color="grey", ls=":", label="The source's own risk")
+ax.set(xscale="log", xlabel="Source rows", ylabel="RMS error in risk", ylim=(0, None))
 ax.set_xticks(rmse.index, [f"{size:,}" for size in rmse.index])
 ax.minorticks_off()
-fig.legend(loc="outside right center")
+fig.legend(loc="outside lower center", ncols=2)
 show_figure(
     fig,
     f"Error with a biased outcome model: the mean of {n_seeds} samples, ± one standard error.",
-    "The errors of the plug-in and of the pooled regression stay high as the sample grows. The "
-    "error of the residual correction falls toward zero.",
+    "Error against the number of source rows, for the plug-in, the pooled regression and the "
+    "residual correction. A level line marks the error of the source's own risk.",
     synthetic=True,
 )
 
-# %% tags=["remove-cell"]
-exact(f"{key}_largest", int(rmse.index[-1]), ",")
-for name, value in zip(("plug_in", "pooled", "residual"), rmse.iloc[-1], strict=True):
-    trained(f"{key}_rmse_{name}", value, ".3f", tolerance=0.01)
-first, last = rmse.iloc[[0, -1], -1]
-falls = last < min(first, rmse["Plug-in"].iloc[-1] / 3)
-verdict(
-    f"{key}_falls",
-    falls,
-    "Here it removes most of the plug-in's error.",
-    "At these sample sizes it leaves much of the plug-in's error.",
+# %% tags=["remove-input"]
+plug_in_error, pooled_error, residual_error = rmse.iloc[-1]
+falls = residual_error < min(rmse.iloc[0, -1], plug_in_error / 3)
+on_our_correction = (
+    "The residual correction removes most of the plug-in's error."
+    if falls
+    else "At these sample sizes, the residual correction leaves much of the plug-in's error."
+)
+verdict(f"{key}_falls", falls, on_our_correction, on_our_correction)
+say(
+    f"**{on_our_correction}** In the largest sample, it takes that error from {plug_in_error:.3f} to "
+    f"{residual_error:.3f}.",
+    tolerance=0.009,
+    markup=True,
+)
+say(
+    f"The pooled regression trades the model's bias for the factor, and is off by {pooled_error:.3f}. "
+    f"That is {'more' if pooled_error > unshifted else 'less'} than the control's {unshifted:.3f}.",
+    tolerance=0.009,
 )
 
 # %% [markdown]
-# With {glue:text}`neyman_orthogonality_largest` source rows, the plug-in's error is
-# {glue:text}`neyman_orthogonality_rmse_plug_in` and the pooled regression's is
-# {glue:text}`neyman_orthogonality_rmse_pooled`: it has traded the bias of $\hat f$ for the factor
-# of {eq}`neyman-factor`. The residual correction's is
-# {glue:text}`neyman_orthogonality_rmse_residual`.
-#
-# This problem is an easy one: $A$ has one column, and the generator stays where the source has data.
-# Under weak overlap a few rows carry all the weight. The library then scales the correction down
-# toward the plug-in, and warns.
+# What does our correction cost when there is nothing to correct? We hand it the true outcome model, so
+# that the plug-in has no error at all.
+
+# %% tags=["hide-input"]
+needless = [known.corrected(risk, RECIPES["converged"], one, true_omega=False) for one in seeds]
+added = np.array([error_of(model.predict(x)) for model in needless])
+say(
+    f"Over {n_seeds} samples, it adds an error of {added.mean():.3f} on average. The library applies "
+    "it [only as far as held-out rows support it](../book/recipes.md#method-share).",
+    tolerance=0.005,
+    markup=True,
+)
+
+# %% [markdown]
+# This example is an easy one. $A$ has one column, and the generator stays where the source has data.
+# When it strays further, a few patients carry all the weight. The library then scales the correction
+# down toward the plug-in, and warns.
 #
 # ## Summary
+
+# %% tags=["remove-input"]
+say(f"{on_the_theorem} {on_our_correction}")
+
+# %% [markdown]
+# - The theorem says that a small error in the outcome model leaves the mean pseudo-outcome unchanged,
+#   given the true weights.
+# - The regression of the pseudo-outcomes on $X$ estimates $m(x)$ times a factor. The sample sizes and the
+#   shift in $X$ set that factor.
+# - The term added to the generator's objective has zero gradient, so it does not correct the generator.
+# - A weighted regression of the residuals, added to the plug-in, estimates $m(x)$ itself.
 #
-# - The theorem says that a small error in the outcome model leaves $E[F]$ unchanged, given the right
-#   $r$ and $\omega$. {glue:text}`neyman_orthogonality_theorem_found`
-# - The theorem is about the mean of $F$. The regression of $F$ on $X$ estimates $m(x)$ times a
-#   factor set by the sample sizes and the shift in $X$.
-# - The correction term of the Lagrangian has zero gradient, so it does not debias the generator.
-# - A weighted regression of the residuals, added to the plug-in, estimates $m(x)$ consistently.
-#   {glue:text}`neyman_orthogonality_falls`
+# [The next chapter](from_scratch.ipynb#from_scratch) builds the whole method, with both corrections.
 #
 # ## Exercises
 #
-# **Exercise 1.** By {eq}`neyman-product`, what is the bias of $E[F]$ when only the outcome model is
-# wrong? When only the weights are? Check with `known.moment(f, omega)`, using the outcome model
-# `biased` and weights that are all 1.
+# **Exercise 1.** By [(a)](#neyman-product), what is the bias of $E[F]$ when only the outcome model is
+# wrong? When only the weights are? Check with `known.moment(f, omega)`, using the outcome model `biased`
+# and weights that are all 1.
 
 
 # %% tags=["hide-cell", "solution"]
@@ -615,7 +701,7 @@ show_table(
 
 # %% [markdown]
 # **Exercise 2.** More data should help. With no shift in $X$, give the pooled regression more and more
-# target rows, and compare its mean prediction with the true mean risk. What happens?
+# target patients, and compare its mean prediction with the true mean risk. What happens?
 
 # %% tags=["hide-cell", "solution"]
 rows = []
