@@ -15,6 +15,7 @@ parts:
       - file: notebooks/setting_3
       - file: notebooks/ohca
       - file: book/what_reproduces
+      - file: book/paper_map
   - caption: Beyond the paper
     chapters:
       - file: notebooks/real_sites

@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, urljoin, urlsplit
 
 import nbformat
 import pytest
@@ -158,19 +158,160 @@ def test_the_page_reads_properly(page, name):
 
 def test_the_slider_moves_in_the_built_book(page):
     page.goto("notebooks/quickstart.html")
-    frame = page.locator(".drum-slider g[data-frame]:visible").first
-    for key, number in (("End", "5"), ("Home", "0")):
-        page.get_by_role("slider").press(key)
+    frame = page.locator(".drum-slider g[data-frame$='*']:visible").first
+    for key, number in (("End", "5,*"), ("Home", "0,*")):
+        page.get_by_role("slider").first.press(key)
         expect(frame).to_have_attribute("data-frame", number)
 
 
-def test_search_finds_energy_distance(page):
+def search(page, query):
+    """Search as a reader does, and give the addresses found, best first."""
     page.goto("book/intro.html")
     page.locator(".search-button__button:visible").click()
-    page.locator("input[type=search]:visible").fill("energy distance")
+    page.locator("input[type=search]:visible").fill(query)
     page.keyboard.press("Enter")
     page.wait_for_url("**/search.html?*")
-    expect(page.locator("ul.search a[href*=dual_form]").first).to_be_visible(timeout=PATIENCE)
+    finished = re.compile("Search finished|did not match")
+    expect(page.locator("#search-results")).to_contain_text(finished, timeout=PATIENCE)
+    return [link.get_attribute("href") for link in page.locator("ul.search li > a").all()]
+
+
+def test_search_finds_energy_distance(page):
+    assert "notebooks/dual_form.html" in search(page, "energy distance")
+
+
+@pytest.mark.parametrize("part", ["Table 2", "figure 1", "Figure 10"])
+def test_search_for_a_part_of_the_paper_finds_it_first_and_no_page_without_it(page, html, part):
+    first, *others = search(page, part)
+    assert first.endswith(f"#paper-{part.lower().replace(' ', '-')}")
+    named = re.compile(part.replace(" ", r"s?\s+"), re.IGNORECASE)
+    for address in others:
+        assert "#paper-" in address or named.search(parsed(html / urlsplit(address).path).text)
+
+
+def test_search_neither_finds_nor_quotes_folded_code(page, html):
+    assert "show_table" in parsed(html / "notebooks/ohca.html").select_one("article").text
+    assert "notebooks/ohca.html" not in search(page, "show_table")
+    search(page, "table")
+    page.wait_for_load_state("networkidle")
+    quotes = page.locator("ul.search p.context").all_inner_texts()
+    assert quotes and not [quote for quote in quotes if re.search("show_table|Show the", quote)]
+
+
+def follow(page, address):
+    """Open an address, and wait for its maths."""
+    page.goto(address)
+    page.evaluate("async () => { await window.MathJax?.startup?.promise }")
+
+
+# Chromium holds its place when the page above grows. This makes it slide, as other browsers may.
+SLIDING = """addEventListener('DOMContentLoaded', () => {
+  for (const e of document.querySelectorAll('html, body')) e.style.overflowAnchor = 'none';
+})"""
+# What a link lands on: its own element, or what follows an empty anchor.
+LANDING = """() => {
+  const target = document.querySelector(':target');
+  if (target.tagName !== 'A') return target;
+  return target.parentElement.querySelector(':scope > :not(a)')
+    ?? target.parentElement.nextElementSibling;
+}"""
+IN_VIEW = """thing => {
+  const top = thing.getBoundingClientRect().top;
+  const header = document.querySelector('.bd-header-article').getBoundingClientRect().bottom;
+  const atTheEnd = scrollY + innerHeight >= document.documentElement.scrollHeight - 1;
+  return top >= header && top < (atTheEnd ? innerHeight : header + 60);
+}"""
+
+
+@pytest.mark.parametrize(
+    ("part", "label"),
+    [(f"Figure {n}", f"paper-figure-{n}") for n in range(1, 11)]
+    + [(f"Table {n}", f"paper-table-{n}") for n in range(1, 8)]
+    + [(f"Algorithm {n}", f"paper-algorithm-{n}") for n in range(1, 4)]
+    + [("dual-form theorem", "paper-theorem-1"), ("orthogonality theorem", "paper-theorem-2")],
+)
+def test_the_map_of_the_paper_lands_on_the_thing(page, html, part, label):
+    (link,) = parsed(html / "book/paper_map.html").select(f"td a[href$='#{label}']")
+    assert link.text.endswith(part)
+    follow(page, urljoin("book/", link["href"]))
+    thing = page.evaluate_handle(LANDING)
+    page.wait_for_function(IN_VIEW, arg=thing, timeout=PATIENCE)
+    if part.startswith("Figure"):
+        assert thing.query_selector("img, svg").is_visible()
+        caption = "e => (e.closest('figure') ?? e.nextElementSibling).innerText"
+        assert re.search(rf"^\W*Figures? (\d+ and )?{part.split()[1]}\b", thing.evaluate(caption))
+    elif part.startswith("Table"):
+        assert thing.inner_text().startswith(f"{part} of the paper")
+        assert thing.evaluate("e => e.parentElement.querySelector('table').checkVisibility()")
+    else:
+        assert re.search("Theorem" if "theorem" in part else part, thing.inner_text()[:300])
+
+
+def test_each_evidence_link_is_to_a_figure_or_a_table(html):
+    rows = parsed(html / "book/what_reproduces.html").select("[id^=row-] .drum-found a")
+    short = set()
+    for url in map(urlsplit, (link["href"] for link in rows)):
+        target = parsed((html / "book" / url.path).resolve()).find(id=url.fragment or "none")
+        in_table = target and target.find_parent(class_="drum-table")
+        above_figure = target and "drum-figure" in target.parent.find_next_sibling().get(
+            "class", ""
+        )
+        if not (in_table or above_figure):
+            short.add(url.geturl())
+    assert rows and short == set()
+
+
+def test_a_link_lands_though_the_maths_above_it_is_typeset_later(page):
+    page.set_viewport_size(PHONE)
+    page.add_init_script(SLIDING)
+    follow(page, "notebooks/neyman_orthogonality.html#neyman-lagrangian")
+    page.wait_for_function(IN_VIEW, arg=page.evaluate_handle(LANDING), timeout=PATIENCE)
+
+
+def test_a_dark_page_prints_black_on_white_and_turns_dark_again(page):
+    def brightness(selector, colour):
+        value = page.eval_on_selector(selector, f"e => getComputedStyle(e).{colour}")
+        return sum(map(float, re.findall(r"[\d.]+", value)[:3])) / (3 * 255)
+
+    page.emulate_media(color_scheme="dark")
+    page.goto("notebooks/setting_1.html")
+    assert brightness("body", "backgroundColor") < 0.2
+    page.emulate_media(media="print")
+    expect(page.locator("body")).to_have_css("background-color", "rgb(255, 255, 255)")
+    for selector in ("article p", ".drum-text p", ".drum-table td", ".cell_input pre"):
+        assert brightness(selector, "color") < 0.25, selector
+    page.emulate_media(media="screen")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+
+
+def test_a_phone_scrolls_a_wide_figure_and_keeps_its_labels_legible(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto("notebooks/setting_1.html#paper-figure-3")
+    frame = page.evaluate_handle(LANDING)
+    # Tick labels are 9.5 points high, in a bitmap of 170 dots to the inch.
+    scale = frame.eval_on_selector("img", "e => e.clientWidth / e.naturalWidth")
+    assert scale * 9.5 / 72 * 170 >= 11
+    assert frame.evaluate("e => { e.scrollLeft = 100; return e.scrollLeft }") == 100
+    hint = "e => getComputedStyle(e, '::before').content.includes('Swipe')"
+    page.wait_for_function(hint, arg=frame, timeout=PATIENCE)
+
+
+def test_the_api_links_to_each_source_and_the_references_to_each_work(html):
+    defined = parsed(html / "book/api.html").select("dl:is(.function, .class) > dt")
+    assert defined and [each["id"] for each in defined if not each.select(".viewcode-link")] == []
+    works = parsed(html / "book/references.html").select(".citation")
+    assert works and [work["id"] for work in works if not work.select("a[href^=https]")] == []
+
+
+@pytest.mark.parametrize(
+    ("button", "link"), [(".primary-toggle", "a.current"), (".secondary-toggle", "a.nav-link")]
+)
+def test_a_phones_menu_closes_on_a_link_within_the_page(page, button, link):
+    page.set_viewport_size(PHONE)
+    page.goto("notebooks/setting_1.html")
+    page.locator(f"{button}:visible").click()
+    page.locator(f"dialog[open] {link}:visible").last.click()
+    expect(page.locator("dialog[open]")).to_have_count(0)
 
 
 def test_the_menu_opens_on_a_phone(page):

@@ -44,8 +44,9 @@ def in_frame(number: int | _Frame, *artists: Artist) -> None:
 
     With several sliders, give a number for each, or None for one that does not matter.
     """
+    frame: _Frame = number if isinstance(number, tuple) else (number,)
     for artist in artists:
-        artist.set_gid(_MARK + _spelt(_for_each_slider(number)))
+        artist.set_gid(_MARK + _spelt(frame))
 
 
 def show_slider(
