@@ -130,6 +130,13 @@ RENAMED = {
     "drum_book.simulations.scores": dict.fromkeys(
         ["Ruling", "dro_adds_little", "judge"], "drum_book.released"
     ),
+    "drum_book.simulations.show_experiments": dict.fromkeys(
+        ["show_authors", "show_radii", "show_sites", "show_weights"], "drum_book.released"
+    ),
+    "drum_book.simulations.show_results": dict.fromkeys(
+        ["glue_errors", "glue_live", "show_comparisons", "show_price", "show_test_laws"],
+        "drum_book.released",
+    ),
 }
 
 _FORWARD = """

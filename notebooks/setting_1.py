@@ -1,23 +1,25 @@
 # %% [markdown]
-# (setting_1)=
+# <a id="setting_1"></a>
+#
 # # Setting I: a linear shift
 #
-# A model is trained where $A$ is recorded, and used where it is not. At the new site, $A$ depends on
-# $X$ in another way. Does DRUM predict better there than methods that ignore $A$, and if so, why?
-#
-# We run the first simulation of {cite:t}`li2026drum` step by step, judge the paper's claims on the
-# full study, and then take the method apart. All the data are synthetic.
+# A model is trained where the covariates $A$ are recorded, and used where they are not. At the new site,
+# $A$ depends on the other covariates $X$ in another way. Does DRUM predict better there than methods that
+# ignore $A$? This is the first simulation of [Li et al. (2026)](../book/references.md#li2026drum), and all
+# its data are synthetic.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "hide-input"]
 seed = 0  # the first seed of the live run
 n_seeds = 1  # how many seeds it runs; the stored results have 10
 n = 5000  # source rows
 n_target = 1000  # target rows
 n_tests = 500  # test sets at each scale
 delta = 0.3  # the radius, in A's own units
-recipe = "converged"  # any of converged, paper and released
+recipe = "converged"  # the version of DRUM: any of converged, paper and released
 methods = ["ERM", "PL-Mean+DRO"]  # any of the baselines, such as "IW-KMM (validated)"
 scales = [0.6, 0.8, 1.0, 1.2, 1.4, 1.6]  # the sizes of the shift
+test_noise = 0.8  # the SD of A's noise in the live run's test sets; the authors' program has 1.2
+out_dir = None  # a folder in which the live run leaves its errors, as live.csv
 whole_chapter = False  # True reruns the full study, every method, with these values
 jobs = 1  # worker processes
 
@@ -29,35 +31,56 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.optimize import brentq
 
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start
-from drum_book.simulations import claims, findings, show_experiments, show_results
+from drum_book.pages.notebook import say, show_figure, show_table, start, verdict
+from drum_book.simulations import claims, findings, show_experiments, show_results, study
 from drum_book.simulations.figures import plot_errors
-from drum_book.simulations.settings import Design, nmse
-from drum_book.simulations.study import check_request, study_results, study_tunings
+from drum_book.simulations.live_run import show_live
+from drum_book.simulations.scores import strongest_rival
+from drum_book.simulations.settings import COEFFICIENTS, nmse
+from drum_book.simulations.show_grids import show_grid
+from drum_book.simulations.show_results import contest, glue_finding, state_claim
 from drum_lib import DRUMRegressor, DRUMWarning
-from drum_lib.baselines import fit_baseline
 from drum_lib.baselines.regression import Problem
 
 start()
-request = check_request(
+request = study.check_request(
     "I", seed=seed, n_seeds=n_seeds, n=n, n_target=n_target, n_tests=n_tests, delta=delta,
-    recipe=recipe, methods=methods, scales=scales, whole_chapter=whole_chapter, jobs=jobs,
+    recipe=recipe, methods=methods, scales=scales, test_noise=test_noise, out_dir=out_dir,
+    whole_chapter=whole_chapter, jobs=jobs,
 )  # fmt: skip
-seeds, delta, jobs = request.seeds, request.delta, request.jobs
-recipes, methods, checked = request.recipes, request.methods, request.designs[0]
-n, n_target, n_tests = checked.n, checked.n_target, checked.n_tests
-scales = checked.scales
+seeds, delta, test_noise, jobs = request.seeds, request.delta, request.test_noise, request.jobs
+recipes, methods, design = request.recipes, request.methods, request.designs[0]
+
+# %% tags=["remove-input"]
+results = study.study_results(request)  # read from book/results, unless whole_chapter is True
+show_results.say_answer(results, live=request.whole)
 
 # %% [markdown]
+# We [run the simulation once](#setting-1-live), [compare the full study with the paper](#setting-1-results),
+# and then ask [where the gain comes from](#setting-1-benchmark).
+#
 # ## The design
 #
 # The source has 15 covariates $X \sim N(0, I)$, and five more that the target lacks:
 #
 # $$
-# A = B^\top X + \varepsilon, \qquad \varepsilon \sim N(0,\, 0.8^2 I),
+# A = B^\top X + \varepsilon, \qquad \varepsilon \sim N(0,\, 0.8^2 I). \tag{14}
 # $$
 #
-# for a fixed matrix $B$. The outcome is $f(X, A)$ plus noise of standard deviation 0.05, where
+# The matrix $B$ is fixed. Each column of $A$ leans most on one column of $X$, and a little on the others.
+
+# %% tags=["remove-input"]
+B = pd.DataFrame(COEFFICIENTS, [f"X{k}" for k in range(1, 16)], [f"A{j}" for j in range(1, 11)])
+caption = (
+    "The matrix B of the paper's Appendix E.1.1, transposed. Setting I uses A1 to A5, Setting II "
+    "uses A1 and A2, and Setting III uses up to all ten."
+)
+show_table(B.T, caption, synthetic=False, fmt=".1f", label="matrix-b")
+
+# %% [markdown]
+# The outcome $Y$ is $f(X, A)$ plus noise of standard deviation 0.05, where
+#
+# <a id="setting-1-outcome"></a>
 #
 # $$
 # \begin{aligned}
@@ -65,45 +88,55 @@ scales = checked.scales
 # & + 0.2 \sum_{j} \operatorname{sign}(a_j)\, x_j^2 \\
 # & + 0.3\,(x_1 a_2 + x_2 a_1).
 # \end{aligned}
-# $$ (setting-1-outcome)
+# $$
 #
-# The target's $X$ has mean 0.1 and standard deviation 1.1. A *test set* gives the target's rows a
-# new $A$, by multiplying each entry of $B$ by its own random number between $-s$ and $s$. We call
-# $s$ the *scale* of the shift. Every scale and seed uses the same random draws.
+# The target's $X$ has mean 0.1 and standard deviation 1.1. A *test set* gives the target's rows a new $A$.
+# It multiplies each entry of $B$ by its own random number between $-s$ and $s$, and adds fresh noise. We
+# call $s$ the *scale* of the shift, and the noise's standard deviation the *test noise*.
 #
-# A method's error on a test set is its mean squared error against $f$, divided by the variance of
-# $Y$ at the source. This is the *NMSE*. We report the worst and the mean over the test sets.
+# A method's error on a test set is its mean squared error against $f$, divided by the variance of $Y$ at
+# the source. This is the *NMSE*. Like the paper, we report its worst value and its mean over the test sets.
+# We also report it with *no shift*, where $A$ depends on $X$ just as it does at the source.
 #
-# (simulation-methods)=
+# <a id="simulation-methods"></a>
+#
 # ### The methods
+#
+# We run DRUM in [three versions](../book/recipes.md#method-recipes), because the paper's text and the
+# authors' program (github.com/siqili0325/DRUM, commit 45e0eff) differ. Each version also has a *plug-in*,
+# which leaves out the bias correction.
+#
+# | Version | What it is |
+# |---|---|
+# | DRUM paper | DRUM *as printed*: the settings that the paper's text gives. |
+# | DRUM released | DRUM *as released*: the settings of the authors' program. |
+# | DRUM converged | This library's own settings, which search further for the worst case. Here they take the radius δ in $A$'s own units, as the paper does, and not the library's far smaller default radius. |
+#
+# The paper has ten baselines. We add three references.
 #
 # | Methods | What they do |
 # |---|---|
 # | ERM | Plain regression: a network that predicts $Y$ from $X$ at the source. |
-# | DRO | The same, with the worst weights in a $\chi^2$ ball of radius $\rho$ in each batch {cite:p}`duchi2021learning`. |
-# | IW-KMM, IW-Classify | ERM with weights that match the target's $X$, by kernel mean matching {cite:p}`huang2006correcting` or by a logistic classifier {cite:p}`bickel2009discriminative`. |
+# | DRO | The same, under the worst weights within a $\chi^2$ distance $\rho$ of equal ones ([Duchi and Namkoong, 2021](../book/references.md#duchi2021learning)). |
+# | IW-KMM, IW-Classify | ERM with weights that match the target's $X$. They come from kernel mean matching ([Huang et al., 2006](../book/references.md#huang2006correcting)) or a logistic classifier ([Bickel et al., 2009](../book/references.md#bickel2009discriminative)). |
 # | PL-Mean, PL-MICE and PL-MissForest, each +ERM or +DRO | Impute the target's $Y$ by the mean, a Bayesian ridge regression or a random forest. Then train on both sites. |
-# | DRUM paper, released and converged | Three {ref}`recipes <method-recipes>`: as the paper prints it, as the authors' program runs it, and solved to convergence. Each has a *plug-in*, which leaves out the bias correction. |
-# | Zero, Source mean | Predict one number for everyone. |
-# | Best function of X | Each row's average outcome over the test sets. It sees the answers, and no function of $X$ has a lower mean error. Its worst case can be beaten. |
+# | Zero, Source mean | References that know nothing: they predict one number for everyone. |
+# | Best function of X | A reference that sees the answers: each row's average outcome over the test sets. No function of $X$ has a lower mean error, though its worst case can be beaten. |
 #
-# The first four rows hold the paper's ten baselines. The last two hold references that we add.
+# The authors' program has [two ways to train a baseline](../book/recipes.md#method-trainers). The *plain*
+# trainer keeps its last epoch. The *validated* one keeps its best, and has a weaker DRO penalty. Nothing says
+# which one trained the eight baselines that weight or impute, so we run both.
 #
-# We use the hyperparameters that the paper reports as selected. It reports none for the six baselines
-# that impute. For those we search its grid once, by the error on a fifth of the source that the
-# baselines do not train on.
-#
-# The authors' program (github.com/siqili0325/DRUM, commit 45e0eff) holds
-# {ref}`two trainers <method-trainers>`. Nothing says which one trained the eight baselines that
-# weight or impute, so we run both. The *plain* trainer keeps its last epoch. The *validated* one
-# keeps its best, and has a weaker DRO penalty.
+# <a id="setting-1-live"></a>
 #
 # ## A live run
+#
+# This section is computed afresh from the parameters at the top, so it changes when you
+# [rerun the chapter](../book/rerunning.md) with others.
 #
 # **Draw the data.** The source has $X$, $A$ and $Y$, and the target only $X$.
 
 # %%
-design = Design("I", d_a=5, n=n, n_target=n_target, n_tests=n_tests)
 X, A, y, X_target = design.sample(seed)
 X.shape, A.shape, y.shape, X_target.shape
 
@@ -114,16 +147,17 @@ X.shape, A.shape, y.shape, X_target.shape
 
 # %%
 def predict(X, A, y, X_target, seed):
-    predictions = {"Source mean": np.full(len(X_target), y.mean())}
+    ones = np.ones(len(X_target))
+    predictions = {"Zero": 0 * ones, "Source mean": y.mean() * ones}
 
     # The baselines never see A. They train on 80% of the source.
     baselines = Problem(X, y, X_target, binary=False, random_state=seed, share=0.8)
-    for name, tuning in study_tunings(design, methods).items():
+    for name, tuning in study.study_tunings(design, methods).items():
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
 
     for name in recipes:
         drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
-        # A fit may warn about overlap or the gap. "The full study" tabulates what it reaches.
+        # So large a shift draws warnings that few source rows resemble it.
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
@@ -132,327 +166,312 @@ def predict(X, A, y, X_target, seed):
 
 
 # %% [markdown]
-# **Score.** The methods are fitted once for each seed, and then meet the test sets of every scale.
+# **Score.** The methods are fitted once for each seed. They then meet the test sets of every scale, and a
+# target with no shift.
 
 
 # %%
 def replicate(seed):
     X, A, y, X_target = design.sample(seed)
     predictions, rows = predict(X, A, y, X_target, seed), []
-    for s in scales:
-        outcomes = design.test_outcomes(X_target, s)  # a row for each test set
+    unshifted = design.test_outcomes(X_target, scale=None)
+    for s in design.scales:
+        outcomes = design.test_outcomes(X_target, s, test_noise)  # a row per test set
         predictions["Best function of X"] = outcomes.mean(axis=0)
         for name, predicted in predictions.items():
             worst, mean = nmse(predicted, outcomes, y)
-            rows.append((seed, s, name, worst, mean))
-    columns = ["seed", "scale", "method", "worst_nmse", "mean_nmse"]
-    return pd.DataFrame(rows, columns=columns)
+            _, no_shift = nmse(predicted, unshifted, y)
+            rows.append((seed, s, name, worst, mean, no_shift))
+    errors = ["worst_nmse", "mean_nmse", "no_shift_nmse"]
+    return pd.DataFrame(rows, columns=["seed", "scale", "method", *errors])
 
 
-runs = Parallel(jobs)(delayed(replicate)(each) for each in seeds)
-live = pd.concat(runs, ignore_index=True)
-show_table(live.head(), "The first rows.", synthetic=True, fmt=".2f", tolerance=0.15)
+live = pd.concat(Parallel(jobs)(map(delayed(replicate), seeds)), ignore_index=True)
+show_live(live, request)
 
 # %% [markdown]
 # **Plot.** `live` is an ordinary DataFrame, so any plotting library will do.
 
 # %%
-figure = plot_errors(live, "scale")
 alt = "The worst-case and the mean error of each method, by scale."
-show_figure(figure, "The live run.", alt, synthetic=True)
-
-# %% tags=["remove-cell"]
-show_results.glue_live("setting_1", live)
+show_figure(plot_errors(live, "scale"), "This run.", alt, synthetic=True)
 
 # %% [markdown]
-# Plug-ins and references aside, the method with the least worst-case error is
-# {glue:text}`setting_1_live_best`. That error averages {glue:text}`setting_1_live_error` over the scales, and the
-# source mean's averages {glue:text}`setting_1_live_constant`.
+# <a id="setting-1-results"></a>
 #
-# (setting-1-results)=
 # ## The full study
 #
 # The full study does the same for every method and several seeds. It
-# {doc}`takes a while <../book/performance>`, so its tables come with the book.
+# [takes a while](../book/performance.md), so its tables come with the book.
 
-# %%
-results = study_results(request)  # read from book/results, unless whole_chapter is True
-errors = results["simulations"].query("test_noise == 0.8")
-average = errors.groupby("method")[["worst_nmse", "mean_nmse"]].mean()
+# %% tags=["remove-input"]
+show_results.say_source(results, live=request.whole)
 
-drums = ["DRUM paper", "DRUM released", "DRUM converged"]
-main = average.loc[["ERM", *drums, "Source mean", "Best function of X"]]
-show_table(main, "Averages over seeds and scales.", synthetic=True, fmt=".2f")
+# %% [markdown]
+# The paper gives a test noise of 0.8, and the authors' program uses 1.2. So we score every method at both.
+# In this setting, "as released" means the program's test noise as well as its settings.
 
-# %% tags=["hide-input"]
-show_results.glue_errors(results, live=request.whole)
+# %% tags=["remove-input"]
+show_results.show_gain_and_price(results)
 show_results.show_errors(results, figure=3)
-show_results.show_settings(results)
-share = claims.measured(results, "DRUM converged")["correction_weight"].mean()
-exact("setting_1_share", share, ".0%")
+show_results.say_agreement(results)
 
 # %% [markdown]
-# These figures, and all that follow, come from {glue:text}`setting_1_source`.
+# <a id="setting-1-released"></a>
 #
-# The converged recipe scales its correction down when few source rows resemble the worst case, or when
-# held-out residuals do not support it. Here it keeps {glue:text}`setting_1_share` of the correction on average.
-# When that share is small, the estimator and its plug-in fall on one line.
-# {ref}`Setting III <setting-3-acts>` counts how often the correction acts, and says where it helps.
+# ### Does our copy give the authors' results?
 #
-# (setting-1-released)=
-# ### Beside the authors' own results
-#
-# The authors' program comes with results for four methods at three scales. Its test sets have noise
-# of standard deviation 1.2, where the paper says 0.8, so we score every method at that noise too.
+# The authors' program comes with results for four methods at three scales. Our code is our own, so these
+# are a check on it. The two studies draw different random numbers, and we let the spread of our seeds stand
+# for theirs.
 
-# %% tags=["hide-input"]
-show_experiments.show_authors(results)
+# %% tags=["remove-input"]
+ours, theirs = claims.as_released(results), show_experiments.authors_results()
+agreement, beside = findings.agreement(ours, theirs), claims.beside_the_authors(ours, theirs)
+glue_finding("setting_1_released_table", agreement)
+verdict("setting_1_agrees", beside["within"].all(), "agree", "do not all agree")
+say(f"{agreement.found} {agreement.note}")
+show_experiments.show_both_results(beside)
+
+wins = beside.xs("DRO") < beside.xs("ERM")
+say(
+    f"Chance leaves the order of near neighbours open. Of {len(wins)} comparisons with ERM, DRO "
+    f"wins {wins['theirs'].sum()} in their results and {wins['ours'].sum()} in ours."
+)
 
 # %% [markdown]
-# :::{finding} setting_1_released_table setting-1-released
-# Does our copy give the authors' results?
-# :::
+# <a id="setting-1-claims"></a>
 #
-# The two studies draw different random numbers, and we let the spread of our seeds stand for theirs.
-# That noise leaves the order of near neighbours open. Of {glue:text}`setting_1_dro_comparisons` comparisons with ERM, DRO wins
-# {glue:text}`setting_1_dro_theirs` in their results and {glue:text}`setting_1_dro_ours` in ours.
-#
-# (setting-1-claims)=
 # ## The paper's claims
 #
-# We try each claim in two ways, and against both trainers of the baselines. Our own recipe,
-# `"converged"`, decides none of these verdicts.
+# We try each claim as printed and as released, against both trainers of the baselines. Our converged
+# settings decide no verdict.
 #
-# - **As printed** means the recipe `"paper"`, on the test sets that the paper describes.
-# - **As released** means the recipe `"released"`, with the test noise of the authors' program.
+# One method *beats* another if its error, averaged over seeds, is lower at every scale. A lead or a miss is
+# *within noise* if its 95% interval, paired by seed, holds zero. A claim that rests on one is too close to
+# call. [What reproduces](../book/what_reproduces.md) defines the verdicts, and has the details of each.
 #
-# One method *beats* another if its error, averaged over seeds, is lower at every scale. A lead or a
-# miss is *within noise* if its 95% interval, paired by seed, holds zero. A claim that rests on either is
-# too close to call. {ref}`what_reproduces` defines the verdicts.
-#
-# The paper calls a gain *substantial* without giving a size. It uses the word for its correction
-# (Section 1.2), which gains about a tenth in the authors' results. So we ask for a tenth, on average
-# over the scales.
+# The paper calls a gain *substantial* without giving a size. It uses that word for its correction
+# (Section 1.2), which gains about a tenth in the authors' results. So we ask for a tenth, on average over
+# the scales.
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 views = claims.views(results["simulations"])
-show_results.show_comparisons(results, plug_in="", correction="", best="")
-show_results.glue_claim("setting_1_standard", claims.above(views, 3.8))
-show_results.glue_claim("setting_1_reweighting", claims.reweighting(views))
-show_results.glue_claim(
-    "setting_1_classifier_rows", claims.effective_rows(results, "IW-Classify", 3539)
-)
-show_results.glue_claim("setting_1_kmm_rows", claims.effective_rows(results, "IW-KMM", 1576))
+for name, statement in {
+    "best": "DRUM has the least mean error of the paper's methods at every scale.",
+    "correction": "The correction improves on the plug-in.",
+    "plug_in": "The plug-in substantially beats all ten baselines, in worst-case and mean error.",
+}.items():
+    state_claim(f"setting_1_{name}", statement, contest(results, name))
+show_results.show_counts(results, "best", "correction", "plug_in")
 
 # %% [markdown]
-# :::{claim} setting_1_plug_in setting-1-results
-# The plug-in substantially beats all ten baselines, in worst-case and in mean error.
-# :::
-#
-# :::{claim} setting_1_correction setting-1-results
-# The correction improves on the plug-in.
-# :::
-#
-# :::{claim} setting_1_best setting-1-results
-# DRUM has the least mean error of the paper's methods at every scale.
-# :::
-#
-# :::{claim} setting_1_standard setting-1-results
-# ERM, DRO and both weighted baselines have a worst-case error above 3.8.
-# :::
-#
-# :::{claim} setting_1_reweighting setting-1-results
-# Weighting for the shift in $X$ does not address the shift in $A$.
-# :::
-#
-# :::{claim} setting_1_rival setting-1-results
-# PL-Mean+DRO is the strongest of the baselines that impute.
-# :::
-#
-# :::{claim} setting_1_classifier_rows setting-1-results
-# The classifier's weights have an effective sample size of 3,539 of 4,000.
-# :::
-#
-# :::{claim} setting_1_kmm_rows setting-1-results
-# Kernel mean matching's weights have an effective sample size of 1,576.
-# :::
-#
-# (setting-1-benchmark)=
-# ## What the benchmark rewards
-#
-# The random numbers that multiply $B$ have mean zero. So the test sets are not centred on the source,
-# but on a site where $A$ does not depend on $X$ at all. Most of what the source teaches about $Y$
-# given $X$ is then wrong, and the mean outcome goes from {glue:text}`setting_1_source_mean` to
-# {glue:text}`setting_1_test_mean`. A method can gain just by shrinking its predictions.
+# The other claims are about the baselines.
 
-# %% tags=["hide-input"]
-show_results.show_price(results)
+# %% tags=["remove-input"]
+statement = "ERM, DRO and both weighted baselines have a worst-case error above 3.8."
+state_claim("setting_1_standard", statement, claims.above(views, 3.8))
+statement = "Weighting for the shift in X does not address the shift in A."
+state_claim("setting_1_reweighting", statement, claims.reweighting(views))
+statement = "PL-Mean+DRO is the strongest of the baselines that impute."
+state_claim("setting_1_rival", statement, strongest_rival(views))
+show_results.show_ranking(results)
 
 # %% [markdown]
-# A constant is therefore a fair yardstick.
+# <a id="setting-1-benchmark"></a>
 #
-# :::{finding} setting_1_source_mean setting-1-results
-# How well does a constant do?
-# :::
+# ## Would a predictor that knows nothing do as well?
 #
-# The figure's right-hand panel shows a price that the paper does not report. When nothing shifts, ERM's error
-# is {glue:text}`setting_1_no_shift_erm`, and the least possible is {glue:text}`setting_1_no_shift_floor`.
-# DRUM's is {glue:text}`setting_1_no_shift_paper` as printed, {glue:text}`setting_1_no_shift_released` as
-# released and {glue:text}`setting_1_no_shift_converged` when converged. Across the methods, leaving out the best
-# function, the mean errors with and without the shift have a rank correlation of {glue:text}`setting_1_ranks`.
-#
-# DRUM guards against the laws of $A$ within $\delta$ of the source's. Are the test laws among them?
-# They are normal, so their distance from the source, the {ref}`gap <method>`, has a closed form.
+# The random numbers that multiply $B$ have mean zero. So the test sets are not centred on the source, but
+# on a site where $A$ does not depend on $X$ at all. Most of what the source teaches about $Y$ given $X$ is
+# then wrong.
 
-# %% tags=["hide-input"]
-show_results.show_test_laws(results)
+# %% tags=["remove-input"]
+show_results.say_what_is_rewarded(results)
 
 # %% [markdown]
-# At the printed noise, the test laws have gaps from {glue:text}`setting_1_least_gap` to
-# {glue:text}`setting_1_greatest_gap`. {glue:text}`setting_1_coverage` The paper does not say that they
-# lie within it, but its guarantee covers only laws that do.
-#
+# On such test sets, a method might gain just by shrinking its predictions. To find out, we multiply plain
+# regression's predictions by a factor below 1. We lower the factor until the error with no shift is the same
+# as DRUM's, so that both pay the same price. This control never sees $A$, and the shifted test sets have no
+# say in its factor.
+
+# %% tags=["remove-input"]
+show_results.show_controls(results)
+
+# %% [markdown]
+# This comparison says what the benchmark rewards, and does not contradict the paper's theory. DRUM guards
+# against the distributions of $A$ within a distance δ of the source's, and promises nothing beyond that. The
+# distance is the [excess energy score](../book/method.md), which has a closed form for these test sets.
+
+# %% tags=["remove-input"]
+show_results.show_distances(results)
+
+# %% [markdown]
 # ## Inside the method
 #
-# Each experiment below changes one thing in a fitted model, and keeps the other stages. Errors are
-# taken at $s = 1$, with the test noise of the authors' program.
+# Each experiment below changes one thing in a fitted model, and keeps the rest. Errors are taken at $s = 1$,
+# with the test noise of the authors' program.
 #
-# (setting-1-radius)=
+# <a id="setting-1-radius"></a>
+#
 # ### Does the radius matter?
 #
-# The search for the worst case should stop on the edge of the ball. A larger $\delta$ should then give
-# a larger gap and a smaller objective.
+# The search for the worst case should move $A$ until it is a distance δ from the source. A larger δ should
+# then give a larger distance, and a smaller value of the objective that the search minimises.
 
-# %% tags=["hide-input"]
-show_experiments.show_radii(results)
+# %% tags=["remove-input"]
+judgement, binds = claims.radius(results)
+statement = "With the paper's step sizes, the radius sets the degree of robustness."
+state_claim("setting_1_radius", statement, judgement)
+show_experiments.show_search_by_radius(results)
 
-# %% [markdown]
-# :::{claim} setting_1_radius setting-1-radius
-# With the paper's step sizes, the radius sets the degree of robustness.
-# :::
-#
-# The radius acts only through the multiplier $\lambda$. The printed search gives it 80 steps of size
-# $10^{-4}$, which move it from the program's start of 0.1 to {glue:text}`setting_1_multiplier`. Even at
-# $\delta = 3$ the gap is {glue:text}`setting_1_far_gap`, so the number of steps decides how far $A$
-# moves. {glue:text}`setting_1_binding`
-#
-# (setting-1-stage-1)=
-# ### Is the outcome model fitted?
-#
-# In a simulation we know the true $f$, so we can measure how near stage 1 comes to it.
-
-# %% tags=["remove-cell"]
-show_results.glue_finding("setting_1_stage_1", findings.stage_1(results))
+last = claims.measured(results, "DRUM paper (plug-in)", "delta=0.3")["multiplier"].mean()
+far = claims.measured(results, "DRUM paper (plug-in)", "delta=3")["gap"].mean()
+say(
+    "The radius acts only through the Lagrange multiplier λ. The printed search gives it 80 small "
+    f"steps, which take it from 0.1 to {last:.3f}. Even at δ = 3 the distance is {far:.3f}. "
+    f"Our converged settings {'pass' if binds else 'fail'} the same test."
+)
+verdict("setting_1_binding", binds, "pass", "fail")
 
 # %% [markdown]
-# {glue:text}`setting_1_stage_1_found` We measure this at the target's $X$, with $A$ drawn from the
-# source's law. {ref}`Setting II <setting-2-amplifies>` measures it under the worst case.
+# <a id="setting-1-stage-1"></a>
 #
-# (setting-1-weights)=
+# ### How accurate is the outcome model?
+#
+# Stage 1 of DRUM fits $f$ at the source. In a simulation we know the true $f$, so we can measure its error.
+# [Setting II](setting_2.ipynb#setting-2-amplifies) measures it again under the worst case.
+
+# %% tags=["remove-input"]
+stage_1 = findings.stage_1(results)
+glue_finding("setting_1_stage_1", stage_1)
+say(f"{stage_1.found} {stage_1.note}")
+
+# %% [markdown]
+# <a id="setting-1-weights"></a>
+#
 # ### What does the correction do?
 #
-# The correction adds the source's residuals, each with a weight $\omega$. The paper scales those
-# weights to a mean of 1, and the authors' program then rescales them to run from 0 to 1. We try both
-# in the recipe `"released"`. We also set them to zero, which drops the residuals altogether.
+# The correction adds the source's residuals, each with a weight. The paper scales those weights to a mean of
+# 1, and the authors' program then rescales them to run from 0 to 1. We try both. As a control we also set
+# them to zero, which leaves a "correction" that knows nothing of stage 1's error.
 
-# %% tags=["hide-input"]
-show_experiments.show_weights(results)
-
-# %% [markdown]
-# :::{claim} setting_1_weights setting-1-weights
-# The gain over the plug-in comes from correcting stage 1's error.
-# :::
-#
-# {glue:text}`setting_1_unshifted` They take the error from {glue:text}`setting_1_unshifted_plain` to
-# {glue:text}`setting_1_unshifted_printed`. The residuals carry the source's relation of $Y$ to $X$, which is
-# what the shifted test sets penalise.
-#
-# The correction also {ref}`rescales the prediction <neyman-pooled>`. With an exact outcome model and
-# no shift in $X$, it multiplies the mean prediction by {glue:text}`setting_1_shrinkage`. For comparison,
-# the source's share of the rows is {glue:text}`setting_1_source_share`.
-#
-# We clip the weights at $\sqrt n$, and the authors' program does not. The largest weight in any seed
-# is {glue:text}`setting_1_largest_weight`. {glue:text}`setting_1_clipping`
-#
-# (setting-1-direction)=
-# ### Which way does the worst case point?
-#
-# The search minimises $E[m(X)^2]$, so it pulls predictions toward zero. DRUM should therefore do worse
-# at a site with a higher mean outcome than at one with a lower. We make one of each, by multiplying
-# $B$ by 1.25 and by 0.75.
-
-# %% tags=["hide-input"]
-show_experiments.show_sites(results)
-
-# %% [markdown]
-# {glue:text}`setting_1_direction_found` The paper makes no claim about such a site.
-#
-# {glue:text}`setting_1_sites` A loss inside the ball does not contradict the {doc}`theorem <dual_form>`,
-# which bounds the gain over predicting zero and promises nothing against ERM.
-#
-# It also matters where zero is. The converged plug-in predicts {glue:text}`setting_1_mean_delta_0` on
-# average at $\delta = 0$, and {glue:text}`setting_1_mean_fitted` at the study's radius. Now turn $Y$ upside
-# down, as $1 - Y$ does for a binary outcome, fit again and turn the predictions back. Their mean is
-# {glue:text}`setting_1_mean_reversed`. {ref}`Choosing δ <choosing_delta>` shows how to set the direction on purpose.
-#
-# ## Summary
-#
-# - **The worst-case errors,** with 95% intervals over seeds. ERM's is {glue:text}`setting_1_interval_erm`.
-#   DRUM's is {glue:text}`setting_1_interval_paper` as printed, {glue:text}`setting_1_interval_released` as
-#   released and {glue:text}`setting_1_interval_converged` when converged.
-# - **The correction.** As released, it lowers the plug-in's mean error by {glue:text}`setting_1_gain_ours`
-#   here, and by {glue:text}`setting_1_gain_theirs` in the authors' own results.
-#   {verdict}`setting_1_correction`
-# - **The lead over the baselines.** {glue:text}`setting_1_plug_in_found` {verdict}`setting_1_plug_in`
-# - **A constant.** {glue:text}`setting_1_source_mean_found`
-# - **The radius.** {glue:text}`setting_1_radius_found`
-# - **The price.** When nothing shifts, the converged recipe's error is
-#   {glue:text}`setting_1_no_shift_converged` and ERM's is {glue:text}`setting_1_no_shift_erm`.
-#
-# ## Exercises
-#
-# To run the whole chapter with other parameters, see {doc}`../book/rerunning`.
-#
-# **Exercise 1.** How far does shrinking alone get you? Fit ERM, and multiply its predictions by a
-# factor between 0 and 1. Find the worst-case error at $s = 1$, and the mean error when nothing shifts.
-
-# %% tags=["hide-cell", "solution"]
-erm = fit_baseline("ERM", X, y, X_target, random_state=seed).predict(X_target)
-shifted = design.test_outcomes(X_target, scale=1.0)
-unshifted = design.test_outcomes(X_target, scale=None)
-
-factors = [1, 0.75, 0.5, 0.25, 0]
-worst = [nmse(k * erm, shifted, y)[0] for k in factors]
-price = [nmse(k * erm, unshifted, y)[1] for k in factors]
-shrunk = pd.DataFrame({"Factor": factors, "Shifted": worst, "No shift": price})
-show_table(shrunk, "Shrunken ERM's NMSE.", synthetic=True, fmt=".2f", tolerance=0.15)
-
-best = np.argmin(worst)
+# %% tags=["remove-input"]
+statement = "The gain over the plug-in comes from correcting stage 1's error."
+state_claim("setting_1_weights", statement, claims.residuals_help(results))
+plain, printed, *_ = show_experiments.show_corrections(results)["no_shift_nmse"]
 say(
-    f"With no use of A, a factor of {factors[best]:g} takes the worst-case error "
-    f"from {worst[0]:.2f} to {worst[best]:.2f}. When nothing shifts, it takes the "
-    f"error from {price[0]:.2f} to {price[best]:.2f}. We picked that factor by "
-    "looking at the test sets, which DRUM never sees.",
-    tolerance=0.15,
+    f"When nothing shifts, the printed weights {'do' if printed < plain else 'do not'} help: they "
+    f"take the error from {plain:.2f} to {printed:.2f}."
+)
+
+sizes = results["cells"].iloc[0]
+ratio = claims.measured(results, "DRUM paper", "nothing to correct")["ratio"].mean()
+say(
+    "The correction also [rescales the prediction](neyman_orthogonality.ipynb#neyman-pooled). "
+    "With an exact outcome model and no shift in X, it multiplies the mean prediction by "
+    f"{ratio:.2f}. The source's share of the rows is "
+    f"{sizes['n'] / (sizes['n'] + sizes['n_target']):.2f}.",
+    markup=True,
+)
+largest = claims.measured(results, "DRUM released")["largest_weight"].max()
+clipped = largest >= 0.99 * sizes["n"] ** 0.5
+say(
+    "We clip the weights at √n, and the authors' program does not. That "
+    f"{'matters' if clipped else 'changes nothing'} here: the largest weight is {largest:.1f}."
 )
 
 # %% [markdown]
-# **Exercise 2.** What does the paper's radius of 0.3 cover? Multiply all of $B$ by one number, and find
-# the two values that put a site on the edge of the ball. What are the mean outcomes there?
-# `design.test_gaps` gives the gap.
+# <a id="setting-1-direction"></a>
+#
+# ### Which way does the worst case point?
+#
+# The search minimises the mean square of the predictions, so it pulls them toward zero. That should suit a
+# site with a lower mean outcome, and hurt one with a higher. We make one of each, by multiplying $B$ by 0.75
+# and by 1.25. The paper makes no claim about such sites.
+
+# %% tags=["remove-input"]
+direction = findings.higher_mean(results)
+glue_finding("setting_1_direction", direction)
+say(direction.found)
+within = show_experiments.show_near_sites(results).max() <= sizes["delta"]
+say(
+    f"{'Both' if within else 'Not both'} of the shifted sites lie within the radius. A loss there "
+    "would not contradict [the dual-form theorem](dual_form.ipynb), which bounds the gain over "
+    "predicting zero and promises nothing against ERM.",
+    markup=True,
+)
+
+at_zero, fitted, reversed_y = (
+    claims.measured(results, "DRUM converged (plug-in)", variant)["mean_prediction"].mean()
+    for variant in ("delta=0", "fitted", "reversed")
+)
+say(
+    "It also matters how the outcome is coded. The converged plug-in's mean prediction is "
+    f"{at_zero:.1f} at δ = 0, and {fitted:.1f} at δ = {sizes['delta']:g}. If we turn Y upside "
+    f"down, fit again and turn the predictions back, it is {reversed_y:.1f}. "
+    "[Choosing δ](choosing_delta.ipynb) shows how to set the direction on purpose.",
+    markup=True,
+)
+
+# %% [markdown]
+# <a id="setting-1-tuning"></a>
+#
+# ## Hyperparameters and weights
+#
+# The paper reports its choices for DRUM and for four baselines. For the six that impute we search its grid
+# once, by the error on a fifth of the source that they do not train on. We try DRUM's other step sizes and
+# radii in [Setting II](setting_2.ipynb#setting-2-steps), and leave the rest of its grid unsearched.
+
+# %% tags=["remove-input"]
+show_grid(study.stored_results(), "I")
+show_results.show_settings(results)
+
+# %% [markdown]
+# The paper's appendix also says how many of the 4,000 training rows are left, in effect, after weighting.
+
+# %% tags=["remove-input"]
+for name, method, quoted in [("classifier", "IW-Classify", 3539), ("kmm", "IW-KMM", 1576)]:
+    statement = f"The weights of {method} have an effective sample size of {quoted:,}."
+    judgement = claims.effective_rows(results, method, quoted)
+    state_claim(f"setting_1_{name}_rows", statement, judgement, label=f"setting-1-{name}-rows")
+
+# %% [markdown]
+# ## Exercises
+#
+# The solutions use the data of the live run's first seed.
+#
+# **Exercise 1.** How much does $X$ still tell you under the shifts? At $s = 1$, find the best constant
+# prediction. Compare its mean error with that of the best function of $X$.
+
+# %% tags=["hide-cell", "solution"]
+outcomes = design.test_outcomes(X_target, 1.0, test_noise)
+constant = np.full(len(X_target), outcomes.mean())
+_, constant_error = nmse(constant, outcomes, y)
+_, least_error = nmse(outcomes.mean(axis=0), outcomes, y)
+say(
+    f"The best constant is {outcomes.mean():.2f}, and its mean error is "
+    f"{constant_error:.2f}. The best function of X has {least_error:.2f}, so no use "
+    f"of X can gain more than {1 - least_error / constant_error:.0%} on that constant."
+)
+
+# %% [markdown]
+# **Exercise 2.** What does the paper's radius of 0.3 cover? Multiply all of $B$ by one number, and find the
+# two values that put a site at that distance from the source. What are the mean outcomes there?
+# `design.test_gaps` gives the distance.
 
 
 # %% tags=["hide-cell", "solution"]
-def beyond_the_edge(stretch):
+def beyond_the_radius(stretch):
     return design.test_gaps(X, scale=None, noise=design.noise, stretch=stretch) - 0.3
 
 
-low, high = brentq(beyond_the_edge, -1, 1), brentq(beyond_the_edge, 1, 3)
+low, high = brentq(beyond_the_radius, -1, 1), brentq(beyond_the_radius, 1, 3)
 below, same, above = (
     design.test_outcomes(X_target, None, stretch=k).mean() for k in (low, 1, high)
 )
 say(
-    f"The ball holds the sites from B × {low:.2f} to B × {high:.2f}. The target's "
+    f"The radius covers the sites from B × {low:.2f} to B × {high:.2f}. The target's "
     f"mean outcome is {below:.1f} at one end and {above:.1f} at the other, against "
     f"{same:.1f} with the source's B."
 )

@@ -73,6 +73,11 @@ def views(simulations: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return found | {"converged": own[own["lr"] == REPORTED_STEP] if "lr" in own else own}
 
 
+def as_released(results: Results) -> pd.DataFrame:
+    """Return every method's errors on the test sets that go with the recipe "released"."""
+    return views(results["simulations"])["released"]
+
+
 def at_every_step(results: Results) -> pd.DataFrame:
     """Return the errors at Setting I's primal step size and at `END_STEPS`, in a column "lr".
 
@@ -306,46 +311,50 @@ def radius(results: Results) -> tuple[Judgement, bool]:
         fall = {"fall": 0.95 * small["objective"] - large["objective"]}
         answers[recipe] = all_positive(pd.DataFrame(spare | fall))
         rows[manner.capitalize()] = {
-            f"{quantity.capitalize()} at δ = {delta}": fits[quantity].mean()
-            for quantity in ("gap", "objective")
+            f"{title} at δ = {delta}": fits[quantity].mean()
+            for quantity, title in {"gap": "Distance", "objective": "Objective"}.items()
             for delta, fits in ((0.03, small), (0.3, large))
         }
     narrow, wide, *_ = rows["As printed"].values()
     table = pd.DataFrame(rows).T
     finding = Finding(
-        f"As printed, a radius of 0.03 gives a gap of {narrow:.3f}, and one ten times as large "
-        f"gives {wide:.3f}.",
-        "We ask that the gap exceed δ by at most 10%, and that a tenfold δ lower the objective by "
-        "5%. This tests the search, and not Section 3.1, which is true of the exact optimum.",
+        f"As printed, the search moves A a distance of {narrow:.3f} when δ is 0.03, and "
+        f"{wide:.3f} when δ is ten times as large.",
+        "We ask that the distance exceed δ by at most 10%, and that a tenfold δ lower the "
+        "objective by 5%. This tests the search. Section 3.1 is true of the exact optimum.",
         table,
-        {column: ".3f" if column.startswith("Gap") else ".2f" for column in table},
+        {column: ".3f" if column.startswith("Distance") else ".2f" for column in table},
     )
     verdict = rule([answers["paper"]], [answers["released"]])
     return Judgement.of(verdict, finding), answers["converged"] == Answer.YES
 
 
 def amplifies(printed: pd.DataFrame, converged: pd.DataFrame) -> Judgement:
-    """The worst case amplifies stage 1's error. Section 4.4 names no settings, so both count.
+    """The worst case amplifies stage 1's error. As everywhere, our own recipe gives no verdict.
 
     Each table has `stage_1_errors` by "seed" and "delta": at 0, and at one radius above it.
     """
-    answers, rows = [], {}
-    for name, fits in {"Printed": printed, "Converged": converged}.items():
+    answers, rows, changes = {}, {}, {}
+    for name, fits in {"As printed": printed, "Converged": converged}.items():
         before, after = (fit.set_index("seed") for _, fit in fits.groupby("delta"))
         growth = np.log(after["inherited_mse"] / before["inherited_mse"])
-        answers.append(all_positive(growth.to_frame()))
-        rows[name] = {"Seeds": len(growth), "Ratio": with_interval(np.exp(interval(growth)), ".3g")}
-        for column, title in _STAGE_1.items():
-            rows[name][title] = f"{before[column].mean():z.2f} → {after[column].mean():z.2f}"
+        answers[name] = all_positive(growth.to_frame())
+        start, end = before["inherited_mse"].mean(), after["inherited_mse"].mean()
+        changes[name] = f"{'rises' if end > start else 'falls'} from {start:.2f} to {end:.2f}"
+        rows[name] = {
+            title: f"{before[column].mean():z.2f} → {after[column].mean():z.2f}"
+            for column, title in _STAGE_1.items()
+        }
+        rows[name]["Ratio of the inherited errors"] = with_interval(np.exp(interval(growth)), ".3g")
+        rows[name]["Seeds"] = str(len(growth))
     finding = Finding(
-        "The worst case multiplies the squared error that the plug-in inherits by "
-        f"{rows['Converged']['Ratio']} with our converged recipe, and by "
-        f"{rows['Printed']['Ratio']} with the settings printed for Setting I.",
-        "The error is against the true f, at Setting II's target. An arrow leads from the source's "
-        "law of A to the worst case. A ratio is a geometric mean, with its 95% interval.",
+        f"As printed, the squared error that the plug-in inherits {changes['As printed']}. "
+        f"With our converged settings it {changes['Converged']}.",
+        "Errors against the true f, at Setting II's target. An arrow leads from the source's "
+        "distribution of A to the worst case. A ratio is a geometric mean, with its 95% interval.",
         pd.DataFrame(rows),
     )
-    return Judgement.of(rule(answers), finding)
+    return Judgement.of(rule([answers["As printed"]]), finding)
 
 
 def residuals_help(results: Results) -> Judgement:

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from drum_book.pages.style import PALETTE, line
-from drum_book.simulations.scores import MANNER, METRICS, averages
+from drum_book.simulations.scores import CONSTANTS, CORRECTED, MANNER, METRICS, averages
 from drum_lib.baselines import BASELINES
 
 AXES = {"scale": "Scale of the shift, s", "d_a": "Columns of A", "delta": "Radius δ"}
-HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "PL-Mean+DRO (validated)", "Source mean", "Best function of X")
+HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "PL-Mean+DRO (validated)", *CONSTANTS, "Best function of X")
+_GREY = "#D0D0D0"
 
 
 def _curves(ax: Axes, table: pd.DataFrame, axis: str, value: str, methods: Iterable[str]) -> None:
@@ -55,20 +56,51 @@ def plot_errors(table: pd.DataFrame, axis: str) -> Figure:
     return fig
 
 
-def plot_recipes(table: pd.DataFrame, axis: str) -> Figure:
-    """Draw the paper's figure once for each recipe, with most baselines in grey."""
-    fig, grid = plt.subplots(2, 3, figsize=(7.8, 6.4), sharex=True, sharey="row")
+def plot_recipes(table: pd.DataFrame, axis: str, released: pd.DataFrame | None = None) -> Figure:
+    """Draw the paper's figure once for each recipe, with most baselines in grey.
+
+    `released` has the errors for that recipe's column, if it has test sets of its own.
+    """
+    fig, grid = plt.subplots(2, 3, figsize=(7.8, 6.6), sharex="col", sharey="row")
     others = [name for name in BASELINES if name not in HIGHLIGHTS]
-    for axes, (metric, title) in zip(grid, METRICS.items(), strict=True):
-        grey = table.pivot_table(metric, axis, "method")[others]
-        for ax, recipe in zip(axes, MANNER, strict=True):
-            ax.plot(grey, color="#D0D0D0", lw=1, label=["Other baselines"] * len(others))
-            drums = f"DRUM {recipe}", f"DRUM {recipe} (plug-in)"
-            _curves(ax, table, axis, metric, (*HIGHLIGHTS, *drums))
-        axes[0].set(ylabel=title, ylim=(0, None))
-    for (top, bottom), recipe in zip(grid.T, MANNER, strict=True):
-        top.set_title(f'Recipe "{recipe}"')
-        bottom.set(xlabel=AXES[axis], xticks=table[axis].unique())
+    for axes, (recipe, manner) in zip(grid.T, MANNER.items(), strict=True):
+        rows = released if recipe == "released" and released is not None else table
+        drums = f"DRUM {recipe}", f"DRUM {recipe} (plug-in)"
+        for ax, metric in zip(axes, METRICS, strict=True):
+            grey = rows.pivot_table(metric, axis, "method")[others]
+            ax.plot(grey, color=_GREY, lw=1, label=["Other baselines"] * len(others))
+            _curves(ax, rows, axis, metric, (*HIGHLIGHTS, *drums))
+        axes[0].set_title(f"{manner.capitalize()}\ntest noise {rows['test_noise'].iloc[0]:g}")
+        axes[1].set(xlabel=AXES[axis], xticks=rows[axis].unique())
+    for ax, title in zip(grid[:, 0], METRICS.values(), strict=True):
+        ax.set(ylabel=title, ylim=(0, None))
+    _legend(fig)
+    return fig
+
+
+def plot_trade(methods: pd.DataFrame, scaled: pd.DataFrame) -> Figure:
+    """Draw each method's gain against its price, and the path of ERM as it is scaled down.
+
+    Both tables have "worst_nmse" and "no_shift_nmse": by "method", and by "factor".
+    """
+    fig, ax = plt.subplots(figsize=(6.4, 4.8))
+    columns = ["no_shift_nmse", "worst_nmse"]
+    path, points = (
+        scaled.groupby("factor")[columns].mean(),
+        methods.groupby("method")[columns].mean(),
+    )
+    ax.plot(*path.to_numpy().T, color=line("ERM")["color"], lw=1.5, label="ERM, scaled down")
+    for factor in (0.25, 0.5, 0.75):
+        ax.plot(*path.loc[factor], "|", color=line("ERM")["color"], markersize=8)
+        place = {"xytext": (-4, -12), "textcoords": "offset points", "ha": "right"}
+        ax.annotate(f"× {factor:g}", tuple(path.loc[factor]), size=9, **place)
+    named = ["ERM", "PL-Mean+DRO", *CONSTANTS, *map(CORRECTED.format, MANNER)]
+    others = points.loc[[name for name in BASELINES if name not in named]]
+    ax.plot(*others.to_numpy().T, "o", color=_GREY, label="Other baselines")
+    for name in named:
+        ax.plot(*points.loc[name], label=name, markersize=8, **line(name) | {"linestyle": "none"})
+    ax.set(xlabel="NMSE with no shift", ylabel="Worst-case NMSE under the shifts")
+    ax.set(xlim=(0, None), ylim=(0, None))
     _legend(fig)
     return fig
 
@@ -98,22 +130,22 @@ def plot_test_laws(laws: pd.DataFrame, axis: str, delta: float) -> Figure:
         low, mid, high = (
             rows.groupby(axis)[["least_gap", "median_gap", "greatest_gap"]].mean().T.values
         )
-        where, label = sorted(rows[axis].unique()), f"Test laws, noise {noise:g}"
+        where, label = sorted(rows[axis].unique()), f"Test sets, noise {noise:g}"
         ax.errorbar(
             where, mid, [mid - low, high - mid], fmt="o", color=tint, capsize=3, label=label
         )
     ax.axhspan(0, delta, color="#DDDDDD", label=f"Within the radius, δ = {delta:g}")
-    ax.set(xlabel=AXES[axis], ylabel="Gap (excess energy score)", ylim=(0, None))
+    ax.set(xlabel=AXES[axis], ylabel="Distance from the source", ylim=(0, None))
     _legend(fig)
     return fig
 
 
 def plot_radii(table: pd.DataFrame) -> Figure:
     """Draw each plug-in's gap, objective and worst-case error against a positive radius."""
-    titles = {"gap": "Gap reached", "objective": "Objective", "worst_nmse": "Worst-case NMSE"}
+    titles = {"gap": "Distance reached", "objective": "Objective", "worst_nmse": "Worst-case NMSE"}
     fig, axes = plt.subplots(1, 3, figsize=(7.8, 3.4), sharex=True)
     radii = sorted(table["delta"].unique())
-    axes[0].plot(radii, radii, color="#777777", lw=1, ls=":", label="Gap = δ")
+    axes[0].plot(radii, radii, color="#777777", lw=1, ls=":", label="Distance = δ")
     for ax, (value, title) in zip(axes, titles.items(), strict=True):
         _curves(ax, table, "delta", value, table["method"].unique())
         ax.set(title=title, xlabel=AXES["delta"], xscale="log", ylim=(0, None))

@@ -5,7 +5,7 @@ import pandas as pd
 from drum_book.simulations.claims import beside_the_authors, correction_gain, measured
 from drum_book.simulations.judging import Finding
 from drum_book.simulations.runner import Results
-from drum_book.simulations.scores import CORRECTED, MANNER, METRICS, averages
+from drum_book.simulations.scores import CONSTANTS, CORRECTED, MANNER, METRICS, averages
 
 
 def agreement(released: pd.DataFrame, theirs: pd.DataFrame) -> Finding:
@@ -30,23 +30,27 @@ def their_gain(theirs: pd.DataFrame) -> float:
     return float(1 - errors["DRUM released"] / errors["DRUM released (plug-in)"])
 
 
-def _beside_drum(errors: pd.DataFrame, method: str) -> pd.DataFrame:
-    """Keep the rows of `method` and of the three recipes, and name them for a reader."""
-    names = {method: method} | {
-        CORRECTED.format(r): f"DRUM {manner}" for r, manner in MANNER.items()
-    }
+def _beside_drum(errors: pd.DataFrame, *methods: str) -> pd.DataFrame:
+    """Keep the rows of `methods` and of the three recipes, and name them for a reader."""
+    names = {method: method for method in methods}
+    names |= {CORRECTED.format(recipe): f"DRUM {manner}" for recipe, manner in MANNER.items()}
     return errors.loc[list(names)].rename(index=names, columns=METRICS).rename_axis(None)
 
 
+def best_constant(table: pd.DataFrame) -> str:
+    """Name the one of `CONSTANTS` that has the lower worst-case error."""
+    return str(averages(table).loc[list(CONSTANTS), "worst_nmse"].idxmin())
+
+
 def constant(printed: pd.DataFrame) -> Finding:
-    """Set DRUM's errors beside those of predicting the source's mean for everyone."""
-    errors = averages(printed)
-    own, drum = errors.loc[["Source mean", "DRUM released"], "worst_nmse"]
+    """Set DRUM's errors beside those of predicting one number for everyone."""
+    errors, best = averages(printed), best_constant(printed)
+    own, drum = errors.loc[[best, "DRUM released"], "worst_nmse"]
     return Finding(
-        f"Predicting the source's mean for everyone has a worst-case error of {own:.2f}, against "
+        f"Predicting {CONSTANTS[best]} for everyone has a worst-case error of {own:.2f}, against "
         f"{drum:.2f} for DRUM as released.",
         "The paper has no constant among its baselines.",
-        _beside_drum(errors, "Source mean"),
+        _beside_drum(errors, *CONSTANTS),
     )
 
 
@@ -57,9 +61,9 @@ def stage_1(results: Results) -> Finding:
         for recipe in ("paper", "converged")
     )
     return Finding(
-        f"Its squared error is {printed:.2f} with the printed learning rate and epochs, and "
-        f"{converged:.2f} with our converged recipe.",
-        "The error is against the true f, at the target's X, with A drawn from the source's law.",
+        f"Stage 1's squared error is {printed:.2f} with the printed learning rate and epochs, and "
+        f"{converged:.2f} with our converged settings.",
+        "The error is against the true f, at the target's X, with A drawn as at the source.",
     )
 
 
@@ -71,7 +75,7 @@ def higher_mean(results: Results) -> Finding:
     return Finding(
         f"At a site with a higher mean outcome, the mean error is {drum:.2f} for DRUM as released "
         f"and {erm:.2f} for ERM.",
-        f"The site lies at a gap of {gap:.2f} from the source, and the radius is "
+        f"The site lies at a distance of {gap:.2f} from the source, and the radius is "
         f"{results['cells']['delta'].iloc[0]:g}. The paper makes no claim about such a site.",
-        _beside_drum(errors, "ERM"),
+        _beside_drum(errors, "ERM", "Source mean"),
     )

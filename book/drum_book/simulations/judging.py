@@ -12,7 +12,7 @@ from drum_lib.baselines import BASELINES, VALIDATED
 
 #: The rows of simulations.csv on which each recipe is judged. A key starts with a recipe's name.
 Views = Mapping[str, pd.DataFrame]
-#: What the paper leaves open: DRUM's primal step size, and the baselines' trainer.
+#: DRUM's primal step size, and the baselines' trainer.
 Choice = tuple[float, str]
 
 _MET = {Answer.YES: "met", Answer.CLOSE: "within noise", Answer.NO: "missed"}
@@ -96,6 +96,8 @@ def judge_views(
     """Put a test to each view of the paper's method, under each choice that its rows hold.
 
     `test` takes the recipe, its rows, and the rows of any `others` that have the same trainer.
+    The verdict is that at `REPORTED_STEP`, the only step size that the paper reports. Any other
+    step is a test of sensitivity, which goes in the note and the table.
     """
     trials: dict[str, dict[Choice, Trial]] = {}
     for view in [view for view in views if view != "converged"]:
@@ -105,14 +107,19 @@ def judge_views(
             (lr, trainer): test(recipe, table, *(other[trainer] for other in beside))
             for (lr, trainer), table in by_choice(views[view]).items()
         }
-    answers = {view: [trial.answer for trial in trials[view].values()] for view in trials}
+    deciding = {
+        view: {trainer: trial for (lr, trainer), trial in tried.items() if lr == REPORTED_STEP}
+        for view, tried in trials.items()
+    }
+    answers = {view: [trial.answer for trial in deciding[view].values()] for view in deciding}
     verdict = rule(answers["printed"], *(answers[view] for view in answers if view != "printed"))
     if verdict == DEPENDS:
         view = max(answers, key=lambda name: max(answers[name]) - min(answers[name]))
-        found, aside = _word_steps(view, trials[view]) or _word_trainers(view, trials[view]), ""
+        found, aside = _word_trainers(view, deciding[view]), ""
     else:
-        found, aside = _wording(verdict, trials)
-    return Judgement.of(verdict, Finding(found, f"{aside} {note}".strip(), _tabulate(trials)))
+        view, found, aside = _wording(verdict, deciding)
+    note = " ".join(filter(None, [aside, _word_steps(view, trials[view]), note]))
+    return Judgement.of(verdict, Finding(found, note, _tabulate(trials)))
 
 
 def _word_steps(view: str, trials: dict[Choice, Trial]) -> str:
@@ -125,49 +132,44 @@ def _word_steps(view: str, trials: dict[Choice, Trial]) -> str:
     )
     if not parts:
         return ""
-    found = f"DRUM's step size matters: as {view}, the claim is {', '.join(parts)}, and {last}."
-    return found if view == "printed" else f"{found} As printed, it is met at none."
+    return (
+        f"The answer is sensitive to DRUM's step size: as {view}, the claim is "
+        f"{', '.join(parts)}, and {last}."
+    )
 
 
-def _word_trainers(view: str, trials: dict[Choice, Trial]) -> str:
-    lr, _ = max(trials, key=lambda choice: trials[choice].answer)
-    plain, validated = (_MET[trials[lr, name].answer] for name in ("plain", "validated"))
+def _word_trainers(view: str, trials: dict[str, Trial]) -> str:
+    plain, validated = (_MET[trials[name].answer] for name in ("plain", "validated"))
     return (
         f"The baselines' trainer decides: as {view}, the claim is {plain} with the plain one "
         f"and {validated} with the validated one."
     )
 
 
-def _wording(verdict: str, trials: dict[str, dict[Choice, Trial]]) -> tuple[str, str]:
-    """Word the steps if they disagree, the deciding trial, and the other trainer if it differs."""
-    # A view is as good as its least favourable choice. Ties go to Setting I's step, to the plain
-    # trainer, and to "printed".
-    choice = {
-        view: min(tried, key=lambda each: (tried[each].answer, each[0] != REPORTED_STEP))
-        for view, tried in trials.items()
+def _wording(verdict: str, trials: dict[str, dict[str, Trial]]) -> tuple[str, str, str]:
+    """Name the deciding view, and word its trial, and the other trainer's if that differs."""
+    # A view is as good as its less favourable trainer. Ties go to the plain one, and to "printed".
+    trainer = {
+        view: min(tried, key=lambda name: tried[name].answer) for view, tried in trials.items()
     }
-    weakest = {view: trials[view][choice[view]] for view in trials}
+    weakest = {view: trials[view][trainer[view]] for view in trials}
     printed, view = weakest["printed"], "printed"
     if printed.answer == Answer.NO:
         view = max(weakest, key=lambda name: weakest[name].answer)
 
-    found, (lr, trainer) = weakest[view].clause, choice[view]
-    if trainer == "validated":
+    found = weakest[view].clause
+    if trainer[view] == "validated":
         found = f"with the validated trainer, {found}"
-    if lr != REPORTED_STEP:
-        found = f"at a step of {decimal(lr)}, {found}"
     if view != "printed":
-        found = f"as {view}, {found}; as printed, {printed.briefly}"
+        found = f"as {view}, {found}. As printed, {printed.briefly}"
     elif verdict == FAILS:
         found = f"as printed, {found}"
     asides = [
         f"With the baselines' {name} trainer the claim is {_MET[trial.answer]}: {trial.clause}."
-        for (step, name), trial in trials[view].items()
-        if step == lr and trial.answer != weakest[view].answer
+        for name, trial in trials[view].items()
+        if trial.answer != weakest[view].answer
     ]
-    sentences = [_word_steps(view, trials[view]), f"{found[0].upper()}{found[1:]}.", *asides]
-    first, *rest = filter(None, sentences)
-    return first, " ".join(rest)
+    return view, f"{found[0].upper()}{found[1:]}.", " ".join(asides)
 
 
 def _tabulate(trials: dict[str, dict[Choice, Trial]]) -> pd.DataFrame:

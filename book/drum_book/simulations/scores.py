@@ -14,6 +14,8 @@ from drum_lib.baselines import BASELINES
 METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}
 MANNER = {"paper": "as printed", "released": "as released", "converged": "when converged"}
 STANDARD, PSEUDO_LABELLED = list(BASELINES[:4]), list(BASELINES[4:])
+#: The methods that predict one number for everyone, and that number in words.
+CONSTANTS = {"Source mean": "the source's mean", "Zero": "zero"}
 
 #: Our reading of "substantially": an error lower by this share. The paper uses the word of the
 #: correction's gain (Section 1.2), which averages a tenth in the authors' released results.

@@ -1,56 +1,74 @@
-"""The figures, tables and glued numbers that the three simulation chapters share.
+"""The figures, tables and sentences that the three simulation chapters share.
 
-Each function takes one setting's results, and glues its numbers under that chapter's name.
+Each function takes one setting's results. Its words are chosen by them, so that a study with
+other parameters is described truly.
 """
+
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from drum_book.pages.notebook import (
-    claim,
-    exact,
-    finding,
-    show_figure,
-    show_table,
-    trained,
-    verdict,
-)
-from drum_book.simulations import claims, figures, findings
-from drum_book.simulations.cells import REFERENCES
+from drum_book.pages.notebook import claim, exact, finding, say, show_figure, show_table, verdict
+from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, TOO_CLOSE, Answer
+from drum_book.simulations import claims, figures, findings, scaling_down
 from drum_book.simulations.judging import Finding, Judgement
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import (
+    CONSTANTS,
     CORRECTED,
     MANNER,
+    MEASURES,
     METRICS,
-    PLUG_IN,
+    all_positive,
     averages,
     beats,
-    both,
     by_seed,
     interval,
-    strongest_rival,
+    leads,
     with_errors,
     with_interval,
 )
 from drum_book.simulations.settings import RELEASED_NOISE
 from drum_book.simulations.study import axis_of
+from drum_lib.aliases import keep_old_names
+from drum_lib.baselines import BASELINES
 
-#: The methods whose errors a chapter quotes, by the last word of their keys.
-_QUOTED = {"erm": "ERM", "constant": "Source mean", "floor": "Best function of X"}
-_QUOTED |= {recipe: CORRECTED.format(recipe) for recipe in MANNER}
+TITLES = {"worst_nmse": "Worst case", "mean_nmse": "Mean", "no_shift_nmse": "No shift"}
+_DOES = {Answer.YES: "better", Answer.CLOSE: "about as well", Answer.NO: "worse"}
+_DRUMS = [CORRECTED.format(recipe) for recipe in MANNER]
+#: The methods whose errors the prose pages quote, by the last word of their keys.
+_QUOTED = {"erm": "ERM", "zero": "Zero", "constant": "Source mean"}
+_QUOTED |= {recipe: CORRECTED.format(recipe) for recipe in ("released", "converged")}
 
 
 def _setting(results: Results) -> str:
     return str(results["cells"]["setting"].iloc[0])
 
 
-def _key(results: Results) -> str:
+def chapter_of(results: Results) -> str:
+    """Name the chapter, such as "setting_2". Its glued keys start with that."""
     return f"setting_{len(_setting(results))}"
+
+
+def _label(results: Results, name: str) -> str:
+    return f"setting-{len(_setting(results))}-{name}"
 
 
 def printed_noise(table: pd.DataFrame) -> pd.DataFrame:
     """Keep the rows at the paper's test noise."""
     return table[table["test_noise"] != RELEASED_NOISE]
+
+
+def listing(words: Sequence[str]) -> str:
+    """Join words as a sentence does.
+
+    Examples
+    --------
+    >>> listing(["a"]), listing(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def describe_sizes(results: Results) -> str:
@@ -73,39 +91,132 @@ def glue_finding(key: str, answer: Finding) -> None:
     finding(key, answer.found, note=answer.note, table=answer.table, fmt=answer.fmt)
 
 
-def glue_live(key: str, live: pd.DataFrame) -> None:
-    """Glue the winner of a live run, plug-ins and references aside, and two errors."""
-    errors = averages(live)["worst_nmse"]
-    fitted = errors.drop([*REFERENCES, *map(PLUG_IN.format, MANNER)], errors="ignore")
-    best = fitted.idxmin() if len(fitted) else "Source mean"
-    exact(f"{key}_live_best", best)
-    trained(f"{key}_live_error", errors[best], ".2f", tolerance=0.15)
-    trained(f"{key}_live_constant", errors["Source mean"], ".2f", tolerance=0.001)
+def state_claim(
+    key: str, statement: str, judgement: Judgement, label: str = "", tolerance: float = 0.0
+) -> None:
+    """Say a claim with its verdict, and glue them. With a `label`, show its table as evidence."""
+    found, note, table, fmt = judgement.finding
+    glue_claim(key, judgement, tolerance=tolerance)
+    say(f"Claim: *{statement}* **{judgement[0].capitalize()}.** {found}", tolerance, markup=True)
+    if label:
+        show_table(table, note, synthetic=True, fmt=fmt, tolerance=tolerance, label=label)
 
 
-def glue_errors(results: Results, live: bool) -> None:
-    """Glue where the results come from, and the average errors of the main methods."""
-    key, printed = _key(results), printed_noise(results["simulations"])
-    exact(
-        f"{key}_source",
-        f"{'a live run' if live else 'the stored results'}: {describe_sizes(results)}",
+def contest(results: Results, name: str) -> Judgement:
+    """Judge one of `claims.COMPARISONS`."""
+    return beats(claims.views(claims.at_every_step(results)), **claims.COMPARISONS[name][1])[0]
+
+
+def show_counts(results: Results, *names: str) -> None:
+    """Fold away how often each recipe leads, in the named `claims.COMPARISONS`."""
+    views = claims.views(claims.at_every_step(results))
+    compared = dict(claims.COMPARISONS[name] for name in names)
+    counts = {title: beats(views, **arguments)[1] for title, arguments in compared.items()}
+    caption = "How often each version leads. Clearly: beyond a paired 95% interval."
+    show_table(pd.concat(counts), caption, synthetic=True, fold=True)
+
+
+def _standing(table: pd.DataFrame, method: str) -> str:
+    """Say where a method stands among the paper's baselines, as the end of a sentence."""
+    errors = averages(table)["worst_nmse"]
+    best = errors[list(BASELINES)].idxmin()
+    if (leads(table, method, BASELINES)["lead"] > 0).all():
+        return "beats all ten of the paper's baselines"
+    if errors[method] > errors[best]:
+        return f"trails the best baseline, {best}"
+    return "leads the baselines in worst-case error on average, but not in every comparison"
+
+
+def answer_in_words(results: Results) -> tuple[str, str]:
+    """Word a setting's gain, and its price with what a constant does."""
+    printed, released = printed_noise(results["simulations"]), claims.as_released(results)
+    errors = scaling_down.with_price(results, released).groupby("method").mean(numeric_only=True)
+    worst, price = errors["worst_nmse"], errors["no_shift_nmse"]
+    gain = (
+        f"**With the settings of the authors' program, DRUM {_standing(released, 'DRUM released')}"
+        f".** Its worst-case error is {worst['DRUM released']:.2f}, where plain regression's is "
+        f"{worst['ERM']:.2f}. With the settings that the paper prints, it "
+        f"{_standing(printed, 'DRUM paper')}."
     )
+    constant = findings.best_constant(released)
+    costly, beaten = price["DRUM released"] > price["ERM"], worst[constant] < worst["DRUM released"]
+    cost = (
+        f"**It does {'worse' if costly else 'no worse'} than plain regression when nothing "
+        f"shifts,** with an error of {price['DRUM released']:.2f} against {price['ERM']:.2f}. "
+        f"Under the shifts, predicting {CONSTANTS[constant]} for everyone "
+        f"{'beats' if beaten else 'does not beat'} it, at {worst[constant]:.2f}."
+    )
+    return gain, cost
+
+
+def say_answer(results: Results, live: bool) -> None:
+    """Open a chapter with its answer, and say which run that is from."""
+    for paragraph in answer_in_words(results):
+        say(paragraph, markup=True)
+    noise = claims.as_released(results)["test_noise"].iloc[0]
+    study = "a full study with your parameters" if live else "the stored study"
+    say(
+        f"These figures are from {study}: {describe_sizes(results)}, test noise {noise:g}. An "
+        "error is a mean squared error, over the variance of the source's outcome."
+    )
+
+
+def say_source(results: Results, live: bool) -> None:
+    """Say whether the rest of the chapter follows its parameters."""
+    if live:
+        say(f"From here on, the results are from your own full study: {describe_sizes(results)}.")
+    else:
+        say(
+            f"**From here on, the results are the stored study's:** {describe_sizes(results)}. "
+            "They follow the parameters above only if `whole_chapter` is True.",
+            markup=True,
+        )
+
+
+def show_gain_and_price(results: Results) -> None:
+    """Tabulate the main methods with and without the shifts, and glue what prose pages quote."""
+    shown = ["ERM", "PL-Mean+DRO", *_DRUMS, *CONSTANTS, "Best function of X"]
+    priced = scaling_down.with_price(results, results["simulations"])
+    parts = {
+        f"Test noise {noise:g}": averages(rows) for noise, rows in priced.groupby("test_noise")
+    }
+    prices = priced.groupby("method")["no_shift_nmse"].mean()
+    table = pd.concat(parts | {"No shift": prices.to_frame("mean_nmse")}, axis=1).loc[shown]
+    caption = "The gain and the price: NMSE, averaged over seeds and over the figure below."
+    table = table.rename(columns=TITLES).rename_axis(None)
+    show_table(table, caption, synthetic=True, fmt=".2f", label=_label(results, "price"))
+
+    key, released = chapter_of(results), claims.as_released(results)
+    worst = averages(released)["worst_nmse"]
     for name, method in _QUOTED.items():
-        exact(f"{key}_errors_{name}", both(printed, method))
-        exact(f"{key}_worst_{name}", averages(printed).loc[method, "worst_nmse"], ".2f")
-        exact(f"{key}_interval_{name}", with_interval(interval(by_seed(printed)[method])))
+        exact(f"{key}_worst_{name}", worst[method], ".2f")
+        exact(f"{key}_no_shift_{name}", prices[method], ".2f")
+    level = worst[findings.best_constant(released)]
+    verdict(f"{key}_gains", worst["DRUM released"] < worst["ERM"], "lower", "no lower")
+    verdict(f"{key}_costs", prices[_DRUMS].min() > prices["ERM"], "higher", "not always higher")
+    verdict(f"{key}_constant_wins", level < worst["DRUM released"], "beats", "does not beat")
+
+    own, constant = worst["DRUM converged"], findings.best_constant(released)
+    say(
+        f"Our converged settings, at δ = {results['cells']['delta'].iloc[0]:g} in A's own units, "
+        f"have a worst-case error of {own:.2f} at test noise {released['test_noise'].iloc[0]:g}. "
+        f"Predicting {CONSTANTS[constant]} does {'better' if level < own else 'worse'}, at "
+        f"{level:.2f}. With no shift their error is {prices['DRUM converged']:.2f}, and ERM's is "
+        f"{prices['ERM']:.2f}."
+    )
 
 
 def show_errors(results: Results, figure: int) -> None:
     """Redraw the paper's `figure` for each recipe, with the full tables folded below."""
     axis, printed = axis_of(_setting(results)), printed_noise(results["simulations"])
     show_figure(
-        figures.plot_recipes(printed, axis),
-        f"The paper's Figure {figure}, once for each recipe, at test noise "
-        f"{printed['test_noise'].iloc[0]:g}. Bands are one standard error. The baselines are the "
-        "same in every column.",
-        "Six panels of worst-case and mean error for DRUM, the baselines and two references.",
+        figures.plot_recipes(printed, axis, claims.as_released(results)),
+        "There is a column for each version of DRUM. Bands are one standard error. One line can "
+        "hide another, as when the correction changes nothing.",
+        "Six panels of worst-case and mean error for DRUM, the baselines and three references.",
         synthetic=True,
+        label=f"paper-figure-{figure}",
+        paper=f"Figure {figure}",
     )
     for noise, table in results["simulations"].groupby("test_noise"):
         for metric, title in METRICS.items():
@@ -115,67 +226,135 @@ def show_errors(results: Results, figure: int) -> None:
             show_table(full, caption, synthetic=True, fold=True)
 
 
-def show_comparisons(results: Results, **remarks: str) -> None:
-    """Judge the named `claims.COMPARISONS` and the strongest rival, with the counts folded.
-
-    Each name's value is a remark for the note of its claim.
-    """
-    key, views, counts = _key(results), claims.views(claims.at_every_step(results)), {}
-    for name, remark in remarks.items():
-        title, arguments = claims.COMPARISONS[name]
-        judgement, counts[title] = beats(views, **arguments)
-        glue_claim(f"{key}_{name}", judgement, remark)
-    glue_claim(f"{key}_rival", strongest_rival(claims.views(results["simulations"])))
-    caption = "How often each recipe leads. Clearly: beyond a paired 95% interval."
-    show_table(pd.concat(counts), caption, synthetic=True, fold=True)
+def say_agreement(results: Results) -> None:
+    """Say whether our figure has the order that the paper's text gives for its own."""
+    views, everyone = claims.views(results["simulations"]), [*BASELINES, "DRUM {} (plug-in)"]
+    (found, _), _ = beats(views, CORRECTED, everyone)
+    how = {
+        HOLDS: "Ours agrees, as printed.",
+        AS_RELEASED: "Ours agrees as released, but not as printed.",
+        TOO_CLOSE: "Ours does not contradict that, but some differences are within noise.",
+        FAILS: "Ours does not agree, as printed or as released.",
+    }.get(found, "Whether ours agrees depends on how the baselines are trained.")
+    say(f"The paper says of its figure that DRUM lies below its plug-in and every baseline. {how}")
 
 
-def show_price(results: Results) -> None:
+def _against_scaled(
+    methods: pd.DataFrame, scaled: pd.DataFrame
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Tabulate each recipe beside ERM at its price, and word which has the lower worst case."""
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+    words = {}
+    for drum in _DRUMS:
+        fits = methods[methods["method"] == drum]
+        control = scaling_down.at_the_same_price(fits, scaled)
+        for metric, measure in MEASURES.items():
+            own = by_seed(fits, metric)[drum]
+            rows[drum, measure] = {
+                "DRUM": own.mean(),
+                "Scaled ERM": control[metric].mean(),
+                "Difference": with_interval(interval(own - control[metric]), "+z.2f"),
+                "Factor": control["factor"].mean(),
+            }
+        lead = all_positive((by_seed(fits)[drum] - control["worst_nmse"]).to_frame())
+        words[drum] = _DOES[lead]
+    return pd.DataFrame.from_dict(rows, orient="index"), words
+
+
+def show_controls(results: Results, n_seeds: int = 10) -> None:
+    """Set DRUM beside the predictors that know nothing: the constants, and ERM scaled down."""
+    key, released = chapter_of(results), claims.as_released(results)
+    methods, scaled = scaling_down.scaled_erm(results, n_seeds)
+    table, words = _against_scaled(methods, scaled)
+    seeds, widths = methods["seed"].nunique(), sorted(set(methods["d_a"]))
+    scope = (
+        f"{seeds} seed{'s' * (seeds > 1)}, d_A = {listing([str(width) for width in widths])}, "
+        f"test noise {released['test_noise'].iloc[0]:g}"
+    )
+    show_figure(
+        figures.plot_trade(methods, scaled),
+        "Lower and further left is better. The line is ERM's prediction times a factor, from 1 at "
+        f"its left end to 0 at its right. From {scope}.",
+        "Each method's worst-case error against its error with no shift, and scaled ERM's line.",
+        synthetic=True,
+        label=_label(results, "trade"),
+    )
+    own, control = table.loc[("DRUM released", "worst-case"), ["DRUM", "Scaled ERM"]]
+    say(
+        f"At the same price, **scaled-down regression does {words['DRUM released']}** in the worst "
+        f"case: {control:.2f}, against {own:.2f} for DRUM as released. Set beside our converged "
+        f"settings, it does {words['DRUM converged']}.",
+        tolerance=0.05,
+        markup=True,
+    )
+    caption = "NMSE under the shifts, at equal errors with no shift. Brackets are 95% intervals."
+    show_table(table, caption, synthetic=True, fold=True, fmt=".2f", tolerance=0.05)
+
+    constant = findings.constant(released)
+    found = (
+        f"{constant.found} Plain regression, scaled down until its error with no shift is DRUM's, "
+        f"does {words['DRUM released']}."
+    )
+    note = f"The paper has neither control. The table is for the scaled one: {scope}. {caption}"
+    finding(f"{key}_source_mean", found, 0.05, note=note, table=table, fmt=".2f")
+    verdict(f"{key}_scaled_wins", words["DRUM released"] == "better", "beats", "does not beat")
+
+
+def show_ranking(results: Results) -> None:
     """Rank the methods under the shifts, beside their error with no shift."""
-    key, printed = _key(results), printed_noise(results["simulations"])
+    printed = printed_noise(results["simulations"])
     unshifted = results["near_source"].query("stretch == 1")
-    errors = averages(unshifted)["mean_nmse"]
-    for name, method in _QUOTED.items():
-        exact(f"{key}_no_shift_{name}", errors[method], ".2f")
-    shifted = averages(printed)["mean_nmse"].drop("Best function of X")
-    exact(f"{key}_ranks", shifted.corr(errors, method="spearman"), ".2f")
-    glue_finding(f"{key}_source_mean", findings.constant(printed))
     show_figure(
         figures.plot_ranking(printed, unshifted),
-        "Every method's error, averaged over the shifts, and on the right with the source's "
-        "own law of A given X. Bars are one standard error.",
+        f"Every method's error, averaged over the shifts at test noise "
+        f"{printed['test_noise'].iloc[0]:g}, and with no shift. Bars are one standard error.",
         "Three dot plots of the methods, ordered by their worst-case error under the shifts.",
         synthetic=True,
+        label=_label(results, "ranking"),
     )
     table = with_errors(unshifted, "method", "d_a", "mean_nmse")
     caption = "Mean NMSE ± standard error with no shift."
     show_table(table.rename_axis(index=None, columns="d_A"), caption, synthetic=True, fold=True)
 
 
-def show_test_laws(results: Results) -> None:
-    """Place the test laws against the radius."""
-    key, delta = _key(results), results["cells"]["delta"].iloc[0]
-    laws = results["test_laws"].dropna()
-    printed = printed_noise(laws)
-    least = printed["least_gap"].min()
-    exact(f"{key}_least_gap", least, ".2f")
-    exact(f"{key}_greatest_gap", printed["greatest_gap"].max(), ".2f")
-    # Notebooks of release 0.1 end the first sentence themselves.
-    verdict(f"{key}_outside", least > delta, "None of them lies", "Some of them lie")
-    verdict(
-        f"{key}_coverage",
-        least > delta,
-        "None of them lies within the radius.",
-        "Some of them lie within the radius.",
+def rank_correlation(results: Results) -> float:
+    """Correlate the methods' ranks in mean error with and without the shifts."""
+    shifted = averages(printed_noise(results["simulations"])).drop("Best function of X")
+    unshifted = averages(results["near_source"].query("stretch == 1"))
+    return float(shifted["mean_nmse"].corr(unshifted["mean_nmse"], method="spearman"))
+
+
+def mean_outcomes(results: Results) -> tuple[float, float]:
+    """Return the mean outcome at the source, and on the paper's test sets."""
+    source = claims.measured(results, "Source mean")["mean_prediction"].mean()
+    return source, printed_noise(results["test_laws"].dropna())["mean_outcome"].mean()
+
+
+def say_what_is_rewarded(results: Results) -> None:
+    """Say how the test sets move the outcome, and how they order the methods."""
+    (source, tested), ranks = mean_outcomes(results), rank_correlation(results)
+    order = "The better a method does under them, the worse it tends to do with no shift. "
+    say(
+        f"The shifts {'lower' if tested < source else 'raise'} the mean outcome, from "
+        f"{source:.2f} to {tested:.2f}. {order if ranks < -0.5 else ''}The methods' mean errors "
+        f"with and without them have a rank correlation of {ranks:.2f}."
     )
-    exact(f"{key}_test_mean", printed["mean_outcome"].mean(), ".2f")
-    source_mean = claims.measured(results, "Source mean")["mean_prediction"].mean()
-    exact(f"{key}_source_mean", source_mean, ".2f")
+
+
+def show_distances(results: Results) -> None:
+    """Place the test sets' distributions against the radius."""
+    delta, laws = results["cells"]["delta"].iloc[0], results["test_laws"].dropna()
+    least = printed_noise(laws)["least_gap"].min()
+    say(
+        f"{'None' if least > delta else 'Some'} of the paper's test distributions "
+        f"{'lies' if least > delta else 'lie'} within the radius of {delta:g}. The nearest is at "
+        f"a distance of {least:.2f}."
+    )
     show_figure(
         figures.plot_test_laws(laws, axis_of(_setting(results)), delta),
-        "The least, median and greatest distance of the test laws from the source's law, "
+        "The least, median and greatest distance of the test distributions from the source's, "
         "averaged over seeds.",
-        "Ranges of the test laws' excess energy score, and a band that marks the radius.",
+        "Ranges of the test distributions' distance, and a band that marks the radius.",
         synthetic=True,
     )
 
@@ -190,9 +369,12 @@ def show_settings(results: Results) -> None:
     names |= {"epochs": "Epochs", "rho": "ρ", "searched": "Chosen by"}
     tuning = tuning[list(names)].rename(columns=names)
     show_table(tuning, "The baselines' hyperparameters.", synthetic=True, fold=True, fmt="g")
-    names = {"outcome_mse": "Stage 1's squared error", "gap": "Gap", "objective": "Objective"}
+    names = {"outcome_mse": "Stage 1's squared error", "gap": "Distance", "objective": "Objective"}
     names |= {"effective_rows": "Effective rows", "correction_weight": "Share of the correction"}
     fits = {r: claims.measured(results, CORRECTED.format(r)).groupby("d_a").mean() for r in MANNER}
-    table = pd.concat(fits, names=["Recipe", "d_A"])[list(names)].rename(columns=names)
-    caption, fmt = "What each recipe's fit reached, on average.", {"Effective rows": ",.0f"}
+    table = pd.concat(fits, names=["Version", "d_A"])[list(names)].rename(columns=names)
+    caption, fmt = "What each version's fit reached, on average.", {"Effective rows": ",.0f"}
     show_table(table.rename_axis(columns=None), caption, synthetic=True, fold=True, fmt=fmt)
+
+
+keep_old_names(__name__)

@@ -1,6 +1,7 @@
 """What a simulation chapter starts from: its checked parameters, and its part of the study."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from drum_book.pages import parameters as check
@@ -32,6 +33,8 @@ class Request:
     methods: list[str]
     whole: bool
     jobs: int
+    test_noise: float | None = None  # None is the source's noise
+    out_dir: Path | None = None
 
 
 def check_request(setting: str, /, **given: Any) -> Request:
@@ -54,7 +57,22 @@ def check_request(setting: str, /, **given: Any) -> Request:
         raise ValueError(f"`whole_chapter` judges trends: give two values of {axis_of(setting)}.")
     designs = [replace(design, scales=tuple(sorted(scales)), **sizes) for design in designs]
     jobs = check.whole("jobs", given["jobs"], 1)
-    return Request(designs, seeds, delta, recipes, methods, whole, jobs)
+    noise, out_dir = given.get("test_noise"), given.get("out_dir")
+    noise = designs[0].noise if noise is None else check.number("test_noise", noise, low=0)
+    folder = None if out_dir is None else _make_folder(check.text("out_dir", out_dir))
+    return Request(designs, seeds, delta, recipes, methods, whole, jobs, noise, folder)
+
+
+def _make_folder(name: str) -> Path:
+    """Make the folder now, so that a bad name does not cost the reader a run."""
+    folder = Path(name).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(
+            f"The parameter `out_dir` must be a folder, and {name!r} cannot be: {error.strerror}."
+        ) from None
+    return folder
 
 
 def axis_of(setting: str) -> str:

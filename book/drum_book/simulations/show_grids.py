@@ -1,0 +1,187 @@
+"""The paper's grids of hyperparameters: what we try of them, and how much DRUM's step matters.
+
+All of it is read from the stored results, whatever a chapter's parameters.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drum_book.pages.notebook import exact, finding, say, show_table, verdict
+from drum_book.simulations import claims
+from drum_book.simulations.judging import decimal
+from drum_book.simulations.runner import Results
+from drum_book.simulations.scores import CONSTANTS, by_seed, interval, with_interval
+from drum_book.simulations.search_grid import REPORTED_STEP, STEPS, WIDTH, Point
+from drum_book.simulations.show_results import listing, printed_noise
+from drum_book.simulations.study import select_setting
+
+_RATES = (1e-5, 1e-4, 1e-3)
+#: Quoted from Table 2 and Appendix E.1.1: each grid, its choice, and our column if we vary it.
+_DRUM_GRID = {
+    "Radius δ": ((0.15, 0.2, 0.3), 0.3, "delta"),
+    "Step size η_φ": (STEPS, REPORTED_STEP, "lr"),
+    "Multiplier's step η_λ": (_RATES, 1e-4, "dual_lr"),
+    "Generator's hidden units": ((4, 8, 16, 32), 16, ""),
+    "Generator's noise": ((4, 8, 16, 32), 32, ""),
+    "Density ratio's rate": (_RATES, 1e-5, ""),
+    "Density ratio's epochs": ((100, 200, 300), 100, ""),
+    "Final regression's rate": (_RATES, 1e-5, ""),
+    "Final regression's epochs": ((50, 100, 200, 300), 200, ""),
+}
+#: Quoted from Tables 2 and 3, by our column. Only Table 3 has the layers.
+_BASELINE_GRID: dict[str, tuple[str, tuple[Any, ...]]] = {
+    "hidden": ("Layers", ("128x128", "256x128", "128x128x64", "256x256x128")),
+    "lr": ("Learning rate", (5e-5, 1e-4, 5e-4, 1e-3)),
+    "epochs": ("Epochs", (20, 30, 50)),
+    "rho": ("DRO's ρ", (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)),
+}
+
+
+def _values(values: Iterable[Any]) -> str:
+    return ", ".join(v if isinstance(v, str) else decimal(v) for v in sorted(set(values)))
+
+
+def show_grid(stored: Results, setting: str) -> None:
+    """Set the grids of Setting I or III beside the values that we try and use."""
+    own, rows = select_setting(stored, setting), {}
+    if setting == "I":
+        searches = stored["grid_fits"].query("delta > 0")
+        for title, (grid, chosen, column) in _DRUM_GRID.items():
+            tried = _values(searches[column]) if column else None
+            rows["DRUM", title] = (_values(grid), tried, decimal(chosen))
+    same = True
+    for column, (title, quoted) in _BASELINE_GRID.items():
+        if column != "hidden" or setting == "III":
+            validated, used = own["validation"], own["tuning"]
+            if column == "rho":
+                used = used[used["method"].str.contains("DRO")]
+            rows["Baselines", title] = tuple(
+                map(_values, (quoted, validated[column], used[column]))
+            )
+            same &= set(validated[column]) == set(quoted)
+    number = 2 if setting == "I" else 3
+    show_table(
+        pd.DataFrame(rows, index=["The paper's grid", "We try", "We use"]).T,
+        f"The grids of hyperparameters for Setting {setting}.",
+        synthetic=True,
+        label=f"paper-table-{number}",
+        paper=f"Table {number}",
+    )
+    say(
+        f"Our grid for the baselines {'agrees with' if same else 'differs from'} the paper's. "
+        "Where the paper reports what it chose, we use that."
+    )
+
+
+def printed_searches(stored: Results) -> pd.DataFrame:
+    """Return each search of the printed plug-in, and whether validation "picked" it in its seed."""
+    fit = ["setting", "method", "seed", *Point._fields]
+    worst = printed_noise(stored["grid_errors"]).groupby(fit)["worst_nmse"].mean()
+    printed = stored["grid_fits"].query("method == 'DRUM paper (plug-in)' and delta > 0")
+    searches = printed.join(worst, on=fit)
+    least = searches.groupby(["setting", "seed"])["validation_mse"].idxmin()
+    return searches.assign(picked=searches.index.isin(least))
+
+
+def step_table(stored: Results) -> pd.DataFrame:
+    """For each step size in Setting II, measure the two things that the paper reports there.
+
+    "lead" is the plug-in's over the best baseline, in worst-case error. "change" is what the
+    released correction does to the mean error, at the steps where it was run.
+    """
+    own = select_setting(stored, "II")
+    on_axis = printed_searches(own).query("delta == 0.3 and dual_lr == 1e-4")
+    table = on_axis.groupby("lr")[["gap", "worst_nmse"]].mean()
+    table["lead"] = by_seed(printed_noise(own["simulations"]))["PL-Mean+DRO"].mean()
+    table["lead"] -= table["worst_nmse"]
+    for lr, rows in printed_noise(claims.at_every_step(own)).groupby("lr"):
+        mean = by_seed(rows, "mean_nmse")
+        changes = mean["DRUM released"] / mean["DRUM released (plug-in)"] - 1
+        table.loc[lr, "change"] = changes.mean()
+        table.loc[lr, "interval"] = with_interval(interval(changes), "+.0%")
+    return table
+
+
+def show_steps(stored: Results) -> None:
+    """Show what each step size does in Setting II, and say which fit the paper's account."""
+    table = step_table(stored)
+    errors = by_seed(printed_noise(select_setting(stored, "II")["simulations"])).mean()
+    titles = {"gap": "Distance reached", "worst_nmse": "Plug-in's worst case"}
+    titles["interval"] = "Released correction's effect on the mean error"
+    show_table(
+        table[list(titles)].rename(columns=titles, index=decimal).rename_axis("Step size"),
+        f"Setting II at each step size, with δ = 0.3. For comparison, the worst-case NMSE is "
+        f"{errors['PL-Mean+DRO']:.2f} for PL-Mean+DRO and {errors['Source mean']:.2f} for "
+        f"{CONSTANTS['Source mean']}. Brackets are 95% intervals, and a dash was not run.",
+        synthetic=True,
+        fmt={"Distance reached": ".4f", "Plug-in's worst case": ".2f"},
+        label="setting-2-step-table",
+    )
+
+    def steps(chosen: pd.Series) -> str:
+        return listing([decimal(lr) for lr in table.index[chosen]] or ["no step"])
+
+    leading, hurting = table["lead"] > 0, table["change"] > 0
+    fitting = leading & ~hurting
+    only = list(table.index[fitting]) == [REPORTED_STEP]
+    found = (
+        f"The plug-in trails PL-Mean+DRO at {steps(~leading)}, and the correction does harm at "
+        f"{steps(hurting)}. That leaves {steps(fitting)} to fit the paper's account."
+    )
+    if only:
+        found += " It is the step that the paper reports for Setting I."
+    say(found)
+    note = "The paper says that the plug-in beats every baseline, and that the correction helps."
+    finding("setting_2_fitting_step", found, note=note)
+    verdict("setting_2_only_step", only, "the only one", "not the only one")
+
+
+def show_validation(stored: Results) -> None:
+    """Show which point of the grid the paper's rule of validation picks."""
+    searches = printed_searches(stored)
+    picks = searches.query("picked")
+    step = picks["lr"].mode()[0]
+    chosen = picks[picks["lr"] == step]
+    always_least = (picks["lr"] == min(STEPS)).all()
+    habit = "always favours the least robustness. It picks" if always_least else "picks"
+    found = (
+        f"Our copy of the rule follows the paper's text, and {habit} a step of "
+        f"{decimal(step)} in {len(chosen)} of {len(picks)} runs, over all three settings. "
+        f"There the search moves A a distance of {chosen['gap'].mean():.4f}, for a radius of 0.3."
+    )
+    note = ""
+    if not (picks.query("setting == 'I'")["lr"] == REPORTED_STEP).any():
+        note = (
+            f"In Setting I the paper reports {decimal(REPORTED_STEP)}, which our copy never picks. "
+            "We do not know why."
+        )
+    say(f"{found} {note}")
+    finding("setting_2_step", found, note=note)
+    exact("setting_2_least_robust", bool(always_least))
+
+    points = searches.groupby(["setting", "lr", "dual_lr", "delta"]).agg(
+        validation=("validation_mse", "mean"),
+        picked=("picked", lambda picked: f"{picked.sum()} of {len(picked)}"),
+        gap=("gap", "mean"),
+        worst=("worst_nmse", lambda seeds: with_interval(interval(seeds))),
+    )
+    titles = ["Validation error", "Seeds that pick it", "Distance reached", "Worst-case NMSE"]
+    table = points.set_axis(titles, axis=1).rename_axis(["Setting", "η_φ", "η_λ", "δ"])
+    for axis in ("η_φ", "η_λ", "δ"):
+        table = table.rename(index=decimal, level=axis)
+    show_table(
+        table,
+        "The printed plug-in at points of the paper's grid, with 95% intervals over seeds. "
+        f"Setting III is at d_A = {WIDTH}.",
+        synthetic=True,
+        fmt={"Distance reached": ".4f"},
+        label="setting-2-validation",
+    )
+    other_axes = searches[(searches["setting"] == "II") & (searches["lr"] == REPORTED_STEP)]
+    say(
+        "In Setting II, the multiplier's step η_λ and the radius δ move the worst-case error by "
+        f"at most {other_axes.groupby('seed')['worst_nmse'].agg(np.ptp).max():.4f} in any seed."
+    )
