@@ -47,8 +47,8 @@ played, by_theorem = example.max_min(delta)[0], example.solve(delta).m
 say(
     "On a synthetic problem that can be solved exactly, playing the game and using the theorem give "
     + (
-        f"the same answer. Both turn the source's risk of {example.mean(example.law)[1]:.2f} into "
-        f"{by_theorem[1]:.2f}."
+        "the same answer. For one kind of patient, both turn the source's risk of "
+        f"{example.mean(example.law)[1]:.2f} into {by_theorem[1]:.2f}."
         if np.allclose(played, by_theorem, atol=1e-3)
         else f"risks that differ by as much as {np.abs(played - by_theorem).max():.3f} in this run."
     )
@@ -442,6 +442,7 @@ show_table(
     shown,
     "Half the energy distance of each distribution from the source's, and two estimates of its "
     "gap, ± standard error.",
+    label="dual-excess-table",
     synthetic=True,
     tolerance=0.001,
 )
@@ -547,7 +548,7 @@ say(
 #
 # The radius is one budget, shared by all values of $x$. A change at $x$ costs in proportion to the
 # source's patients there, and pays the opponent in proportion to the target's. Where the source has no
-# patients, a change is free, as exercise 2 shows.
+# patients, a change is free, as exercise 2 suggests.
 
 # %% tags=["remove-input"]
 say(
@@ -584,7 +585,7 @@ choices = ["Setting I's values", f"Better networks, and {longer.steps:,} larger 
 missed = pd.DataFrame({"Largest error in a risk": misses}, choices)
 missed.loc["No search: the source's own risks"] = np.abs(fall[-1]).max()
 note = f"Algorithm 2 against the exact solution, at δ = {deltas[-1]:g}. We allow an error of 0.03."
-show_table(missed, note, synthetic=True, fmt=".2f", tolerance=0.015)
+show_table(missed, note, synthetic=True, fmt=".2f", tolerance=0.015, label="dual-printed")
 
 ruling = rule([answer(0.03 - one) for one in misses])
 sentences = {
@@ -675,6 +676,7 @@ say(f"{on_the_proof} {on_the_network}")
 # Guess from [(b)](#dual-square), then check with `grid.gain`.
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 even = brentq(lambda share: advantage(share * best.law + (1 - share) * grid.law), 0, 1)
 assert abs(even - 0.5) < 1e-6
 say(
@@ -689,6 +691,7 @@ say(
 # robust risk at $x = 1$? `replace(grid, p=...)` changes the source's frequencies.
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 rows = {}
 for share in (0.5, 0.1, 0.01):
     rare = replace(grid, p=np.array([1 - share, share]))

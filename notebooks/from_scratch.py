@@ -366,13 +366,14 @@ show_figure(
 #
 # ### The weights
 #
-# We train a classifier to tell source patients from target patients with generated $A$. If $\hat s$ is
-# its probability that a patient is from the source, the weight is the odds against:
+# A patient's weight is the density $Q$ of $(X, A)$ in the target's worst case, over its density $P^S$ at
+# the source. We need neither density. Train a classifier to tell source patients from target patients
+# with generated $A$, and let $s$ be its probability of "source". The weight is the odds against:
 #
 # <a id="scratch-weights"></a>
 #
 # $$
-# \hat\omega(x, a) \propto \frac{1 - \hat s(x, a)}{\hat s(x, a)}. \tag{26}
+# \omega = \frac{Q(x, a)}{P^S(x, a)} \propto \frac{1 - s}{s}. \tag{26}
 # $$
 #
 # No network should judge a patient whom it has seen. So we cut the rows into three folds, and let the
@@ -458,7 +459,7 @@ def mismatch(weights):
 # The paper adds a term to each fold's loss. Its
 # [gradient is zero](neyman_orthogonality.ipynb#neyman-lagrangian), so `search` serves as it is.
 #
-# We depart from the paper in one detail. It resets the price for each fold. We start from the last
+# The paper also resets the price for each fold. We start from the last
 # $\lambda$ of stage 2b, so that the price need not settle a second time.
 
 
@@ -663,6 +664,7 @@ say(
 
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 def spoiled(x, a):
     return torch.sigmoid(f(x, a).logit() - a)
 
@@ -689,6 +691,7 @@ say(
 
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 def squared_move(g, x, a):
     eps = noise(1, x)
     move = generate(g, x, eps) - generate(g_source, x, eps)

@@ -4,11 +4,11 @@
 # # Neyman orthogonality
 #
 # DRUM predicts by averaging a fitted outcome model, so any error in that model passes into the
-# prediction. Does the paper's bias correction remove it?
+# prediction. The paper corrects for this with the source's weighted residuals. Does that cancel the error?
 #
-# **It does cancel that error, as the paper's second theorem says. But its last step, a regression on
-# both sites pooled, also rescales the prediction.** This chapter checks the theorem, derives the factor,
-# and ends with a small change that removes it.
+# **With the right weights it does, as the paper's second theorem says. But its last step also rescales
+# the prediction.** This chapter checks the theorem, derives the factor, and ends with a small change
+# that removes it.
 
 # %% tags=["parameters"]
 seed = 0  # seeds the samples, the directions and the fits
@@ -93,7 +93,8 @@ say(
 
 # %%
 known = Known(shift=shift, n=n, n_target=n_target)
-directions = [wave(run) for _ in range(n_directions)]  # shapes for an error in f: random cosines
+# Shapes for an error in f: random cosines.
+directions = [wave(run) for _ in range(n_directions)]
 
 # %% [markdown]
 # <a id="neyman-gateaux"></a>
@@ -171,6 +172,7 @@ show_figure(
     "so their errors are correlated.",
     "Four panels of derivatives with error bars. Those of the corrected mean scatter closely "
     "around zero. Those of the plug-in, a wrong r and a wrong ω lie far from zero.",
+    label="neyman-derivatives",
     synthetic=True,
 )
 
@@ -225,8 +227,8 @@ claim(
 )
 
 # %% [markdown]
-# How much rescaled weights lose depends on how widely the weights are spread. The true ones here have a
-# long tail, so rescaling takes most of them close to zero.
+# Rescaling divides the weights by their range, so it does most harm when they have a long tail. The
+# true weights in this example have one.
 #
 # <a id="neyman-bias"></a>
 #
@@ -368,6 +370,7 @@ show_figure(
     f"The pooled regression against the truth, for target patients. Mean of {n_seeds} fits.",
     "The pooled regression's prediction against the true risk, beside the diagonal and a line of "
     "slope n/(n+N). A shift in X2 makes the points fan out according to that column.",
+    label="neyman-pooled-fits",
     synthetic=True,
 )
 found = pd.DataFrame(rows)
@@ -431,7 +434,7 @@ claim(
 # The paper's Appendix B also sets out to protect the generator from errors in $\hat f$. It trains the
 # generator again on each fold, and adds a term to the objective.
 #
-# Write $\phi$ for the weights being trained, and $\hat\phi$ for those that the first search found. Apart
+# Write $\phi$ for the generator's parameters, and $\hat\phi$ for those that the first search found. Apart
 # from the price of the energy gap, the new objective is
 #
 # <a id="neyman-lagrangian-term"></a>
@@ -512,7 +515,7 @@ def search(objective, multiplier=0.1, steps=80):
 
 ends = {objective: search(objective) for objective in at_start}
 ended = pd.DataFrame({"Gradient at the start": gradients, "φ at the end": ends})
-show_table(ended, "The search on each objective.", synthetic=True)
+show_table(ended, "The search on each objective.", synthetic=True, label="neyman-searches")
 
 # %% tags=["remove-input"]
 true, plain, _, following = gradients.values()
@@ -540,8 +543,8 @@ say(
 # So each fold's generator simply continues the first search, and the library does not compute the term.
 #
 # With a term that follows $\phi$, the objective differs from the true one only by
-# $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second order. But it needs weights that can be
-# differentiated in $\phi$, and a classifier fitted once does not give them. The library does not
+# $E_T[(m_\phi - \hat\mu_\phi)^2]$, which is of second order. But it needs an $\omega$ that can be
+# differentiated in $\phi$, and a classifier fitted once does not give one. The library does not
 # attempt it.
 #
 # <a id="neyman-consistent"></a>
@@ -615,6 +618,7 @@ show_figure(
     f"Error with a biased outcome model: the mean of {n_seeds} samples, ± one standard error.",
     "Error against the number of source rows, for the plug-in, the pooled regression and the "
     "residual correction. A level line marks the error of the source's own risk.",
+    label="neyman-corrections",
     synthetic=True,
 )
 
@@ -647,8 +651,8 @@ say(
 needless = [known.corrected(risk, RECIPES["converged"], one, true_omega=False) for one in seeds]
 added = np.array([error_of(model.predict(x)) for model in needless])
 say(
-    f"Over {n_seeds} samples, it adds an error of {added.mean():.3f} on average. The library applies "
-    "it [only as far as held-out rows support it](../book/recipes.md#method-share).",
+    f"After the correction, the error is {added.mean():.3f} on average over {n_seeds} samples. The "
+    "library applies it [only as far as held-out rows support it](../book/recipes.md#method-share).",
     tolerance=0.005,
     markup=True,
 )
@@ -681,6 +685,7 @@ say(f"{on_the_theorem} {on_our_correction}")
 
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 def equal_weights(x, a):
     return torch.ones_like(a[..., 0])
 
@@ -704,6 +709,7 @@ show_table(
 # target patients, and compare its mean prediction with the true mean risk. What happens?
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 rows = []
 for size in (n // 5, n, 4 * n):
     case = Known(shift=0.0, n=n, n_target=size)

@@ -8,13 +8,14 @@
 #
 # The usual answer is a regression on age and sex at the first clinic. DRUM quotes lower risks than
 # that, in case the blood results that nobody sees are better than the first clinic's. **This pays if
-# they are much better, and costs if they are worse.** Nothing that the second clinic records can tell
-# which is so. This page fits DRUM, and then lets you [move both sides of that trade](#the-trade).
+# they are much better. It costs if they are the same, or worse.** Nothing that the second clinic records
+# can tell which is so. This page fits DRUM, and then lets you [move both sides of that trade](#the-trade).
 
 # %% tags=["parameters"]
 seed = 0  # seeds the data and the fit
 delta = 0.05  # the radius: how far the distribution of A may move
-# how much sicker the target is, in SD of two blood tests; below 0 is healthier
+# how much sicker the target is, in SD of two blood tests;
+# below 0 is healthier
 shift = -0.6
 
 # %% tags=["hide-input"]
@@ -111,7 +112,8 @@ say(
     tolerance=0.04,
 )
 say(
-    f"The worst case spent {model.energy_gap_:.3f} of that radius, as `model.energy_gap_` reports.",
+    f"The worst case lies at a distance of {model.energy_gap_:.3f} from the source's distribution. "
+    "The paper calls this the *energy gap*, and the fit reports it as `model.energy_gap_`.",
     tolerance=0.08 * delta,
     markup=True,
 )
@@ -208,13 +210,14 @@ say(
 # ## The whole trade
 #
 # Two numbers decide whether DRUM helps. You choose the radius. Nature chooses the true shift, and
-# does not tell you. To see them together, we fit DRUM at several radii.
+# does not tell you. To see them together, we fit DRUM at several radii. We leave out its
+# [bias correction](../book/method.md#method-correction), so that only the radius acts.
 
 # %%
 from drum_lib.radius import delta_path
 
 radii = [0, 0.005, 0.02, 0.05, 0.1, 0.2]
-plug_in = DRUMClassifier(debias=False, random_state=seed)  # no bias correction
+plug_in = DRUMClassifier(debias=False, random_state=seed)
 path = delta_path(plug_in, X, y, A=A, X_target=X_target, deltas=radii)
 
 # %% [markdown]
@@ -289,6 +292,7 @@ assert (np.diff([fitted.objective_ for fitted in path]) < 0).all(), "The risks s
 assert np.abs(by_radius[0] - usual).mean() < 0.03
 gain = trade[radii[1:]].rsub(trade["Logistic"], axis=0)
 assert (gain.loc[shifts[0]] > 0).all() and (gain.loc[shifts[-1]] < 0).all()
+assert gain.loc[0].mean() < 0
 
 # %% [markdown]
 # No radius wins at every shift. Each one suits a target that is healthier by a certain amount, and
@@ -312,6 +316,7 @@ assert (gain.loc[shifts[0]] > 0).all() and (gain.loc[shifts[-1]] < 0).all()
 # clinic.
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 upward = DRUMClassifier(delta=delta, reference=1, debias=False, random_state=seed)
 upward.fit(X, y, A=A, X_target=X_target)
 
@@ -334,6 +339,7 @@ say(
 # What does a sicker clinic choose?
 
 # %% tags=["hide-cell", "solution"]
+# Solution
 from drum_lib.radius import select_delta
 
 choices = {}
