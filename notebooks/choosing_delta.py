@@ -1,14 +1,10 @@
 # %% [markdown]
-# (choosing_delta)=
+# <a id="choosing_delta"></a>
+#
 # # Choosing the radius
 #
-# The radius $\delta$ decides how far DRUM's predictions move, and the target's $X$ says nothing about
-# it. The paper picks it with labelled target patients {cite:p}`li2026drum`. What can a site do that
-# has none, or whose patients are sicker than the source's?
-#
-# :::{note}
-# Selection by a labelled sample is the paper's. Everything else in this chapter is our extension.
-# :::
+# DRUM guards against a shift in the missing covariates $A$, up to a size $\delta$ that we call the *radius*.
+# The radius decides how far the predictions move. Can the target's own data tell you what it should be?
 
 # %% tags=["parameters"]
 seed = 0  # seeds the data and every fit
@@ -24,14 +20,15 @@ import numpy as np
 import pandas as pd
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained, verdict
+from drum_book.pages.notebook import say, show_figure, show_table, start
 from drum_book.pages.style import PALETTE, color
+from drum_book.real_sites.comparisons import in_words
+from drum_book.real_sites.recalibration import move_to
 from drum_book.theory.two_clinics import two_clinics
+from drum_book.validation.linear import predict_linear
 from drum_book.validation.metrics import auroc, brier
 from drum_book.validation.radius_figures import plot_path, plot_shifts
 from drum_lib import DRUMClassifier
-from drum_lib.baselines import fit_baseline
-from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.radius import delta_path, describe_delta, mean_range, prediction_range, select_delta
 from drum_lib.sites import compare_sites
 
@@ -40,100 +37,101 @@ shift = check.number("shift", shift, low=0, high=2)
 deltas = sorted({0.0, *check.listed("deltas", deltas, check.number, low=0)})
 labelled = check.whole("labelled", labelled, low=1, high=2000)
 
-# %% [markdown]
-# We use the synthetic clinics of the {ref}`quickstart`, now with two targets. They have the same $X$,
-# so no method can tell them apart without more information.
-
-# %%
 source, healthier = two_clinics(-shift, random_state=seed)
 _, sicker = two_clinics(shift, random_state=seed)
-assert healthier.X.equals(sicker.X)
 
+# %% tags=["remove-input"]
+assert healthier.X.equals(sicker.X)
+say(
+    "**Not from its covariates alone.** The two synthetic clinics in this chapter have exactly the "
+    f"same X, and their event rates are {healthier.risk.mean():.0%} and {sicker.risk.mean():.0%}. "
+    "To choose a radius you need to know something more. If you do not, assume no shift, and report "
+    "how far a shift could move the risks.",
+    markup=True,
+)
+
+# %% [markdown]
+# | What you know | What to use |
+# |---|---|
+# | [Some target patients' outcomes](#choosing-delta-labels) | `delta_path`, then `select_delta` |
+# | [The target's event rate](#choosing-delta-rate) | `fit(..., target_mean=rate)` |
+# | [How the source's own hospitals differ](#choosing-delta-sites) | `compare_sites`, then `suggest_radius` |
+# | [The likely direction and size of the shift](#choosing-delta-direction) | `reference`, and `describe_delta` to check $\delta$ |
+# | [Nothing](#choosing-delta-range) | $\delta = 0$, with `mean_range` beside it |
+#
+# The first row is the rule of [Li et al. (2026)](../book/references.md#li2026drum), and the rest are ours. All of
+# them choose a worst case. If you only want accurate risks, give the same knowledge to
+# [`adapt`](at_the_target.ipynb#at_the_target).
+#
+# ## What the radius does
+#
+# We use the clinics of the [quickstart](quickstart.ipynb#quickstart). The source records age and sex, which are
+# $X$, and three blood tests, which are $A$. There are now two targets. We make one's hidden blood tests better
+# than the source's, and the other's worse.
+#
+# `delta_path` fits DRUM at several radii, and shares the work that does not depend on $\delta$. With
+# `both_directions`, it tries each radius downward and then upward.
+
+# %%
 X, y, X_target = source.X, source.y, healthier.X
 given = {"A": source.A, "X_target": X_target}
 model = DRUMClassifier(random_state=seed)
 
-# %% [markdown]
-# ## See the whole path
-#
-# The outcome model and the source generator do not depend on $\delta$, so `delta_path` fits them once.
-# With `both_directions`, it tries each radius downward, as the paper does, and then upward.
-
-# %%
 both = delta_path(model, X, y, **given, deltas=deltas, both_directions=True)
-path = [fitted for fitted in both if fitted.reference_ == 0]
+downward = [fitted for fitted in both if fitted.reference_ == 0]
+
+# %% tags=["remove-input"]
 show_figure(
-    plot_path(path, X_target),
-    "Predictions along the downward path, and the gap that each fit reached.",
-    "Predicted risk against the radius; the gap reached against the radius.",
+    plot_path(downward, X_target),
+    "Left: the predicted risks at each radius, downward. Right: the energy gap, which is how much of "
+    "the radius each worst case used.",
+    "Predicted risk against the radius; the part of the radius used, against the radius.",
     synthetic=True,
 )
 
 # %% [markdown]
-# ## With a few labels
+# <a id="choosing-delta-direction"></a>
 #
-# `select_delta` returns the model on the path with the least Brier score on a labelled sample. This is
-# the paper's rule. Given both directions, the labels also choose which way to move, or not to move at
-# all. Those patients are left out of every score below.
-
-# %%
-chosen = select_delta(both, X_target[:labelled], healthier.y[:labelled])
-raised = select_delta(both, X_target[:labelled], sicker.y[:labelled])
-
-for name, fitted in (("healthier", chosen), ("sicker", raised)):
-    size = describe_delta(fitted, X, "pH")
-    say(
-        f"The {name} target picks δ = {fitted.delta_:g} toward {fitted.reference_:g}, {size}.", 0.25
-    )
-
-# %% [markdown]
-# `describe_delta` finds the shift of one column of $A$, for everyone, that would use the whole radius.
-# The worst case itself spreads the radius over the columns that matter most:
-
-# %%
-show_figure(
-    plot_shifts(chosen, X_target),
-    "What the worst case moved. The outcome depends on lactate and pH, and not on sodium.",
-    "Bars of the change in the mean of lactate, pH and sodium.",
-    synthetic=True,
-)
-
-# %% [markdown]
-# ## Pointing the worst case elsewhere
+# ## Which way should the risks move?
 #
-# The paper scores a predictor $m$ by its gain over predicting zero. Score it against a constant $c$
-# instead:
+# The paper's worst case pulls the predictions toward zero. That is because it scores a predictor $m$ by its gain
+# over predicting zero. It is the wrong way for a clinic whose patients are sicker.
+#
+# We can score $m$ against any constant $c$ instead:
 #
 # $$
 # (Y - c)^2 - (Y - m(X))^2 = 2\,(Y - c)\,(m(X) - c) - (m(X) - c)^2 .
 # $$
 #
-# This is the paper's criterion for the outcome $Y - c$ and the predictor $m - c$, so the four steps of
-# {ref}`dual_form` apply as they stand. Under a law $P$ of $A$ given $X$ the best predictor is still
-# $m_P(x) = E_P[\bar f(x, A)]$, and the least favourable law solves
+# This is the paper's criterion for the outcome $Y - c$ and the predictor $m - c$, so its
+# [dual-form theorem](dual_form.ipynb#dual_form) applies as it stands. Write $m_P(x)$ for the mean outcome at $x$ when
+# $A$ given $X$ has the distribution $P$. Among the distributions $\mathcal C(\delta)$ within the radius, the worst
+# case now solves
+#
+# <a id="reference_objective"></a>
 #
 # $$
-# \min_{P \in \mathcal C(\delta)} \; E_{X \sim Q_X}\big(m_P(X) - c\big)^2 .
-# $$ (reference_objective)
+# \min_{P \in \mathcal C(\delta)} \; E\big(m_P(X) - c\big)^2 ,
+# $$
 #
-# The worst case pulls predictions toward $c$, which is the estimators' `reference`.
+# where the mean is over the target's $X$. So it pulls the predictions toward $c$, which you set with `reference`.
 #
 # | `reference` | Predictions move | Use it when |
 # |---|---|---|
-# | `0`, as in the paper | down | the target's rate is believed lower |
-# | `1` | up | it is believed higher |
-# | `"mean"` | toward the source's mean | the direction is unknown, and $X$ may matter less there |
+# | `0`, as in the paper | down | you believe that the target's rate is lower |
+# | `1` | up | you believe that it is higher |
+# | `"mean"` | toward the source's mean | you do not know, and $X$ may matter less there |
 # | any number | toward that number | zero has no meaning for a continuous outcome |
 
 # %% tags=["hide-input"]
 largest = deltas[-1]
 toward_mean = DRUMClassifier(largest, reference="mean", random_state=seed).fit(X, y, **given)
-pointed = {0: path[-1], "mean": toward_mean, 1: both[-1]}
+pointed = {0: downward[-1], "mean": toward_mean, 1: both[-1]}
 
 warnings.filterwarnings("ignore", "X column 'sex' is the same")  # The curves are for men alone.
 men = pd.DataFrame({"age": np.linspace(35, 90, 40), "sex": "male"})
 fig, ax = plt.subplots(figsize=(7, 3.4))
-ax.plot(men.age, path[0].predict_mean(men), "k:", label=f"δ = {deltas[0]:g}")
+ax.plot(men.age, downward[0].predict_mean(men), "k:", label="no shift")
 for (reference, fitted), ink in zip(pointed.items(), PALETTE, strict=False):
     ax.plot(men.age, fitted.predict_mean(men), color=ink, label=f"reference {reference}")
 ax.set(xlabel="age", ylabel="predicted risk for a man", ylim=0)
@@ -146,78 +144,132 @@ show_figure(
 )
 
 # %% [markdown]
-# ## With a known rate
+# <a id="choosing-delta-labels"></a>
 #
-# Registries often publish their overall rate. Given `target_mean`, `fit` compares it with the mean
-# prediction at $\delta = 0$. It sets $c$ in {eq}`reference_objective` to the source's least outcome to
-# move down, or its greatest to move up (0 or 1 for a risk), and searches for the worst case whose mean is that rate.
-# Its gap is the radius, `delta_`. A fit at that radius and reference gives nearly the same model.
-# If no radius gets there, it raises an error that gives the nearest mean it found.
+# ## If you have some outcomes
+#
+# `select_delta` returns the model with the least Brier score, or mean squared error, on a labelled sample. Given
+# both directions, the sample also chooses which way to move, or not to move at all.
 
 # %%
-told = DRUMClassifier(random_state=seed).fit(X, y, **given, target_mean=sicker.risk.mean())
-say(
-    f"Reference {told.reference_:g} and δ = {told.delta_:.3f}, {describe_delta(told, X, 'pH')}.",
-    tolerance=0.05,
-)
+targets = {"healthier": healthier, "sicker": sicker}
+chosen = {
+    name: select_delta(both, X_target[:labelled], clinic.y[:labelled])
+    for name, clinic in targets.items()
+}
+
+
+# %% tags=["remove-input"]
+def choice(fitted):
+    if not fitted.delta_:
+        return "no shift"
+    direction = "upward" if fitted.reference_ else "downward"
+    return f"δ = {fitted.delta_:.2g}, {direction}. That is {describe_delta(fitted, X, 'pH')}"
+
+
+for name, fitted in chosen.items():
+    say(f"With {labelled:,} of its outcomes, the {name} clinic picks {choice(fitted)}.", 0.25)
+
+# %% [markdown]
+# A radius is hard to picture, so `describe_delta` puts it in words. It finds the shift in one column of $A$, for
+# everyone, that would use the whole radius. The worst case itself spreads the radius over the columns that matter.
 
 # %% tags=["hide-input"]
-encode = TableEncoder.fit(X).transform
-erm = fit_baseline("ERM", encode(X), y, encode(X_target), binary=True, random_state=seed)
-risks = {
-    "ERM": erm.predict(encode(X_target)),
-    "DRUM, δ from the healthier target's labels": chosen.predict_mean(X_target),
-    "DRUM, δ from the sicker target's labels": raised.predict_mean(X_target),
-    "DRUM given the sicker target's rate": told.predict_mean(X_target),
-}
-scores = pd.DataFrame(
-    {
-        name: {
-            "Mean risk": risk.mean(),
-            "Brier, healthier": brier(healthier.y[labelled:], risk[labelled:]),
-            "Brier, sicker": brier(sicker.y[labelled:], risk[labelled:]),
-            "AUROC, sicker": auroc(sicker.y[labelled:], risk[labelled:]),
-        }
-        for name, risk in risks.items()
-    }
-).T
-show_table(
-    scores, "Each set of predictions, scored at both targets.", synthetic=True, tolerance=0.01
-)
-
-# %% tags=["remove-cell"]
-baseline, down, _, up = (row for _, row in scores.iterrows())
-exact("choosing_delta_rate", sicker.risk.mean(), ".3f")
-trained("choosing_delta_mean", up["Mean risk"], ".3f", tolerance=0.005)
-verdict(
-    "choosing_delta_up",
-    up["Brier, sicker"] < baseline["Brier, sicker"],
-    "That beats ERM at the sicker target.",
-    "That does not beat ERM at the sicker target.",
-)
-verdict(
-    "choosing_delta_wrong",
-    down["Brier, sicker"] > baseline["Brier, sicker"],
-    "The model that the healthier target chose loses to ERM there, since it moves the wrong way.",
-    "Here the model that the healthier target chose does no worse than ERM there.",
+show_figure(
+    plot_shifts(chosen["healthier"], X_target),
+    "What the healthier clinic's worst case moved. We made the outcome depend on lactate and pH, "
+    "and not on sodium.",
+    "Bars of the change in the mean of lactate, pH and sodium.",
+    synthetic=True,
 )
 
 # %% [markdown]
-# Told a rate of {glue:text}`choosing_delta_rate`, DRUM predicts a mean risk of
-# {glue:text}`choosing_delta_mean`. {glue:text}`choosing_delta_up` {glue:text}`choosing_delta_wrong`
+# Do not read these moves as an estimate of the target's $A$. They are only the cheapest way to move the risks.
+# [The worked example](real_data.ipynb#real-data-moves) sets such moves beside a real difference.
 #
-# A known rate helps any model. The fair rival is logistic regression with its intercept moved to the
-# same rate, and {ref}`real_sites` compares the two.
+# <a id="choosing-delta-rate"></a>
 #
-# ## With other sites that record everything
+# ## If you know the event rate
 #
-# A source registry often has several hospitals. `compare_sites` measures how far each one's $A$ is from
-# the others', which is a radius that needs no outcome from the target. It also tests DRUM's assumption:
-# once $X$ and $A$ are allowed for, nothing of a site's rate should be left `unexplained`. Here our two
-# targets stand in for such hospitals, with their blood tests revealed.
+# Registries often publish their overall rate. Give it as `target_mean`, and `fit` finds the direction and the
+# radius at which the mean risk equals that rate. A fit with that `delta` and `reference` gives nearly the same
+# model. If no radius reaches the rate, `fit` raises an error that gives the nearest mean it found.
 
 # %%
-clinics = {"source": source, "healthier": healthier, "sicker": sicker}
+rate = sicker.risk.mean()
+told = DRUMClassifier(random_state=seed).fit(X, y, **given, target_mean=rate)
+
+# %% tags=["remove-input"]
+say(f"Told the sicker clinic's rate of {rate:.0%}, DRUM picks {choice(told)}.", tolerance=0.05)
+
+# %% [markdown]
+# ## Does it beat a simple repair?
+#
+# Outcomes or a rate would help any model. So our control is logistic regression on $X$, with its intercept moved
+# to match the same knowledge. We score on the patients whose outcomes were not used.
+
+# %% tags=["hide-input"]
+plain = predict_linear(X, y, X_target, binary=True)
+seen = np.arange(labelled)
+risks = {("Nothing", "Regression"): plain}
+for name, clinic in targets.items():
+    known = f"The {name} clinic's outcomes"
+    risks[known, "Regression"] = move_to(plain, clinic.y[seen].mean(), True, seen)
+    risks[known, "DRUM"] = chosen[name].predict_mean(X_target)
+risks["The sicker clinic's rate", "Regression"] = move_to(plain, rate, True)
+risks["The sicker clinic's rate", "DRUM"] = told.predict_mean(X_target)
+
+scores = {
+    key: {
+        "Mean risk": risk.mean(),
+        "Brier, healthier": brier(healthier.y[labelled:], risk[labelled:]),
+        "Brier, sicker": brier(sicker.y[labelled:], risk[labelled:]),
+        "AUROC, sicker": auroc(sicker.y[labelled:], risk[labelled:]),
+    }
+    for key, risk in risks.items()
+}
+scores = pd.DataFrame(scores).T.rename_axis(["Known", "Method"])
+show_table(
+    scores,
+    "Each set of predictions, scored at both clinics. A lower Brier score is better.",
+    synthetic=True,
+    tolerance=0.01,
+    label="choosing-delta-scores",
+)
+
+# %% tags=["remove-input"]
+error = scores["Brier, sicker"] / scores.loc[("Nothing", "Regression"), "Brier, sicker"]
+drum, control = error["The sicker clinic's rate"][["DRUM", "Regression"]]
+answer = "Yes" if drum < control - 0.01 else "No" if drum > control + 0.01 else "They are level"
+say(
+    f"**{answer}.** Given the sicker clinic's rate, DRUM's error there is {in_words(drum)} that of "
+    f"regression that knows nothing. With its intercept moved, regression's is {in_words(control)}. "
+    "We make the same comparison [at real sites](real_sites.ipynb#real-sites-winner).",
+    tolerance=0.02,
+    markup=True,
+)
+borrowed = error["The healthier clinic's outcomes", "DRUM"]
+say(
+    ("**A radius that suits one site can harm another.** " if borrowed > 1.01 else "")
+    + "At the sicker clinic, the model that the healthier one chose has an error "
+    f"{in_words(borrowed)} plain regression's.",
+    tolerance=0.04,
+    markup=True,
+)
+
+# %% [markdown]
+# <a id="choosing-delta-sites"></a>
+#
+# ## If the source has several hospitals
+#
+# Hospitals that record everything show how much $A$ varies from site to site. `compare_sites` measures each one's
+# `gap`, the radius that would just cover it. That gives the scale of $\delta$ with no outcome from the target.
+#
+# It also tests DRUM's assumption. Once $X$ and $A$ are allowed for, nothing of a site's rate should be left
+# `unexplained`. Here our two targets play such hospitals, with their blood tests revealed.
+
+# %%
+clinics = {"source": source} | targets
 found = compare_sites(
     pd.concat(clinic.X for clinic in clinics.values()),
     np.concatenate([clinic.y for clinic in clinics.values()]),
@@ -226,71 +278,65 @@ found = compare_sites(
     source="source",
     random_state=seed,
 )
+
+# %% tags=["remove-input"]
 caption = "Each clinic against the source. Names that end in low and high are 95% intervals."
 show_table(found.drop(columns="rows").T, caption, synthetic=True, tolerance=0.02)
 
 # %% [markdown]
-# These clinics were built to obey the assumption, so whatever is unexplained here is chance or an error of the
-# fit. An interval that only just leaves out zero is weak evidence at a real site too.
+# We built these clinics to obey the assumption, so anything unexplained here is chance, or an error of the fit.
+# At a real site too, an interval that only just leaves out zero is weak evidence.
 #
-# ## With nothing: a sensitivity range
+# <a id="choosing-delta-range"></a>
 #
-# `mean_range` gives the lowest and highest target mean that a radius allows. It is the limit of
-# {eq}`reference_objective` as $c \to \mp\infty$. It is **not a confidence interval**: it takes the
-# fitted outcome model as true, ignores sampling error, and does not narrow with more data. With several
-# columns of $A$ it is {ref}`an inner range <method-ball-estimates>`: the true one is somewhat wider.
+# ## If you know nothing
+#
+# Then do not choose. Predict with $\delta = 0$, and ask how much the answer could change. `mean_range` gives the
+# lowest and the highest event rate that a radius allows.
 
 # %%
-ranges = np.array([mean_range(fitted, X, X_target) for fitted in path])
+ranges = np.array([mean_range(fitted, X, X_target) for fitted in downward])
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 fig, ax = plt.subplots(figsize=(7, 3.4))
 root = np.sqrt(deltas)
 ax.fill_between(root, *ranges.T, color=color("DRUM"), alpha=0.25, lw=0, label="rates allowed")
-ax.axhline(sicker.risk.mean(), color="black", ls="--", label="the sicker target's true rate")
-ax.axhline(healthier.risk.mean(), color="black", ls=":", label="the healthier target's")
+ax.axhline(sicker.risk.mean(), color="black", ls="--", label="the sicker clinic's true rate")
+ax.axhline(healthier.risk.mean(), color="black", ls=":", label="the healthier clinic's")
 ax.set_xticks(root, [f"{delta:g}" for delta in deltas])
 ax.set(xlabel="radius δ (square-root scale)", ylabel="event rate at the target", ylim=0)
 ax.legend(loc="upper left")
 show_figure(
     fig,
-    "Read it backward too: how large a shift in A would explain a given rate?",
-    "A band of event rates that widens with the radius, and the two targets' true rates.",
+    "The rates that each radius allows. Read it backward too: how large a shift in A would explain "
+    "a given rate?",
+    "A band of event rates against the radius, and the two clinics' true rates.",
     synthetic=True,
 )
-exact("choosing_delta_largest", largest, "g")
-trained("choosing_delta_low", ranges[-1, 0], ".2f", tolerance=0.02)
-trained("choosing_delta_high", ranges[-1, 1], ".2f", tolerance=0.02)
+low, high = ranges[-1]
+say(f"At δ = {largest:g}, the rate could be anywhere from {low:.0%} to {high:.0%}.", tolerance=0.02)
 
 # %% [markdown]
-# At $\delta$ = {glue:text}`choosing_delta_largest` the target's rate could be anywhere from
-# {glue:text}`choosing_delta_low` to {glue:text}`choosing_delta_high`. `prediction_range` gives each
-# patient's risk under those same two laws. They are two scenarios for the site, and not a patient's bounds:
-# another law in the ball could take one patient further. For an interval, see {ref}`at_the_target`.
+# This is a sensitivity analysis, and **not a confidence interval**. It takes the fitted outcome model as true, and
+# it does not narrow with more data. A search finds its ends, so the true range
+# [may be somewhat wider](../book/recipes.md#method-ball-estimates). For an interval, see
+# [At the target](at_the_target.ipynb#at_the_target).
+#
+# `prediction_range` gives each patient's risk in those same two scenarios. They are scenarios for the whole site,
+# and not a patient's bounds. Another shift within the radius could take one patient further.
 
 # %%
-patients = X_target.join(prediction_range(path[-1], X, X_target))
-caption = f"Five patients' risks in the site's lowest and highest scenarios at δ = {largest:g}. They are not a patient's bounds."
+patients = X_target.join(prediction_range(downward[-1], X, X_target))
+
+# %% tags=["remove-input"]
+caption = f"Five patients' risks in the site's lowest and highest scenarios at δ = {largest:g}."
 show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.05)
 
 # %% [markdown]
-# ## Summary
-#
-# | What you have | What to use |
-# |---|---|
-# | the target's overall rate | `fit(..., target_mean=rate)` |
-# | some labelled target patients | `delta_path(..., both_directions=True)`, then `select_delta` |
-# | several hospitals at the source | `compare_sites`, then `suggest_radius`, for the size of $\delta$ |
-# | a belief about the direction and size of the shift | `reference`, and `describe_delta` to check $\delta$ |
-# | none of these | $\delta = 0$, with `mean_range` and `prediction_range` beside it |
-#
-# These choose a worst case. If you want the most accurate risks, give the same knowledge to {ref}`adapt <at_the_target>`.
-# {ref}`real_sites` measures both on real data.
-#
 # ## Exercises
 #
-# **Exercise 1.** How few labels are enough? For samples of 20, 100 and 500 patients from the sicker
-# target, count how often `select_delta` points upward.
+# **Exercise 1.** How few outcomes are enough? For samples of 20, 100 and 500 patients from the sicker clinic,
+# count how often `select_delta` points upward.
 
 # %% tags=["hide-cell", "solution"]
 rng, upward = np.random.default_rng(seed), {}
@@ -302,15 +348,14 @@ shares = pd.Series(upward, name="Share that point upward").rename_axis("Labelled
 show_table(shares, "Twelve samples of each size.", synthetic=True, fmt=".2f", tolerance=0.2)
 
 # %% [markdown]
-# **Exercise 2.** The sicker clinic's measured gap is `found.loc["sicker", "gap"]`. Does the range of
-# rates at that radius hold its true rate? Why should it?
+# **Exercise 2.** The radius that would just cover the sicker clinic is `found.loc["sicker", "gap"]`. Does the
+# range of rates at that radius hold its true rate? Why should it?
 
 # %% tags=["hide-cell", "solution"]
-low, high = mean_range(path[0], X, X_target, delta=max(found.loc["sicker", "gap"], 0))
-inside = low <= sicker.risk.mean() <= high
+low, high = mean_range(downward[0], X, X_target, delta=max(found.loc["sicker", "gap"], 0))
 say(
-    f"The range is {low:.2f} to {high:.2f}, and the true rate is {sicker.risk.mean():.2f}. "
-    "The clinic's law of A lies in the ball, and its outcomes follow the source's model, so only "
-    f"errors of estimation could put the rate outside. Here it is {'inside' if inside else 'outside'}.",
+    f"{'Yes' if low <= rate <= high else 'No'}. The range is {low:.0%} to {high:.0%}, and the true "
+    f"rate is {rate:.0%}. The clinic's A lies within that radius, and its outcomes follow the "
+    "source's model. So only errors of estimation can put its rate outside.",
     tolerance=0.03,
 )

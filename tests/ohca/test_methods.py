@@ -53,6 +53,17 @@ def test_no_asian_outcome_reaches_a_fit_and_the_control_is_a_multiple(small):
     np.testing.assert_allclose(found[ohca.CONTROL], found["DRUM paper (plug-in)"] * 300 / 570)
 
 
+def test_erms_controls_scale_by_the_sizes_and_move_to_the_labelled_rate(study):
+    def erm(X):
+        return 0.2 + 0.1 * np.tanh(X[:, 0].astype(float))
+
+    (X, y), controls = study.labelled, ohca.erm_controls(study, erm)
+    np.testing.assert_allclose(controls[ohca.SCALED](X), erm(X) * 9755 / (9755 + 5340))
+    moved = controls[ohca.MOVED](X)
+    odds_ratios = moved / (1 - moved) * (1 - erm(X)) / erm(X)
+    assert moved.mean() == pytest.approx(y.mean()) and np.ptp(odds_ratios) < 1e-9
+
+
 def test_predicting_patterns_equals_predicting_rows(study):
     weights = np.arange(9)
     found = ohca.predict_sites(study, {"sum": lambda X: X @ weights})

@@ -87,3 +87,26 @@ def test_the_fixed_band_takes_its_width_from_the_other_tables():
     assert rivals["adapt"]["held"].tolist() == [True, False, True, True]
     assert rivals["adapt"]["half_width"].tolist() == pytest.approx([0.2, 0.125, 0.4, 0.4])
     assert comparisons.coverage(rivals).loc["adapt", "In its worst table"] == "50%"
+
+
+def test_the_band_has_the_ranges_mean_width_at_every_site():
+    sites = by_pair(
+        "aab",
+        observed=[0.5, -1.2, 0.9],
+        expected_from_x=0.0,
+        source_sd=2.0,
+        range_low=[0.0, 0.0, -3.0],
+        range_high=[0.0, 2.0, 0.0],
+    )
+    band = comparisons.band_as_wide(sites, "range")  # The tables' half-widths are 0.25 and 0.75.
+    assert band["half_width"].tolist() == [0.5] * 3
+    assert band["held"].tolist() == [True, False, True]
+
+
+def test_a_price_is_taken_on_the_targets_where_risks_were_scaled_down():
+    rows = [("a", summary.SCALED, 1.2), ("a", summary.PAPER, 1.4), ("b", summary.PAPER, 9.0)]
+    scores = pd.DataFrame(rows, columns=["table", "method", "ratio"])
+    scores = scores.assign(site="s", knowledge=summary.NOTHING, ece=0.1)
+    low_rates = scores.assign(source="t", ratio=[0.5, 0.6, 0.8])
+    table = comparisons.gain_and_price(low_rates, scores).xs("squared error", axis=1, level=1)
+    np.testing.assert_allclose(table.loc[[summary.SCALED, summary.PAPER]], [[0.5, 1.2], [0.7, 1.4]])

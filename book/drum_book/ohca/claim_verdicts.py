@@ -8,7 +8,7 @@ from scipy.stats import wasserstein_distance
 
 from drum_book.ohca import claims
 from drum_book.ohca.claims import Margins, by_site
-from drum_book.ohca.methods import CONTROL, RIVALS
+from drum_book.ohca.methods import CONTROL, RIVALS, SCALED
 from drum_book.ohca.registries import TARGET
 from drum_book.ohca.tables import paper_cohorts, paper_scores, titled
 from drum_book.pages.notebook import claim
@@ -121,11 +121,11 @@ def of_selection(by_delta: pd.DataFrame, gap: float, delta: float) -> dict[str, 
     spread = tried[_DRUM].max() - tried[_DRUM].min()
     row = Row(
         _judge(lambda drum, _: answer(tried[drum].drop(0.3) - tried.loc[0.3, drum], 5e-4)),
-        f"the printed recipe's three radii give Brier scores within {spread:.5f} of each other.",
+        f"the paper's three radii give Brier scores within {spread:.5f} of each other.",
         tolerance=0.003,
         table=tried.rename(index="δ = {:g}".format),
         fmt=".5f",
-        note=f"With the printed settings the search ends at a gap of {gap:.4f} when δ = {delta:g}.",
+        note=f"With the printed settings the search uses {gap:.4f} of a radius of {delta:g}.",
     )
     return {"settings": row}
 
@@ -144,8 +144,8 @@ def of_accuracy(scores: pd.DataFrame, margins: Margins) -> dict[str, Row]:
     return {
         "lowest_brier": Row(
             _judge(lambda drum, ten: claims.lower(scores, margins, "Brier", drum, ten)),
-            f"the printed recipe's Brier score is {_span(lowest.iloc[0] / lowest.iloc[1], '.2f')} "
-            "times the best baseline's, depending on the site.",
+            f"DRUM as printed has {_span(lowest.iloc[0] / lowest.iloc[1], '.2f')} times the best "
+            "baseline's Brier score, depending on the site.",
             tolerance=0.08,
             table=lowest,
             fmt=".4f",
@@ -179,16 +179,16 @@ def of_calibration(
     return {
         "ece": Row(
             _judge(lambda drum, ten: lower(drum, ten, by=0.45)),
-            "the printed recipe cuts the best baseline's calibration error by at least 45% at "
+            "DRUM as printed cuts the best baseline's calibration error by at least 45% at "
             f"{(relative.loc[_DRUM] <= 0.55).sum()} of the 3 sites.",
             tolerance=0.015,
-            table=errors.drop("ERM"),
+            table=pd.concat([errors.drop("ERM"), ece.filter([SCALED], axis=0)]),
             note="The paper gives ECE only in a figure, so none of its tables can check the claim.",
         ),
         "curves": Row(
             _judge(lambda drum, _: min(answer(times.loc["ERM"] - 1), lower(drum, ["ERM"], by=0.1))),
             f"ERM's mean risk in Singapore is {times.loc['ERM', TARGET]:.1f} times the observed "
-            f"rate, and the printed recipe's is {times.loc[_DRUM, TARGET]:.1f} times.",
+            f"rate, and DRUM's as printed is {times.loc[_DRUM, TARGET]:.1f} times.",
             tolerance=0.1,
             table=times,
             fmt=".1f",
@@ -207,7 +207,7 @@ def of_calibration(
             f"{ece.loc[_PLUG_IN, TARGET]:.3f} for the worst case alone and "
             f"{ece.loc[_DRUM, TARGET]:.3f} after the correction.",
             tolerance=0.01,
-            table=ece.loc[["ERM", _PLUG_IN, CONTROL, _DRUM]],
+            table=ece.filter(["ERM", SCALED, _PLUG_IN, CONTROL, _DRUM], axis=0),
             note="In the paper's Table 6 the plug-in is less specific than ERM in every column, "
             "so its worst case did not bring those risks below ERM's.",
         ),
@@ -250,7 +250,7 @@ def of_cutoffs(decisions: pd.DataFrame) -> dict[str, Row]:
     behind = claims.shortfall(paper_scores(), "DRUM", _TEN).max(axis=None)
     row = Row(
         _judge(lambda drum, ten: claims.competitive_at_cutoffs(decisions, drum, ten)),
-        f"the printed recipe's lead over the best baseline runs from {_span(lead.stack(), '.2f')}, "
+        f"DRUM as printed leads the best baseline by {_span(lead.stack(), '.2f')}, "
         "across sites and measures.",
         tolerance=0.08,
         table=lead,
@@ -277,7 +277,7 @@ def of_generators(
         table=pd.DataFrame({"Largest distance": furthest, "Largest move": moved}),
         fmt=".2f",
         note="A distance is Wasserstein's, from the observed marginal. A move is how far the worst "
-        "case shifts a mean of A. Both are in SD, and the converged recipe has its chosen radius.",
+        "case shifts a mean of A. Both are in SD, and our default has its chosen radius.",
     )
     return {"marginals": row}
 

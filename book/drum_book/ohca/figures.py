@@ -59,7 +59,7 @@ def shapley(shares: pd.Series, missing: Collection[str]) -> Figure:
 
 
 def against_guesses(corrected: pd.Series, guesses: pd.DataFrame, distance: pd.Series) -> Figure:
-    """Plot the printed recipe's risks against each guess, under that guess's mean `distance`."""
+    """Plot the risks of DRUM as printed against each guess, under that guess's mean `distance`."""
     fig = plt.figure(figsize=(8, 2.9))
     (axes,) = fig.subplots(1, guesses.shape[1], sharex=True, sharey=True, squeeze=False)
     for ax, (name, guess) in zip(axes, guesses.items(), strict=True):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from drum_book.ohca.registries import Study
 from drum_book.ohca.stand_in import SOURCE
+from drum_lib.adapting.recalibration import from_scores, shift_for_mean, to_scores
 from drum_lib.baselines import BASELINES, VALIDATED, Tuning, fit_baselines, grid
 from drum_lib.estimators import DRUMClassifier
 from drum_lib.radius import delta_path
@@ -18,6 +19,7 @@ from drum_lib.recipes import RECIPES, Recipe
 Predictor = Callable[[NDArray[np.float32]], NDArray[np.float64]]
 
 CONTROL = "DRUM paper (plug-in) × n/(n+N)"
+SCALED, MOVED = "ERM, scaled down", "ERM, intercept moved"
 PAPER_DELTAS = (0.1, 0.3, 0.5)
 #: The paper does not say how its baselines were trained. All but ERM are run with both trainers.
 RIVALS = (*BASELINES, *VALIDATED[1:])
@@ -85,8 +87,23 @@ def drum_predictors(study: Study, models: Mapping[str, DRUMClassifier]) -> dict[
     for recipe, model in models.items():
         methods[f"DRUM {recipe} (plug-in)"] = model.plug_in().predict_mean
         methods[f"DRUM {recipe}"] = model.predict_mean
-    share = len(study.A) / (len(study.A) + len(study.X_target))
-    return methods | {CONTROL: lambda X: share * methods["DRUM paper (plug-in)"](X)}
+    return methods | {CONTROL: lambda X: source_share(study) * methods["DRUM paper (plug-in)"](X)}
+
+
+def source_share(study: Study) -> float:
+    """Return n/(n + N), for the n source rows and the N target rows that DRUM is fitted on."""
+    return len(study.A) / (len(study.A) + len(study.X_target))
+
+
+def erm_controls(study: Study, erm: Predictor) -> dict[str, Predictor]:
+    """Lower ERM's risks with no use of A: by `source_share`, and to the labelled subset's rate."""
+    X, y = study.labelled
+    rate = float(np.clip(y.mean(), 1e-3, 1 - 1e-3))  # A tiny subset may hold no good outcome.
+    shift = shift_for_mean(to_scores(erm(X), True), rate, True)
+    return {
+        SCALED: lambda X: source_share(study) * erm(X),
+        MOVED: lambda X: from_scores(to_scores(erm(X), True) + shift, True),
+    }
 
 
 def predict_sites(study: Study, methods: Mapping[str, Predictor]) -> dict[str, pd.DataFrame]:

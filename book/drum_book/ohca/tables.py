@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drum_book.ohca.claims import SITES, by_site
+from drum_book.ohca.methods import OHCA_RECIPES, candidates
 from drum_book.ohca.registries import TITLES
 from drum_book.pages.paths import book_path
 
@@ -33,6 +34,20 @@ def titled(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=TITLES).rename_axis(
         index=[None] * table.index.nlevels, columns=None
     )
+
+
+def which_sites(holds: pd.Series) -> str:
+    """Say at which of the three scored sites something holds.
+
+    Examples
+    --------
+    >>> which_sites(pd.Series({"singapore": True, "japan": False, "korea": True}))
+    'in Singapore and Korea, but not in Japan'
+    """
+    if holds.all() or not holds.any():
+        return "at all three sites" if holds.all() else "at none of the three sites"
+    yes, no = (holds.index[holds == side].map(TITLES) for side in (True, False))
+    return f"in {' and '.join(yes)}, but not in {' or '.join(no)}"
 
 
 def _side_by_side(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
@@ -101,6 +116,28 @@ def brier_beside_paper(ours: pd.DataFrame, rate: pd.Series) -> pd.DataFrame:
         for side, (table, p) in sides.items()
     }
     return titled(pd.concat(stacked))
+
+
+def printed_settings(delta: float) -> pd.DataFrame:
+    """List the settings that we take from the paper's Table 4, as our code holds them."""
+    recipe = OHCA_RECIPES["paper"]
+    networks = {
+        "Outcome model": recipe.outcome,
+        "Source generator": recipe.generator,
+        "Density ratio": recipe.ratio,
+        "Last regression": recipe.final,
+    }
+    baselines = {name: candidates(name)[0] for name in ("ERM", "DRO", "IW-KMM", "IW-Classify")}
+    rows = {
+        name: [" × ".join(map(str, each.hidden)), f"{each.lr:g}", each.epochs, None]
+        for name, each in (networks | baselines).items()
+    }
+    rows["Source generator"][-1] = f"{recipe.noise} noise inputs"
+    rows["DRO"][-1] = f"ρ = {baselines['DRO'].rho:g}"
+    search = recipe.search
+    also = f"δ = {delta:g}; multiplier's rate {search.dual_lr:g}"
+    rows["Worst-case search"] = [None, f"{search.lr:g}", search.steps, also]
+    return pd.DataFrame(rows, ["Hidden units", "Learning rate", "Epochs or steps", "Also"]).T
 
 
 def chosen_settings(chosen: Mapping[str, Mapping[str, Mapping[str, object]]]) -> pd.DataFrame:

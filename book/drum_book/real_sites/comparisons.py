@@ -1,4 +1,4 @@
-"""The chapter's tables that carry an interval, or that judge one."""
+"""The chapter's comparisons: its tables, their intervals, and a ratio put into words."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,28 @@ from scipy import stats
 
 from drum_book.real_sites import summary
 from drum_book.real_sites.side_studies import RADII
-from drum_book.real_sites.summary import MOVED, NOT_HEALTH, PAIR, REGRESSION, mean
+from drum_book.real_sites.summary import MOVED, NOT_HEALTH, NOTHING, PAIR, REGRESSION, SCALED, mean
 
 RESAMPLES = 4000
+_TOLD = {MOVED: "Regression, told the rate"}
+
+
+def in_words(ratio: float) -> str:
+    """Say how an error stands to another, given their ratio.
+
+    Examples
+    --------
+    >>> in_words(1.033), in_words(0.962), in_words(0.998)
+    ('3% above', '4% below', 'level with')
+    """
+    if abs(ratio - 1) <= 0.005:
+        return "level with"
+    return f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'}"
+
+
+def count_of(held: pd.Series) -> str:
+    """Write how many of the values are true, as "2 of 7"."""
+    return f"{held.sum()} of {len(held)}"
 
 
 def with_interval(values: pd.Series, fmt: str = ".3f") -> str:
@@ -72,13 +91,50 @@ def explained_interval(moved: pd.DataFrame) -> tuple[float, float]:
 
 def low_rate_league(low_rates: pd.DataFrame) -> pd.DataFrame:
     """Give each method's mean and range over a table's transfers to a much lower rate."""
-    renamed = {"ratio": "squared error", "ece": "ECE", MOVED: "Regression, told the rate"}
+    renamed = {"ratio": "squared error", "ece": "ECE"} | _TOLD
     rows = low_rates.replace({"method": renamed}).rename(columns=renamed)
     groups = rows.groupby(["table", "method"])[["squared error", "ECE"]]
     text = groups.agg(lambda each: f"{each.mean():.2f} ({each.min():.2f} to {each.max():.2f})")
     order = rows.groupby("method")["squared error"].mean().sort_values().index
     by_table = {table: text.loc[table].loc[order] for table in rows["table"].unique()}
     return pd.concat(by_table, axis=1).rename_axis(None)
+
+
+def by_transfer(low_rates: pd.DataFrame, measure: str = "ratio") -> pd.DataFrame:
+    """Give one measure for each transfer to a much lower rate (row) and method (column)."""
+    return low_rates.pivot_table(measure, ["table", "source", "site"], "method")
+
+
+def gain_and_price(low_rates: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
+    """Set each method's mean errors where the rate is much lower beside those at ordinary targets.
+
+    The ordinary targets are those of the main benchmark at which risks could be scaled down.
+    """
+    ordinary = {}
+    for measure in ("ratio", "ece"):
+        blind = summary.scores_of(scores, NOTHING, measure).dropna(subset=SCALED)
+        ordinary[measure] = blind.apply(mean)
+    columns = {
+        ("Much lower rate", "squared error"): by_transfer(low_rates).apply(mean),
+        ("Much lower rate", "ECE"): by_transfer(low_rates, "ece").apply(mean),
+        ("Ordinary targets", "squared error"): ordinary["ratio"],
+        ("Ordinary targets", "ECE"): ordinary["ece"],
+    }
+    table = pd.DataFrame(columns).dropna(subset=[("Much lower rate", "ECE")])
+    return table.sort_values(table.columns[0]).rename(index=_TOLD).rename_axis(None)
+
+
+def band_as_wide(sites: pd.DataFrame, name: str) -> pd.DataFrame:
+    """`judge` a band around the mean expected from X, as wide as the interval `name` on average."""
+    half_width = mean(judge(sites, name)["half_width"])
+    miss = (sites["observed"] - sites["expected_from_x"]).abs() / sites["source_sd"]
+    return pd.DataFrame({"held": miss <= half_width, "half_width": half_width})
+
+
+def with_labels(pairs: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Lay out the stored record of the interval `name`, from samples of labels, as `judge` does."""
+    half_width = pairs[f"{name}_width"] / 2 / pairs["source_sd"]
+    return pd.DataFrame({"held": pairs[f"{name}_held"], "half_width": half_width})
 
 
 def coverage(intervals: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -34,7 +34,10 @@ def plot_gaps(pairs: pd.DataFrame, radii: dict[str, float]) -> Figure:
     ticks = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.3])
     ax.set_xticks(np.sqrt(ticks), [f"{tick:g}" for tick in ticks])
     ax.set_yticks(range(len(order)), order)
-    ax.set(xlabel="Gap in source SD (square-root scale)", ylim=(-0.6, len(order) - 0.4))
+    ax.set(
+        xlabel="Distance from the source, as a radius δ (square-root scale)",
+        ylim=(-0.6, len(order) - 0.4),
+    )
     fig.legend(loc="outside lower center", ncols=2)
     return fig
 
@@ -59,7 +62,7 @@ def plot_means(moved: pd.DataFrame) -> Figure:
             ax.plot(rows["observed"], lines, "o", color="black", markersize=3.5)
         _label_lines(ax, labels, set(tables.index))
         ax.axvline(0, color="grey", linewidth=1)
-    keys = ("range at the measured gap", "expected from X and A", "observed")
+    keys = ("range that DRUM allows", "expected from X and A", "observed")
     fig.legend(
         [axes[0].collections[0], *axes[0].lines[:2]], keys, loc="outside upper center", ncols=3
     )
