@@ -6,7 +6,6 @@ from drum_lib.fitted import DRUMWarning
 from drum_lib.inputs.screening import DataWarning
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
 from drum_lib.source import Source
-from drum_lib.tables import read_table
 
 aliases.install()
 
@@ -21,5 +20,5 @@ __all__ = [
     "Search",
     "Source",
     "load",
-    "read_table",
+    "read_table",  # noqa: F822 (`aliases` fetches it from drum_hospital)
 ]

@@ -13,15 +13,15 @@ from typing import Any
 
 MOVED = {
     # Release 0.1
-    "drum_lib.baselines.linear": "drum_book.validation.linear",
+    "drum_lib.baselines.linear": "drum_hospital.scoring.linear",
     "drum_lib.paths": "drum_book.pages.paths",
     "drum_lib.report.book": "drum_book.pages.command",
-    "drum_lib.report.bootstrap": "drum_book.validation.bootstrap",
+    "drum_lib.report.bootstrap": "drum_hospital.scoring.bootstrap",
     "drum_lib.report.calibration": "drum_book.validation.calibration",
     "drum_lib.report.chapters": "drum_book.pages.chapters",
     "drum_lib.report.cohort_report": "drum_book.report.cohort_report",
     "drum_lib.report.document": "drum_book.report.document",
-    "drum_lib.report.metrics": "drum_book.validation.metrics",
+    "drum_lib.report.metrics": "drum_hospital.scoring.metrics",
     "drum_lib.report.notebook": "drum_book.pages.notebook",
     "drum_lib.report.parameters": "drum_book.pages.parameters",
     "drum_lib.report.radius_figures": "drum_book.validation.radius_figures",
@@ -85,7 +85,6 @@ MOVED = {
     "drum_lib.density_ratio": "drum_lib.stages.density_ratio",
     "drum_lib.encoding": "drum_lib.inputs.encoding",
     "drum_lib.energy": "drum_lib.nets.energy",
-    "drum_lib.files": "drum_lib.tables.writing",
     "drum_lib.frames": "drum_lib.inputs.frames",
     "drum_lib.generator": "drum_lib.stages.generator",
     "drum_lib.model": "drum_lib.stages.model",
@@ -96,12 +95,24 @@ MOVED = {
     "drum_lib.screening": "drum_lib.inputs.screening",
     "drum_lib.training": "drum_lib.nets.training",
     "drum_lib.worst_case": "drum_lib.stages.worst_case",
+    # Release 0.3
+    "drum_book.validation.bootstrap": "drum_hospital.scoring.bootstrap",
+    "drum_book.validation.linear": "drum_hospital.scoring.linear",
+    "drum_book.validation.metrics": "drum_hospital.scoring.metrics",
+    "drum_lib.tables": "drum_hospital.tables",
+    "drum_lib.tables.cells": "drum_hospital.tables.cells",
+    "drum_lib.tables.dates": "drum_hospital.tables.dates",
+    "drum_lib.tables.read": "drum_hospital.tables.read",
+    "drum_lib.tables.stored": "drum_hospital.tables.stored",
+    "drum_lib.tables.values": "drum_hospital.tables.values",
+    "drum_lib.tables.writing": "drum_lib.files",
 }
 _EMPTIED = ("drum_lib.report", "drum_lib.studies")
 
 # For each module of today, the names that it no longer defines, and where each is now.
 _NAMES, _COLUMNS = "drum_lib.inputs.names", "drum_lib.inputs.columns"
 RENAMED = {
+    "drum_lib": {"read_table": "drum_hospital.tables"},
     "drum_lib.estimators": {"DRUMWarning": "drum_lib.fitted"},
     "drum_lib.inputs.converter": {"Coding": "drum_lib.inputs.converter:Converter"},
     "drum_lib.inputs.encoding": {"key": f"{_NAMES}:canonical"}
@@ -114,7 +125,7 @@ RENAMED = {
     "drum_lib.stages.worst_case": {"objective": "drum_lib.stages.objective"}
     | dict.fromkeys(["GAP_ROWS", "measure_gap"], "drum_lib.stages.gap")
     | dict.fromkeys(["CHUNK", "in_chunks", "plug_in"], "drum_lib.stages.prediction"),
-    "drum_lib.tables.values": {"name_key": f"{_NAMES}:canonical_name"}
+    "drum_hospital.tables.values": {"name_key": f"{_NAMES}:canonical_name"}
     | dict.fromkeys(["INVISIBLE", "PLAIN"], _NAMES),
     "drum_book.pages.notebook": dict.fromkeys(
         ["AS_RELEASED", "FAILS", "HOLDS", "PRIVATE"], "drum_book.pages.verdicts"
@@ -176,8 +187,8 @@ def keep_old_names(module: str) -> None:
 
 def install() -> None:
     """Make the old paths and names work. The library calls this once it is imported."""
-    sys.meta_path.append(FORWARDER)
-    for module in ["drum_lib", *(name for name in RENAMED if name in sys.modules)]:
+    sys.meta_path.insert(0, FORWARDER)  # or a moved package's modules would be loaded twice
+    for module in [name for name in RENAMED if name in sys.modules]:
         keep_old_names(module)
     converter = resolve_name("drum_lib.inputs.converter:Converter")
     converter.inward, converter.outward = converter.encode_outcome, converter.decode_outcome

@@ -27,6 +27,7 @@ import torch
 from sklearn.base import is_classifier
 from torch import Tensor
 
+from drum_lib.files import atomic_path
 from drum_lib.fitted import Adaptation, Fitted, Spread, Tilt, upgrade
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import Column, TableEncoder
@@ -39,7 +40,6 @@ from drum_lib.stages.correction import Correction
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome
-from drum_lib.tables.writing import atomic_path
 
 VERSION = 4
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from drum_book.report import scores
 from drum_book.report.cohorts import Cohorts
-from drum_book.validation import bootstrap, metrics
+from drum_hospital.scoring import bootstrap, metrics
 
 REPEATS, RESAMPLES = 400, 500
 BOTH = pd.Series([0, 1])  # the source's outcomes, which make the scores those of a risk

@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 from drum_book.real_sites.transfers import load_transfer
-from drum_book.validation.linear import predict_linear
+from drum_hospital.scoring.linear import predict_linear
 from drum_lib import DRUMClassifier, read_table
 
 SEEDS, RESAMPLES = 10, 100

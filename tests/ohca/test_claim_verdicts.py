@@ -11,7 +11,7 @@ from drum_book.ohca.methods import CONTROL, RIVALS
 from drum_book.ohca.registries import Rows, Study
 from drum_book.ohca.tables import paper_cohorts, paper_scores
 from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, PRIVATE, TOO_CLOSE
-from drum_book.validation.bootstrap import bootstrap
+from drum_hospital.scoring.bootstrap import bootstrap
 
 DRUMS = ["DRUM paper", "DRUM released"]
 PLUG_INS = [f"{drum} (plug-in)" for drum in DRUMS]

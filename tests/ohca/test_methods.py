@@ -15,7 +15,7 @@ from drum_book.ohca.registries import Rows, Study, split
 from drum_book.ohca.search import TRANSFER, load_search, save_search, winners
 from drum_book.ohca.stand_in import stand_in
 from drum_book.pages.paths import book_path
-from drum_book.validation.metrics import brier
+from drum_hospital.scoring.metrics import brier
 from drum_lib.baselines import BASELINES, fit_baseline
 
 

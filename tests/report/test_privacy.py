@@ -17,8 +17,8 @@ from drum_book.report import cohort_report, command
 from drum_book.report.cohorts import Cohorts, read_cohorts
 from drum_book.report.scores import can_score
 from drum_lib import DRUMClassifier
+from drum_lib.files import atomic_path
 from drum_lib.privacy import landmarks
-from drum_lib.tables.writing import atomic_path
 
 PATIENTS = 61
 AGES = np.random.default_rng(0).normal(60, 10, PATIENTS)

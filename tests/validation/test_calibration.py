@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from drum_book.validation.bootstrap import bootstrap
 from drum_book.validation.calibration import plot_calibration, plot_decision_curve, plot_intervals
-from drum_book.validation.metrics import brier
+from drum_hospital.scoring.bootstrap import bootstrap
+from drum_hospital.scoring.metrics import brier
 
 Y = [0] * 10 + [0, 1] * 5
 RISKS = {"ERM": [0.1] * 10 + [0.7] * 10, "DRO": [0.5] * 20}

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from drum_book.ohca.registries import BINS, Study
 from drum_book.ohca.stand_in import SOURCE
 from drum_book.pages.verdicts import Answer, answer
-from drum_book.validation import metrics
+from drum_hospital.scoring import metrics
 from drum_lib.baselines import BASELINES, VALIDATED
 
 #: From a method and a metric, the margin of each other method's difference from it, by site.

@@ -15,8 +15,8 @@ from drum_book.ohca.stand_in import SOURCE
 from drum_book.pages.paths import book_path
 from drum_lib.baselines import VALIDATED
 from drum_lib.baselines.regression import Problem
+from drum_lib.files import atomic_path
 from drum_lib.stages.outcome import TRAINING_SHARE
-from drum_lib.tables.writing import atomic_path
 
 TRANSFER = "labelled subset"  # in place of a site's name, for the methods that transfer
 LIBRARIES = ("drum-book", "numpy", "scikit-learn", "torch")

@@ -13,7 +13,7 @@ from nbformat import NotebookNode
 
 from drum_book.pages.paths import FOLDER_VARIABLE
 from drum_book.report.messages import DEAD_KERNEL
-from drum_lib.tables.writing import atomic_path
+from drum_lib.files import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

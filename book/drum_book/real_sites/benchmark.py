@@ -42,8 +42,8 @@ from drum_book.real_sites.summary import (
     TREES,
 )
 from drum_book.simulations.cells import Tables, versions
-from drum_book.validation.linear import encode, predict_linear
-from drum_book.validation.metrics import ece
+from drum_hospital.scoring.linear import encode, predict_linear
+from drum_hospital.scoring.metrics import ece
 from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
 from drum_lib.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
 from drum_lib.adapting.spread import chance_margin

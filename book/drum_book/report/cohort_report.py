@@ -14,9 +14,9 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_va
 from drum_book.pages.style import PALETTE, line
 from drum_book.report.cohorts import Cohorts
 from drum_book.report.scores import scored_patients
-from drum_book.validation import metrics
 from drum_book.validation.calibration import plot_calibration, plot_decision_curve
-from drum_book.validation.linear import encode, predict_linear
+from drum_hospital.scoring import metrics
+from drum_hospital.scoring.linear import encode, predict_linear
 from drum_lib.aliases import keep_old_names
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.screening import not_wild

@@ -14,13 +14,13 @@ from pandas.api.types import is_numeric_dtype
 
 from drum_book.report.outcomes import target_outcome
 from drum_book.report.roles import ID, OUTCOME, SITE, A, X, assign_roles, patient_column
+from drum_hospital.tables.read import codes_by_column, read_table
 from drum_lib.inputs import checks
 from drum_lib.inputs.codings import other_codes
 from drum_lib.inputs.columns import LEAST_PATIENTS, RARE, pool_rare
 from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.names import canonical, canonical_name, match_names
 from drum_lib.inputs.screening import DataWarning, refuse_compound_numbers
-from drum_lib.tables.read import codes_by_column, read_table
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from IPython.utils.capture import capture_output
 from drum_book.pages.notebook import say
 from drum_book.report.messages import WARNING, in_plain_words
 from drum_lib import DataWarning
-from drum_lib.tables.writing import atomic_path
+from drum_lib.files import atomic_path
 
 _STYLE = """body {font: 16px/1.5 sans-serif; max-width: 52em; margin: 2em auto; padding: 0 1em}
 img, svg {height: auto; max-width: 100%; margin-top: 1.5em}

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from drum_hospital.tables.values import CODE, QUANTITY, is_number
 from drum_lib.inputs.frames import is_sparse
 from drum_lib.inputs.names import canonical, canonical_name, match_names, tidy
-from drum_lib.tables.values import CODE, QUANTITY, is_number
 
 X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identifier", "not used"
 SITE = "site"

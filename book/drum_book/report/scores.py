@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from drum_book.report.cohorts import Cohorts
-from drum_book.validation import metrics
-from drum_book.validation.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
+from drum_hospital.scoring import metrics
+from drum_hospital.scoring.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
 from drum_lib.inputs.screening import warn_of_codes
 from drum_lib.privacy import can_summarise
 

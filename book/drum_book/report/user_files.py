@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
 from drum_book.report.messages import RESULT_FILES
+from drum_hospital.tables.values import is_number
 from drum_lib import DataWarning
 from drum_lib.estimators import BaseDRUM
+from drum_lib.files import atomic_path
 from drum_lib.inputs.names import match_names
-from drum_lib.tables.values import is_number
-from drum_lib.tables.writing import atomic_path
 
 
 def input_file(name: str, value: Any) -> Path:

@@ -8,7 +8,7 @@ from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.runner import read_results
 from drum_book.simulations.scores import METRICS
 from drum_book.simulations.settings import SETTING_I
-from drum_lib.tables.writing import atomic_path
+from drum_lib.files import atomic_path
 
 FIGURE = "book/figures/setting_1.png"
 _METHODS = (

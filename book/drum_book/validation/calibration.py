@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.stats import binomtest
 
 from drum_book.pages.style import color, line
-from drum_book.validation.bootstrap import bootstrap
-from drum_book.validation.metrics import calibration_bins, net_benefit
+from drum_hospital.scoring.bootstrap import bootstrap
+from drum_hospital.scoring.metrics import calibration_bins, net_benefit
 
 Risks: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 
@@ -43,7 +43,7 @@ def plot_intervals(ax: Axes, table: pd.DataFrame, metric: str) -> None:
     Examples
     --------
     >>> from matplotlib.figure import Figure
-    >>> from drum_book.validation.metrics import brier
+    >>> from drum_hospital.scoring.metrics import brier
     >>> table = bootstrap([0, 0, 1], {"ERM": [0.1, 0.2, 0.6]}, {"Brier": brier})
     >>> plot_intervals(Figure().subplots(), table, "Brier")
     """

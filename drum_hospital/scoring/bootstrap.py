@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from drum_book.validation.metrics import Array, Score, as_rows, auprc, auroc, ece
+from drum_hospital.scoring.metrics import Array, Score, as_rows, auprc, auroc, ece
 
 BLOCK = 2**17  # counts held at once: this bounds the memory, and keeps the work in the cache
 FEW_EVENTS = 10
@@ -86,7 +86,7 @@ def bootstrap(
 
     Examples
     --------
-    >>> from drum_book.validation.metrics import brier
+    >>> from drum_hospital.scoring.metrics import brier
     >>> bootstrap([0, 1] * 50, {"coin": [0.5] * 100}, {"Brier": brier})
       method metric  estimate   low  high
     0   coin  Brier      0.25  0.25  0.25

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from drum_hospital.tables.cells import Cell
+from drum_lib.aliases import keep_old_names
 from drum_lib.inputs.names import tidy
 from drum_lib.inputs.screening import warn_of_data
-from drum_lib.tables.cells import Cell
 
 Labels = Mapping[Cell, str]  # a column's value labels, by code
 
@@ -194,3 +195,6 @@ def _categories(words: pd.Series) -> pd.Series:
         for word in counts.index
     }
     return words.map(spelling).astype("str").where(words.notna())
+
+
+keep_old_names(__name__)

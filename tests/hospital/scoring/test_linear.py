@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import logit
 
-from drum_book.validation.linear import predict_linear
+from drum_hospital.scoring.linear import predict_linear
 
 X = pd.DataFrame({"arm": ["a"] * 2000 + ["b"] * 2000})
 Y = pd.Series([1] * 400 + [0] * 1600 + [1] * 1200 + [0] * 800)

@@ -8,7 +8,7 @@ from sklearn import metrics as peer
 from sklearn.calibration import calibration_curve
 from sklearn.linear_model import LogisticRegression
 
-from drum_book.validation import metrics
+from drum_hospital.scoring import metrics
 
 SCORES = [
     metrics.brier,

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drum_hospital.tables.cells import Cell, read_cells
+from drum_hospital.tables.stored import read_stored
+from drum_hospital.tables.values import BLANKS, UNKNOWN, is_number, type_columns
 from drum_lib.inputs.names import canonical, match_names, tidy
-from drum_lib.tables.cells import Cell, read_cells
-from drum_lib.tables.stored import read_stored
-from drum_lib.tables.values import BLANKS, UNKNOWN, is_number, type_columns
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 

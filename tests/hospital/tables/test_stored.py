@@ -13,8 +13,8 @@ import pyreadstat
 import pytest
 from pyarrow import parquet
 
+from drum_hospital.tables import cells
 from drum_lib import DataWarning, read_table
-from drum_lib.tables import cells
 
 TABLE = pd.DataFrame(
     {

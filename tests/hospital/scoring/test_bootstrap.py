@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from drum_book.validation.bootstrap import bootstrap
-from drum_book.validation.metrics import auroc, brier, ece
+from drum_hospital.scoring.bootstrap import bootstrap
+from drum_hospital.scoring.metrics import auroc, brier, ece
 
 BRIER = {"Brier": brier}
 
