@@ -9,7 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import timedelta
 from itertools import islice
@@ -19,6 +19,7 @@ from typing import Any
 import openpyxl
 
 Cell = str | float  # A float is a workbook's own number, which has no decimal mark to doubt.
+Row = Sequence[Cell]
 
 LIMITS = {"bytes": 250_000_000, "rows": 2_000_000, "columns": 2_000, "cells": 25_000_000}
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949")
@@ -37,7 +38,7 @@ def stored_kind(start: bytes) -> str | None:
     return next((kind for kind, pattern in _STARTS.items() if re.match(pattern, start)), None)
 
 
-def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[list[list[Cell]], str]:
+def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[list[Row], str]:
     """Return the file's rows and its separator, which is empty for a workbook."""
     check_limits(bytes=path.stat().st_size)
     data = path.read_bytes()
@@ -52,6 +53,7 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(data, sheet), ""
     text = _decode(data, encoding)
+    del data
     lines = max(text.count("\n"), text.count("\r"))
     check_limits(rows=lines)
     separator = max("\t;|,", key=lambda mark: _regularity(text[:1_000_000], mark))
@@ -76,12 +78,17 @@ def check_limits(**sizes: int) -> None:
             raise ValueError(f"the file is past the limit of {LIMITS[unit]:,} {unit}.")
 
 
-def _collect(rows: Iterable[list[Any]]) -> list[list[Cell]]:
-    kept, used, width = [], 0, 0
-    for row in rows:
-        kept.append(row)
-        used, width = used + bool(row), max(width, len(row))
-        check_limits(rows=len(kept), columns=width, cells=used * width)
+def _collect(rows: Iterator[Row]) -> list[Row]:
+    """Gather rows within the limits. Equal cells share one object, which saves most of the memory."""
+    kept: list[Row] = []
+    seen: dict[Cell, Cell] = {}
+    used = width = 0
+    while batch := list(islice(rows, 500)):
+        used, width = used + sum(map(bool, batch)), max(width, *map(len, batch))
+        check_limits(rows=len(kept) + len(batch), columns=width, cells=used * width)
+        kept += [tuple(map(seen.setdefault, row, row)) for row in batch]
+        if len(seen) > 50_000:  # mostly cells that never repeat
+            seen.clear()
     return kept
 
 
@@ -106,7 +113,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
         raise ValueError(f"it cannot be read with encoding={encoding!r} ({error}).") from None
 
 
-def _ask_for_encoding(rows: list[list[Cell]]) -> str:
+def _ask_for_encoding(rows: list[Row]) -> str:
     """Show the first undecoded cell in common code pages, since a guess could garble it."""
     i, j, cell = next(
         (i, j, str(cell)[:40])
@@ -125,7 +132,8 @@ def _ask_for_encoding(rows: list[list[Cell]]) -> str:
 
 
 def _split(text: str, separator: str) -> Iterator[list[str]]:
-    lines = io.StringIO(text, newline="")
+    packed = io.BytesIO(text.encode(errors="surrogatepass"))  # StringIO takes four times the room
+    lines = io.TextIOWrapper(packed, "utf-8", "surrogatepass", newline="")
     done = 0
     try:
         for row in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True):
@@ -144,7 +152,7 @@ def _regularity(text: str, separator: str) -> int:
     return 2 * max(widths.values(), default=0) or separator == ","  # One column: assume CSV.
 
 
-def _read_workbook(data: bytes, sheet: str | None) -> list[list[Cell]]:
+def _read_workbook(data: bytes, sheet: str | None) -> list[Row]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             check_limits(bytes=sum(part.file_size for part in archive.infolist()))
@@ -166,7 +174,7 @@ def _read_workbook(data: bytes, sheet: str | None) -> list[list[Cell]]:
     if len(tables) != 1:
         raise ValueError(f"name one of the sheets {book.sheetnames} with the option `sheet`.")
     width = max(map(len, tables[0]), default=0)
-    return [row and row + [""] * (width - len(row)) for row in tables[0]]
+    return [row and [*row, *[""] * (width - len(row))] for row in tables[0]]
 
 
 def _transitional(archive: zipfile.ZipFile, data: bytes) -> io.BytesIO:

@@ -2,17 +2,20 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from drum_hospital.tables.cells import Cell, read_cells
+from drum_hospital.tables.cells import Row, read_cells
 from drum_hospital.tables.stored import read_stored
-from drum_hospital.tables.values import BLANKS, UNKNOWN, is_number, type_columns
+from drum_hospital.tables.values import BLANKS, UNKNOWN, Labels, is_number, type_columns
 from drum_lib.inputs.names import canonical, match_names, tidy
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
@@ -76,23 +79,81 @@ def read_table(
     0  007  7.35
     1  008   NaN
     """
+    return parse(path, encoding, decimal, sheet, header_row, repeats).typed(text, blank)
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """A file's cells under its header, parsed once and not yet typed.
+
+    The index of `cells` holds the file's row numbers. A statistical package's file may declare
+    which columns are `coded` as categories, and their `labels`.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    separator: str
+    decimal: str | None
+    coded: Sequence[str]
+    labels: Mapping[str, Labels]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells)
+
+    def only(self, columns: Sequence[str]) -> "RawTable":
+        """Leave the other columns out, so that nothing in them can stop the typing."""
+        return replace(self, cells=self.cells[list(columns)])
+
+    def renamed(self, names: Mapping[str, str]) -> "RawTable":
+        return replace(
+            self,
+            cells=self.cells.rename(columns=names),
+            coded=[names.get(name, name) for name in self.coded],
+            labels={names.get(name, name): labels for name, labels in self.labels.items()},
+        )
+
+    def typed(self, text: Sequence[str] | bool = False, blank: Any = ()) -> pd.DataFrame:
+        """Make each column numbers or text. The options are those of `read_table`."""
+        with _naming(self.name):
+            as_text = [*_text_columns(self.columns, text), *self.coded]
+            codes = codes_by_column(self.columns, blank)
+            return type_columns(
+                self.cells, as_text, self.decimal, self.separator, codes, self.labels
+            )
+
+
+def parse(
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    repeats: bool = True,
+) -> RawTable:
+    """Find the table in a file. The options are those of `read_table`."""
+    path = Path(path)
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     try:
         "".encode(encoding or "utf-8")
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not a code page such as 'cp1252'.") from None
+    with _naming(path.name):
+        if (stored := read_stored(path, encoding)) is not None:
+            cells, coded, labels = stored
+            return RawTable(path.name, cells, ",", decimal, coded, labels)
+        rows, separator = read_cells(path, encoding, sheet)
+        cells = _find_table(rows, header_row, repeats)
+        return RawTable(path.name, cells, separator, decimal, [], {})
+
+
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
     try:
-        if (stored := read_stored(Path(path), encoding)) is not None:
-            (cells, coded, labels), separator = stored, ","
-        else:
-            rows, separator = read_cells(Path(path), encoding, sheet)
-            cells, coded, labels = _find_table(rows, header_row, repeats), [], {}
-        as_text = _text_columns(list(cells), text) + coded
-        codes = codes_by_column(list(cells), blank)
-        return type_columns(cells, as_text, decimal, separator, codes, labels)
+        yield
     except ValueError as error:
-        raise ValueError(f"{Path(path).name}: {error}") from None
+        raise ValueError(f"{file}: {error}") from None
 
 
 def _text_columns(names: list[str], text: Sequence[str] | bool) -> list[str]:
@@ -120,11 +181,11 @@ def codes_by_column(names: list[str], blank: Any) -> dict[str, list[Any]]:
     }
 
 
-def _filled(row: list[Cell]) -> list[str]:
+def _filled(row: Row) -> list[str]:
     return [word for word in map(tidy, row) if word]
 
 
-def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) -> pd.DataFrame:
+def _find_table(cells: list[Row], header_row: int | None, repeats: bool) -> pd.DataFrame:
     """Return the cells under the header, indexed by their row numbers in the file."""
     rows = {i: row for i, row in enumerate(cells, 1) if any(map(tidy, row))}
     if not rows:
@@ -134,7 +195,8 @@ def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) 
     elif header_row not in rows:
         raise ValueError(f"header_row={header_row!r} is not the number of a row with text in it.")
     names = [tidy(cell) for cell in rows[header_row]]
-    rows = {i: row for i, row in rows.items() if i > header_row}
+    for above in range(header_row + 1):
+        rows.pop(above, None)
     if not rows:
         raise ValueError(f"there are no rows under the column names in row {header_row}.")
     if not names[0] and any(tidy(row[0]) for row in rows.values()):
@@ -148,13 +210,17 @@ def _find_table(cells: list[list[Cell]], header_row: int | None, repeats: bool) 
     _check_names(names, header_row)
     _check_one_header(rows)
     _check_rows(rows, names, header_row)
-    columns = {name: [row[j] for row in rows.values()] for j, name in enumerate(names) if name}
-    return pd.DataFrame(columns, index=list(rows), dtype=object)
+    columns = {
+        name: np.fromiter(map(itemgetter(j), rows.values()), object, len(rows))
+        for j, name in enumerate(names)
+        if name
+    }
+    return pd.DataFrame(columns, index=np.fromiter(rows, int), dtype=object, copy=False)
 
 
-def _find_header(rows: dict[int, list[Cell]]) -> int:
+def _find_header(rows: dict[int, Row]) -> int:
     """Take the first row that fills more than half of the table's width: titles fill less."""
-    top = {i: _filled(rows[i]) for i in list(rows)[:200]}
+    top = {i: _filled(rows[i]) for i in islice(rows, 200)}
     width = max(map(len, top.values()))
     found = next(i for i, words in top.items() if len(words) > width / 2)
     below = next((i for i in top if i >= found and not top[i][0].startswith("#")), found)
@@ -181,7 +247,7 @@ def _check_names(names: list[str], header_row: int) -> None:
             )
 
 
-def _check_one_header(rows: dict[int, list[Cell]]) -> None:
+def _check_one_header(rows: dict[int, Row]) -> None:
     """Refuse a first row that has different words, and no number, above the columns of numbers."""
     words = set()
     for first, *below in zip(*islice(rows.values(), 50), strict=False):
@@ -194,7 +260,7 @@ def _check_one_header(rows: dict[int, list[Cell]]) -> None:
         )
 
 
-def _check_rows(rows: dict[int, list[Cell]], names: list[str], header_row: int) -> None:
+def _check_rows(rows: dict[int, Row], names: list[str], header_row: int) -> None:
     width = max(j for j, name in enumerate(names, 1) if name)
     unnamed = [j for j in range(max(map(len, rows.values()))) if j >= width or not names[j]]
     for i, row in rows.items():
@@ -203,7 +269,7 @@ def _check_rows(rows: dict[int, list[Cell]], names: list[str], header_row: int) 
                 f"row {i} ends after column {len(row)} of {width}, with {tidy(row[-1])[:40]!r}. "
                 "Complete the row, or delete it if it is a note."
             )
-        if stray := [j for j in unnamed if j < len(row) and tidy(row[j])]:
+        if unnamed and (stray := [j for j in unnamed if j < len(row) and tidy(row[j])]):
             raise ValueError(
                 f"row {i}, column {stray[0] + 1} holds {tidy(row[stray[0]])[:40]!r}, but row "
                 f"{header_row} has no name for that column. Name it, quote cells that contain "

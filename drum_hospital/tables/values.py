@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Iterable, Mapping
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -46,34 +47,66 @@ def type_columns(
     labels: Mapping[str, Labels] | None = None,
 ) -> pd.DataFrame:
     """Make each column numbers or text. The index of `cells` holds the file's row numbers."""
-    cells, columns, numeric = cells.copy(), {}, {}
+    columns, numeric = {}, {}
     for name, column in cells.items():
         codes, is_text = set(map(_as_code, (blank or {}).get(name, ()))), name in text
         if labels and name in labels:
             column, is_text = _with_labels(column, labels[name], codes, is_text)
         words = _words(column, codes)
-        first = column[words.index]
         if is_text:
-            kept = {cell: str(cell).strip() for cell in first}
-            columns[name] = column.map(kept).astype("str").where(column.isin(kept))
+            typed = [str(cell).strip() for cell in column[words.index].tolist()]
+            columns[name] = _spread(column, pd.Series(typed, words.index, dtype="str"))
             continue
         words = _without_notes(column, words)
         if _holds_numbers(column, words):
-            cells[name] = column.where(column.isin(first[words.index].tolist()), "")
-            numeric[name] = words[[isinstance(cell, str) for cell in first[words.index]]]
+            numeric[name] = column, words
         else:
-            columns[name] = _categories(column.map(words.set_axis(first[words.index])))
-    mark = decimal or _decimal_mark(list(numeric.values()), separator)
-    for name, words in numeric.items():
-        columns[name] = _numbers(cells[name], words, mark)
-    return pd.DataFrame(columns)[cells.columns].reset_index(drop=True)
+            columns[name] = _categories(_spread(column, words))
+    mark = decimal or _decimal_mark([_written(*both) for both in numeric.values()], separator)
+    for name, (column, words) in numeric.items():
+        columns[name] = _numbers(column, words, mark)
+    return pd.DataFrame(columns, cells.index, cells.columns).reset_index(drop=True)
 
 
 def _words(column: pd.Series, codes: set[object]) -> pd.Series:
     """Return each spelling once, at its first row, without blanks and the `codes` for unknown."""
-    words = column.drop_duplicates().map(tidy)
+    words = column.drop_duplicates()
+    if not _are_tidy(words.tolist()):
+        words = words.map(tidy).astype(object)
     words = words[~words.str.casefold().isin(BLANKS)]
     return words[~words.map(_as_code).isin(codes)] if codes else words
+
+
+def _are_tidy(cells: list[Cell]) -> bool:
+    """Tell, in one pass, that `tidy` would change none of the cells."""
+    try:
+        joined = "".join(cells)  # type: ignore[arg-type]
+    except TypeError:  # a workbook's own numbers
+        return False
+    return not re.search("[^!-~]", joined) and "_x000" not in joined
+
+
+def _spread(column: pd.Series, values: pd.Series) -> pd.Series:
+    """Give each row the value that stands at its cell's first row, or a blank if none does."""
+    place = dict(zip(column[values.index].tolist(), range(len(values)), strict=True))
+    places = np.fromiter(map(place.get, column.tolist(), repeat(-1)), int, len(column))
+    return values.reset_index(drop=True).reindex(places).set_axis(column.index)
+
+
+def _shapes(words: pd.Series) -> pd.Series:
+    """Keep the first word of each shape. 37.5 and 40.2 have one shape, and 07.5 has another.
+
+    No rule here tells two words of one shape apart, so a long column is judged by a few words.
+    """
+    joined = "\n".join(words.tolist()).translate(str.maketrans("23456789", "11111111"))
+    while "10" in joined:
+        joined = joined.replace("10", "11")
+    return words[~pd.Index(joined.split("\n"), dtype=object).duplicated()[: len(words)]]
+
+
+def _written(column: pd.Series, words: pd.Series) -> pd.Series:
+    """Leave out a workbook's own numbers, which have no decimal mark."""
+    return words[[isinstance(cell, str) for cell in column[words.index].tolist()]]
 
 
 def _with_labels(
@@ -104,9 +137,10 @@ def _as_code(value: object) -> object:
 
 def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
     """Among numbers, read a limit such as <0.1 as its number, and a word for unknown as a blank."""
-    limit, unknown = _matching(words, re.compile(r"[<>≤≥].*")), words.str.casefold().isin(UNKNOWN)
-    if not (limit | unknown).any() or (limit | unknown).all():
+    noted = np.logical_or(*_notes(_shapes(words)))
+    if noted.all() or not noted.any():
         return words
+    limit, unknown = _notes(words)
     bare = words[~unknown].map(lambda word: _LIMIT.sub("", word))
     if not all(map(is_number, bare)):
         return words  # such as the categories <20, 20-50 and >50
@@ -119,6 +153,11 @@ def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
     return bare
 
 
+def _notes(words: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the limits, and the words for unknown."""
+    return _matching(words, re.compile(r"[<>≤≥].*")), words.str.casefold().isin(UNKNOWN).to_numpy()
+
+
 def _first(words: pd.Series) -> str:
     return f"row {words.index[0]}, column {words.name!r} holds {words.iloc[0][:40]!r}"
 
@@ -129,13 +168,14 @@ def _matching(words: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
 
 def _holds_numbers(column: pd.Series, words: pd.Series) -> bool:
     """Tell numbers from text, and refuse a mixture, which would become categories unnoticed."""
-    if (failed := _matching(words, SHEET_ERROR)).any():
-        raise ValueError(f"{_first(words[failed])}, a spreadsheet error. Mend or empty the cell.")
-    if _matching(words, CODE).any() and not _matching(words, re.compile(r"\d*[.,]\d+")).any():
+    shapes = _shapes(words)
+    if (failed := _matching(shapes, SHEET_ERROR)).any():
+        raise ValueError(f"{_first(shapes[failed])}, a spreadsheet error. Mend or empty the cell.")
+    if _matching(shapes, CODE).any() and not _matching(shapes, re.compile(r"\d*[.,]\d+")).any():
         return False
-    number = np.array([is_number(word) for word in words], dtype=bool)
-    if number.all():
+    if all(map(is_number, shapes)):
         return True
+    number = np.array([is_number(word) for word in words], dtype=bool)
     counts = column.value_counts()[column[words.index]].to_numpy()
     quantities = (_matching(words, QUANTITY) & ~_matching(words, _DOTTED_DATE)).sum()
     if counts[number].sum() >= counts.sum() / 2 or quantities > max(10, len(words) / 2):
@@ -151,7 +191,7 @@ def _decimal_mark(columns: list[pd.Series], separator: str) -> str:
     """Find the file's decimal mark from the numbers that can be read in only one way."""
     proof: dict[str, str] = {}
     doubt = ""
-    for words in columns:
+    for words in map(_shapes, columns):
         point, comma = _matching(words, NUMBER["."]), _matching(words, NUMBER[","])
         if separator == ",":  # Beside commas that separate cells, 1.234 has a decimal point.
             comma &= ~_matching(words, re.compile(r"[+-]?\d+\.\d+"))
@@ -174,14 +214,13 @@ def _decimal_mark(columns: list[pd.Series], separator: str) -> str:
 
 
 def _numbers(column: pd.Series, words: pd.Series, mark: str) -> pd.Series:
-    if not (fits := _matching(words, NUMBER[mark])).all():
-        raise ValueError(f"{_first(words[~fits])}, which does not fit decimal={mark!r}.")
-    grouping = re.compile(rf"[^\deE+{mark}-]")
-    value = {
-        cell: float(grouping.sub("", word).replace(",", "."))
-        for cell, word in zip(column[words.index], words, strict=True)
-    }
-    numbers = column.map(lambda cell: value.get(cell, np.nan) if isinstance(cell, str) else cell)
+    written = _written(column, words)
+    if not (fits := _matching(shapes := _shapes(written), NUMBER[mark])).all():
+        raise ValueError(f"{_first(shapes[~fits])}, which does not fit decimal={mark!r}.")
+    bare = re.sub(rf"[^\d\neE+{mark}-]", "", "\n".join(written.tolist())).replace(",", ".")
+    parsed = pd.Series(list(map(float, bare.split())), written.index, dtype=float)
+    own = column[words.index.difference(written.index)].astype(float)
+    numbers = _spread(column, pd.concat([parsed, own]))
     whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
     return numbers.astype("int64" if whole else "float64")
 
