@@ -2,8 +2,7 @@
 
 from drum_lib import aliases
 from drum_lib.estimators import DRUMClassifier, DRUMRegressor, load
-from drum_lib.fitted import DRUMWarning
-from drum_lib.inputs.screening import DataWarning
+from drum_lib.messages import DataWarning, DRUMWarning, InputError, OutOfReach
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
 from drum_lib.source import Source
 
@@ -15,6 +14,8 @@ __all__ = [
     "DRUMRegressor",
     "DRUMWarning",
     "DataWarning",
+    "InputError",
+    "OutOfReach",
     "Recipe",
     "Schedule",
     "Search",

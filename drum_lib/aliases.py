@@ -1,15 +1,26 @@
-"""Released import paths and names that the code no longer uses, and where each one went.
+"""All that exists only for an earlier release: its import paths and names, and its stored objects.
 
 Nothing else needs to be read to understand the method. An old path gives the very same module as
 the new one, and nothing of the book's is imported until one of its old paths is asked for.
 """
 
+import math
 import sys
 from importlib import import_module
 from importlib.abc import InspectLoader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from pkgutil import resolve_name
 from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+from torch import Tensor
+
+from drum_lib.fitted import Fitted
+from drum_lib.inputs.checks import outcome_place
+from drum_lib.inputs.converter import Converter
+from drum_lib.inputs.outcomes import Labels
+from drum_lib.nets.seeded_run import SeededRun
 
 MOVED = {
     # Release 0.1
@@ -113,7 +124,12 @@ _EMPTIED = ("drum_lib.report", "drum_lib.studies")
 _NAMES, _COLUMNS = "drum_lib.inputs.names", "drum_lib.inputs.columns"
 RENAMED = {
     "drum_lib": {"read_table": "drum_hospital.tables"},
-    "drum_lib.estimators": {"DRUMWarning": "drum_lib.fitted"},
+    **{
+        f"drum_lib.{module}": {"DRUMWarning": "drum_lib.messages"}
+        for module in ("estimators", "fitted", "source")
+    },
+    "drum_lib.inputs.checks": {"outcome_name": __name__},
+    "drum_lib.inputs.screening": {"DataWarning": "drum_lib.messages"},
     "drum_lib.inputs.converter": {"Coding": "drum_lib.inputs.converter:Converter"},
     "drum_lib.inputs.encoding": {"key": f"{_NAMES}:canonical"}
     | dict.fromkeys(["MAX_CATEGORIES", "numbers", "plain"], _COLUMNS),
@@ -192,9 +208,60 @@ def install() -> None:
         keep_old_names(module)
     converter = resolve_name("drum_lib.inputs.converter:Converter")
     converter.inward, converter.outward = converter.encode_outcome, converter.decode_outcome
+    estimator = resolve_name("drum_lib.estimators:BaseDRUM")
+    estimator.coding_ = estimator.converter_
     resolve_name("drum_lib.source:Source").coding = property(lambda source: source.converter)
 
     def match_mean(self: Any, data: Any, mean: float, run: Any, debias: bool) -> Any:
         return resolve_name("drum_lib.stages.known_mean:match_mean")(self, data, mean, run, debias)
 
     resolve_name("drum_lib.stages.model:Model").match_mean = match_mean
+
+
+def outcome_name(y: pd.Series) -> str:
+    return str(outcome_place(y))
+
+
+def upgrade_estimator(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring the attributes of a stored estimator up to date. Before 0.3 it had no `fitted_`."""
+    rest = {"ball": "source"} | state
+    if "model_" not in rest:
+        return rest
+    take: Any = rest.pop
+    encoders = take("x_encoder_"), take("a_encoder_")
+    fitted = Fitted(
+        converter=Converter(*encoders, take("_centre"), take("_spread"), "cpu"),
+        labels=Labels(take("classes_"), take("event_")) if "classes_" in state else None,
+        seed=take("_seed"),
+        blanks=take("blanks_"),
+        history=take("_history"),
+        model=take("model_"),
+        reference=take("reference_"),
+        objective=take("objective_"),
+    )
+    return rest | {"fitted_": fitted}
+
+
+def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
+    """Do the same for a pickled `Source`. Release 0.2 kept some of it on its estimator."""
+    state = {"_site": None, "_origin": None} | state
+    if "coding" in state:
+        old = vars(state["_estimator"])
+        labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None
+        state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
+        state["converter"] = state.pop("coding")
+        state["_estimator"] = clone(state["_estimator"])
+    return state
+
+
+def outcome_sd_of_old_file(fitted: Fitted, x: Tensor, run: SeededRun) -> float:
+    """Stand in for the SD of the source's outcome. Before 0.3 only a scaled outcome's was kept.
+
+    A binary outcome needs none, and gets 1.
+    """
+    model = fitted.model
+    if fitted.labels or model.recipe.standardize:
+        return fitted.converter.spread
+    a = model.source(x, model.source.noise(x, 1, run))[0]
+    explained = model.predict_given(x, a).var(correction=0).item()
+    return math.sqrt(explained + min(fitted.history["outcome"]["loss"]))

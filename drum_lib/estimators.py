@@ -14,15 +14,23 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_clas
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from drum_lib import model_card
 from drum_lib.adapting.description import describe
-from drum_lib.adapting.steps import adapt, predict_adapted
-from drum_lib.fitted import Adaptation, Fitted, on_device, upgrade
+from drum_lib.adapting.target import Target, predict_adapted
+from drum_lib.aliases import upgrade_estimator
+from drum_lib.fitted import Adaptation, Fitted, on_device
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.frames import as_frame
 from drum_lib.inputs.names import canonical
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.messages import (
+    NEW_X,
+    Argument,
+    InputError,
+    Place,
+    warn_of_data,
+)
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Recipe
 from drum_lib.source import Source
@@ -94,7 +102,7 @@ class BaseDRUM(BaseEstimator):
         After `adapt`: a 90% interval for the target's event rate, or mean outcome.
     adaptation_ : Adaptation
         After `adapt`: what it did and found, which `describe` puts in words.
-    converter_, coding_ : Converter
+    converter_ : Converter
         Converts between tables and the tensors of `model_`, the fitted stages.
     fitted_ : Fitted
         All that was learnt, as one object. The other attributes are views of it.
@@ -173,7 +181,9 @@ class BaseDRUM(BaseEstimator):
         self.fitted_ = source.fit_target(X_target, target_mean=target_mean)
         return self
 
-    def fit_source(self, X: Any, y: Any, *, A: Any, groups: Any = None, site: Any = None) -> Source:
+    def fit_source(
+        self, X: Any, y: Any, *, A: Any, groups: Any = None, site: Any = None
+    ) -> Source[Self]:
         """Fit what no target and no radius changes. This estimator is left as it is.
 
         The result's `solve(X_target)` gives what `fit` would, for as many targets as you have.
@@ -183,15 +193,21 @@ class BaseDRUM(BaseEstimator):
         source.stages()
         return source
 
-    @one_thread()
     def adapt(
-        self, X_target: Any, *, target_mean: float | None = None, a_means: Any = None, y: Any = None
+        self,
+        X_target: Any,
+        *,
+        target_mean: float | None = None,
+        a_means: Any = None,
+        y: Any = None,
+        denominator: int | None = None,
     ) -> Self:
         """Return a model for one target, from its own X and whatever else it knows.
 
         This needs no source rows, trains no network, and always gives the same answer. It starts
-        from the source's model at δ = 0, so it sets aside any worst case, correction or earlier
-        adaptation. This estimator is left as it is.
+        from the source's model at δ = 0, so it sets aside all that was fitted for a target: any
+        worst case, correction, shrinkage of stage 1 or earlier adaptation. This estimator is left
+        as it is.
 
         Parameters
         ----------
@@ -206,6 +222,9 @@ class BaseDRUM(BaseEstimator):
         y : array or Series of shape (N,), optional
             Their outcomes, blank where unknown. A shorter Series is matched by its index. Those
             known must be a fair sample. The intercept and slope are refitted, with shrinkage.
+        denominator : int, optional
+            How many patients `target_mean` was measured on. It gives the interval a width, and
+            changes no prediction.
 
         Notes
         -----
@@ -213,47 +232,58 @@ class BaseDRUM(BaseEstimator):
         stages. Only `predict_mean`, and the methods built on it, are adapted.
         """
         check_is_fitted(self)
-        other = copy.copy(self).set_params(delta=0.0, debias=False)
-        other.fitted_ = adapt(self.fitted_, X_target, target_mean, a_means, y)
-        return other
+        target = Target(self, X_target, a_means)
+        return target.adapt(target_mean=target_mean, denominator=denominator, y=y)
 
     def describe(self) -> str:
-        """Say what `adapt` assumed, the mean and its interval, and what would narrow that."""
-        return "\n".join(describe(self.adaptation_, is_classifier(self)))
+        """Say what the model predicts, from how many patients, and which columns it needs.
+
+        An adapted model first says what `adapt` assumed, the mean and its interval, and what would
+        narrow that. A file from an earlier release says what it can.
+        """
+        check_is_fitted(self)
+        lines = model_card.describe(self.fitted_)
+        if found := self.fitted_.adaptation:
+            lines = [*describe(found, is_classifier(self)), "", *lines]
+        return "\n".join(lines)
 
     @one_thread()
     def predict_mean(self, X: Any) -> NDArray[np.float64]:
         """Return m(x) for each row: the mean outcome, or the probability of the event."""
         x = self._encode(X)
         if self.fitted_.adaptation is not None:
-            return predict_adapted(self.fitted_, x)[:, 1]
+            return predict_adapted(self.fitted_, x)["mean"].to_numpy(copy=True)
         return self.converter_.decode_outcome(self.model_.predict(x))
 
-    @one_thread()
     def predict_interval(self, X: Any) -> pd.DataFrame:
         """Return each row's prediction at the two ends of `mean_interval_`, as `low` and `high`.
 
         They cover the site's overall level. They leave out any error in how patients are ranked,
         and are no bounds on one patient's outcome. The model must come from `adapt`.
         """
+        return self.predict_with_interval(X)[["low", "high"]]
+
+    @one_thread()
+    def predict_with_interval(self, X: Any) -> pd.DataFrame:
+        """Return `predict_mean` as the column `mean`, beside `predict_interval`, in one pass."""
         check_is_fitted(self, "adaptation_", msg=_NOT_ADAPTED)
-        ends = predict_adapted(self.fitted_, self._encode(X))[:, [0, 2]]
-        return pd.DataFrame(ends, as_frame(X, "X").index, ["low", "high"])
+        return predict_adapted(self.fitted_, self._encode(X)).set_axis(as_frame(X, NEW_X).index)
 
     def _encode(self, X: Any) -> torch.Tensor:
         converter = self.converter_
-        if (empty := self.x_encoder_.empty_rows(X, "X")).any():
+        if (empty := self.x_encoder_.empty_rows(X, NEW_X)).any():
             warn_of_data(
-                f"X has {empty.sum():,} rows with no values. Each gets a typical row's prediction."
+                NEW_X,
+                f" has {empty.sum():,} rows with no values. Each gets a typical row's prediction.",
             )
-        return converter.x(X)
+        return converter.x(X, NEW_X)
 
     @one_thread()
     def predict_given(self, X: Any, A: Any) -> NDArray[np.float64]:
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
-        x, a = self.converter_.x(X), self.converter_.a(A)
-        if len(a) != len(x):
-            raise ValueError(f"A has {len(a)} rows, but X has {len(x)}.")
+        new_a = Place("A", "target")
+        x, a = self.converter_.x(X, NEW_X), self.converter_.a(A, new_a)
+        checks.as_long_as_x(new_a, len(a), len(x))
         return self.converter_.decode_outcome(self.model_.predict_given(x, a))
 
     def set_params(self, **params: Any) -> Self:
@@ -282,8 +312,10 @@ class BaseDRUM(BaseEstimator):
         """
         checks.one_of("law", law, ("worst", "source"))
         if not isinstance(n_draws, Integral) or n_draws < 1:
-            raise ValueError(f"n_draws must be a positive whole number, not {n_draws!r}.")
-        x = self.converter_.x(X).repeat_interleave(int(n_draws), dim=0)
+            raise InputError(
+                Argument("n_draws"), f" must be a positive whole number, not {n_draws!r}."
+            )
+        x = self.converter_.x(X, NEW_X).repeat_interleave(int(n_draws), dim=0)
         generator = self.model_.worst if law == "worst" else self.model_.source
         run = SeededRun(checks.seed(random_state), str(x.device))
         a = torch.cat([generator(part, generator.noise(part, 1, run))[0] for part in x.split(8192)])
@@ -302,8 +334,6 @@ class BaseDRUM(BaseEstimator):
     def converter_(self) -> Converter:
         check_is_fitted(self, "fitted_")
         return replace(self.fitted_.converter, device=str(self.model_.noise.device))
-
-    coding_ = converter_
 
     @property
     def x_encoder_(self) -> TableEncoder:
@@ -363,7 +393,7 @@ class BaseDRUM(BaseEstimator):
         return {name: pd.DataFrame(columns) for name, columns in self.fitted_.history.items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"ball": "source"} | upgrade(state))
+        super().__setstate__(upgrade_estimator(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

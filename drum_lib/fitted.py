@@ -1,7 +1,8 @@
 """All that a fit learns: `Source` returns it, an estimator keeps it, and its file stores it."""
 
+import math
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Protocol, Self, TypeVar
 
 from torch import Tensor
 
@@ -9,10 +10,30 @@ from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.outcomes import Labels
 from drum_lib.nets.seeded_run import History
 from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import Outcome
 
 
-class DRUMWarning(UserWarning):
-    """The fit finished, but did not do all that was asked."""
+@dataclass(frozen=True)
+class Origin:
+    """What a model was fitted to predict, and on how many patients.
+
+    Attributes
+    ----------
+    outcome, units : str
+        The outcome's name and units, or "" where the source gave none.
+    patients : int
+    events : int or None
+        The patients who had the event, in any of their rows. None for a continuous outcome.
+    mean : float or None
+        The event rate, or mean outcome, over the rows. It and `events` are None if they rest on
+        fewer than five patients.
+    """
+
+    outcome: str
+    units: str
+    patients: int
+    events: int | None
+    mean: float | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +82,10 @@ class Adaptation:
         How many rows and outcomes were used, and whether a `target_mean` was.
     sites : int
         How many of the source's sites the interval rests on. 0 stands for the benchmark's.
+    denominator : int or None
+        How many patients a `target_mean` was measured on, if that was given.
+    charts : int or None
+        About how many more outcomes would halve the interval. None if a `target_mean` was given.
     """
 
     tilt: Tilt | None
@@ -75,6 +100,8 @@ class Adaptation:
     labelled: int
     mean_given: bool
     sites: int
+    denominator: int | None = None
+    charts: int | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +109,8 @@ class Fitted:
     """A fitted model, which holds no rows. `BaseDRUM` describes the attribute that shows each part.
 
     `labels` is None for a continuous outcome, and `spread` where the source gave too few sites.
+    `source_outcome` is stage 1 as the source fitted it, where `model` has one that is shrunk for a
+    target.
     """
 
     converter: Converter
@@ -96,26 +125,31 @@ class Fitted:
     outcome_sd: float | None = None
     spread: Spread | None = None
     adaptation: Adaptation | None = None
+    origin: Origin | None = None
+    source_outcome: Outcome | None = None
+
+    def at_source(self) -> "Fitted":
+        """Set aside all that was fitted for a target, to leave what `Source.model` gives."""
+        old, f = self.model, self.source_outcome or self.model.f
+        model = Model(old.recipe, f, old.source, old.source, old.noise, target_gap=0.0)
+        return replace(self, model=model, objective=math.nan, adaptation=None, source_outcome=None)
 
 
-def upgrade(state: dict[str, Any]) -> dict[str, Any]:
-    """Gather the attributes of an estimator from release 0.1 or 0.2 into its `fitted_`."""
-    if "model_" not in state:
-        return state
-    rest = dict(state)
-    take = rest.pop
-    encoders = take("x_encoder_"), take("a_encoder_")
-    fitted = Fitted(
-        converter=Converter(*encoders, take("_centre"), take("_spread"), "cpu"),
-        labels=Labels(take("classes_"), take("event_")) if "classes_" in state else None,
-        seed=take("_seed"),
-        blanks=take("blanks_"),
-        history=take("_history"),
-        model=take("model_"),
-        reference=take("reference_"),
-        objective=take("objective_"),
-    )
-    return rest | {"fitted_": fitted}
+class Estimator(Protocol):
+    """What the layers below the estimators need of one: its parameters, and a place for its fit."""
+
+    delta_units: str
+    random_state: Any
+    device: str
+    progress: bool
+    fitted_: Fitted
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+    def set_params(self, **params: Any) -> Self: ...
+
+
+SomeEstimator = TypeVar("SomeEstimator", bound=Estimator)
 
 
 def on_device(part: Any, device: str) -> Any:

@@ -17,6 +17,7 @@ from drum_lib.inputs import checks
 from drum_lib.inputs.frames import as_frame
 from drum_lib.inputs.names import match_names
 from drum_lib.inputs.outcomes import outcome_numbers
+from drum_lib.messages import Argument, InputError
 from drum_lib.nets.energy import excess_score
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.source import Source
@@ -126,16 +127,57 @@ def prediction_range(
     return path_and_range(model, X, X_target, [], delta)[1]
 
 
+def worst_case_at_target(
+    model: BaseDRUM, X_target: Any, delta: float = 0.01, reference: float | str = 0.0
+) -> pd.DataFrame:
+    """Return each target row's worst case, and its range, from a model file alone.
+
+    The radius is held on the target's patients, as with `ball="target"`, so no source row is
+    needed. For the same reason there is no bias correction, and stage 1 is not shrunk for the
+    target. As `adapt` does, this sets aside all that the model has fitted for any target.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    X_target : array or DataFrame
+        A fair sample of the target's patients.
+    delta, reference
+        As for the estimators.
+
+    Returns
+    -------
+    DataFrame
+        The worst case as `prediction`, and `prediction_range`'s `low` and `high`.
+    """
+    sent = model.plug_in()
+    checks.parameters(sent.get_params() | {"delta": delta, "reference": reference}, None)
+    fitted = sent.fitted_.at_source()
+    checks.binding(fitted.model.recipe, "A worst case without the source's rows")
+    source_mean = fitted.origin.mean if fitted.origin else None
+    aim = source_mean if reference == "mean" else float(reference)
+    if aim is None:
+        raise InputError(
+            Argument("reference", "mean"),
+            " needs the source's mean, which this model's file does not hold. Give a number.",
+        )
+    sent.fitted_ = replace(fitted, model=replace(fitted.model, ball="target"), reference=aim)
+    (worst,), ends = path_and_range(sent, None, X_target, [delta], delta)
+    ends.insert(0, "prediction", worst.predict_mean(X_target))
+    return ends
+
+
 @one_thread()
 def path_and_range(
     model: Estimator, X: Any, X_target: Any, deltas: Iterable[float], delta: float | None = None
 ) -> tuple[list[Estimator], pd.DataFrame]:
     """Return the plug-ins at `deltas`, toward the model's reference, and its `prediction_range`.
 
-    They all come from one search, which costs less than a search for each.
+    They all come from one search, which costs less than a search for each. `X` may be None if the
+    model's ball is the target's.
     """
     converter, X_target = model.converter_, as_frame(X_target, "X_target")
-    x, x_target = converter.x(X), converter.x(X_target, "X_target")
+    x_target = converter.x(X_target, "X_target")
+    x = x_target if X is None and model.model_.ball == "target" else converter.x(X)
     checks.binding(model.model_.recipe, "prediction_range")
     delta = model.delta_ if delta is None else checks.radius(delta)
     if (empty := model.x_encoder_.empty_rows(X_target, "X_target")).all():

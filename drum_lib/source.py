@@ -3,26 +3,35 @@
 import copy
 import math
 import os
-import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 
 from drum_lib.adapting.recalibration import to_scores
 from drum_lib.adapting.spread import own_spread
-from drum_lib.fitted import DRUMWarning, Fitted, Spread
+from drum_lib.aliases import upgrade_source
+from drum_lib.fitted import Fitted, Origin, SomeEstimator, Spread
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.frames import as_frame, select_rows
 from drum_lib.inputs.outcomes import Labels, outcome_numbers
 from drum_lib.inputs.sites import site_numbers
+from drum_lib.messages import (
+    TARGET_X,
+    Argument,
+    InputError,
+    OutOfReach,
+    Place,
+    warn_of_fit,
+)
 from drum_lib.nets.energy import Space
 from drum_lib.nets.seeded_run import History, SeededRun
+from drum_lib.privacy import can_summarise
 from drum_lib.recipes import Recipe
 from drum_lib.stages.known_mean import match_mean
 from drum_lib.stages.model import Model
@@ -33,7 +42,7 @@ from drum_lib.threads import one_thread
 SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
 
 
-class Source:
+class Source(Generic[SomeEstimator]):
     """The stages that depend on the source alone: the outcome model, and the law of A given X.
 
     An estimator's `fit_source` makes one. It holds the source's rows, which the search and the
@@ -52,7 +61,7 @@ class Source:
     @one_thread()
     def __init__(
         self,
-        estimator: Any,
+        estimator: SomeEstimator,
         X: pd.DataFrame,
         y: NDArray[np.float64],
         A: pd.DataFrame,
@@ -60,8 +69,13 @@ class Source:
         binary: bool,
         labels: Labels | None = None,
         site: NDArray[np.intp] | None = None,
+        outcome: str = "",
+        units: str = "",
     ) -> None:
-        """Encode checked tables. `estimator` gives the parameters, and is left as it is."""
+        """Encode checked tables. `estimator` gives the parameters, and is left as it is.
+
+        `outcome` is the name of `y`, and `units` are its units.
+        """
         recipe = self.recipe = checks.parameters(estimator.get_params(), None)
         raw, device = estimator.delta_units == "raw", str(estimator.device)
         converter = Converter.fit(X, y, A, patients, binary, recipe.standardize, raw, device)
@@ -70,11 +84,12 @@ class Source:
         x, a = converter.x(X), converter.a(A)
         self._rows = Sample(x, a, converter.tensor(converter.encode_outcome(y)), x[:0], binary)
         levels = tuple(len(column.levels) for column in converter.a_encoder.categorical)
-        units = [column.sd for column in converter.a_encoder.numeric] + [1] * sum(levels)
-        self._space = Space(levels, converter.tensor(units) if raw and recipe.standardize else None)
+        sds = [column.sd for column in converter.a_encoder.numeric] + [1] * sum(levels)
+        self._space = Space(levels, converter.tensor(sds) if raw and recipe.standardize else None)
 
         self._estimator, self._y, self._labels = copy.copy(estimator), y.copy(), labels
         self._site, self._patients = site, patients
+        self._origin: Origin | None = _origin(y, patients, binary, outcome, units)
         self._seed = checks.seed(estimator.random_state)
         self._blanks = {
             "X": converter.x_encoder.count_blanks(X, "X"),
@@ -88,18 +103,23 @@ class Source:
 
     @classmethod
     def from_tables(
-        cls, estimator: Any, X: Any, y: Any, A: Any, groups: Any = None, site: Any = None
-    ) -> "Source":
+        cls, estimator: SomeEstimator, X: Any, y: Any, A: Any, groups: Any = None, site: Any = None
+    ) -> "Source[SomeEstimator]":
         """Check and encode the arguments of `fit_source`. Nothing is trained until it is needed."""
         checks.same_order(X, y=y, A=A, groups=groups, site=site)
+        units = getattr(y, "attrs", {}).get("units", {})
         X, y, A = checks.source_tables(X, y, A)
         patients = checks.patient_numbers(groups, len(X))
         if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
-            raise ValueError(f"groups has too few patients for three folds: {patients.max() + 1}.")
+            raise InputError(
+                Place.of("groups"), f" has too few patients for three folds: {patients.max() + 1}."
+            )
         binary = is_classifier(estimator)
-        labels = Labels.find(y, estimator.event) if binary else None
+        labels = Labels.find(y, estimator.get_params()["event"]) if binary else None
         codes = None if site is None else site_numbers(site, len(X), several=False)[0]
-        return cls(estimator, X, outcome_numbers(y, labels), A, patients, binary, labels, codes)
+        name = y.name if isinstance(y.name, str) else ""
+        encoded = X, outcome_numbers(y, labels), A, patients, binary, labels, codes
+        return cls(estimator, *encoded, outcome=name, units=str(units.get(name, "")))
 
     @one_thread()
     def stages(self) -> Model:
@@ -133,10 +153,10 @@ class Source:
         device = self.converter.device
         return SeededRun(self._seed, device, progress, history=history, groups=self._groups)
 
-    def with_recipe(self, recipe: Recipe) -> "Source":
+    def with_recipe(self, recipe: Recipe) -> "Source[SomeEstimator]":
         """Return this source under another recipe, keeping the stages that it would fit alike."""
         if recipe.standardize != self.recipe.standardize:
-            raise ValueError("recipe must keep `standardize`, which sets how the rows are encoded.")
+            raise InputError("recipe must keep `standardize`, which sets how the rows are encoded.")
 
         def same(*settings: str) -> bool:
             return all(getattr(recipe, name) == getattr(self.recipe, name) for name in settings)
@@ -151,7 +171,7 @@ class Source:
         return other
 
     @one_thread()
-    def model(self) -> Any:
+    def model(self) -> SomeEstimator:
         """Return the estimator for no particular target: δ = 0, uncorrected, ready to `adapt`."""
         estimator = copy.copy(self._estimator).set_params(delta=0.0, debias=False)
         estimator.fitted_ = self._fitted(self.stages())
@@ -161,7 +181,9 @@ class Source:
         """Write `model()` to one file, with no rows in it, for a target to `load` and `adapt`."""
         write_model(self.model(), path)
 
-    def solve(self, X_target: Any, *, target_mean: float | None = None, **params: Any) -> Any:
+    def solve(
+        self, X_target: Any, *, target_mean: float | None = None, **params: Any
+    ) -> SomeEstimator:
         """Return the fitted estimator that `fit` gives for this target.
 
         Parameters
@@ -182,22 +204,24 @@ class Source:
     ) -> Fitted:
         """Return the fitted state of `solve`'s estimator."""
         if fixed := sorted(set(params) - {"delta", "reference", "debias", "ball"}):
-            raise ValueError(
+            raise InputError(
                 f"solve can change delta, reference, debias and ball, but not {fixed[0]}."
             )
         params = self._estimator.get_params() | params
         checks.parameters(params, target_mean)
         checks.one_of("ball", params["ball"], ("source", "target"))
         if params["ball"] == "target":
-            checks.binding(self.recipe, "ball='target'")
+            checks.binding(self.recipe, Argument("ball", "target"))
         debias, encoder = params["debias"], self.converter.x_encoder
         X_target = as_frame(X_target, "X_target")
         X_target = select_rows(X_target, self.converter.rows_with_values(X_target))
         checks.enough_rows(X_target, "X_target", checks.LEAST_TARGET_ROWS if debias else 1)
         if target_mean is not None and not self._y.min() < target_mean < self._y.max():
-            raise ValueError(
-                f"No radius reaches target_mean={target_mean:g}: it must lie strictly between "
-                f"the source's outcomes, {self._y.min():g} and {self._y.max():g}."
+            raise OutOfReach(
+                "No radius reaches ",
+                Argument("target_mean", target_mean),
+                ": it must lie strictly between "
+                f"the source's outcomes, {self._y.min():g} and {self._y.max():g}.",
             )
         data, run = self.encode(X_target), self.new_run()
         stages = replace(self.stages_for(data), ball=params["ball"])
@@ -214,6 +238,7 @@ class Source:
         _warn_of_shortfalls(model, len(data.x))
         return replace(
             self._fitted(model),
+            source_outcome=None if model.f is self._outcome else self._outcome,
             blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
             history=self._history | run.history,
             reference=reference,
@@ -232,7 +257,8 @@ class Source:
             reference=0.0,
             objective=math.nan,
             source_rows=len(self._y),
-            outcome_sd=float(self._y.std()),
+            outcome_sd=None if self._rows.binary else float(self._y.std()),
+            origin=self._origin,
             spread=self._spread(),
         )
 
@@ -268,41 +294,50 @@ class Source:
         model, reference = match_mean(stages, data, goal, run, debias)
         reached = self.converter.decode_outcome(model.predict(data.x_target)).mean()
         if abs(reached - mean) > 0.02 * self._y.std(ddof=1):
-            raise ValueError(
-                f"No radius reaches target_mean={mean:g}: the nearest mean prediction is "
-                f"{reached:.4g}, at delta={model.delta:.3g}. A shift in A alone does not explain "
-                "the difference between the sites."
+            raise OutOfReach(
+                "No radius reaches ",
+                Argument("target_mean", mean),
+                f": the nearest mean prediction is {reached:.4g}, at ",
+                _delta(model),
+                ". A shift in A alone does not explain the difference between the sites.",
             )
         return model, self.converter.centre + self.converter.spread * reference
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "coding" in state:  # Release 0.2 kept some of this on its estimator.
-            old = vars(state["_estimator"])
-            labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None
-            state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
-            state["converter"] = state.pop("coding")
-            state["_estimator"] = clone(state["_estimator"])
-        vars(self).update({"_site": None} | state)
+        vars(self).update(upgrade_source(state))
+
+
+def _origin(
+    y: NDArray[np.float64], patients: NDArray[np.intp], binary: bool, outcome: str, units: str
+) -> Origin:
+    had_event = np.bincount(patients, y) > 0  # by patient
+    counted = binary and can_summarise(had_event, np.arange(len(had_event)))
+    mean = float(y.mean()) if can_summarise(y, patients) else None
+    return Origin(outcome, units, len(had_event), int(had_event.sum()) if counted else None, mean)
+
+
+def _delta(model: Model) -> Argument:
+    return Argument("delta", float(f"{model.delta:.3g}"))
 
 
 def _warn_of_shortfalls(model: Model, rows: int) -> None:
     if model.gap > 1.1 * model.delta:
-        message = f"the gap is {model.gap:.3g}, above delta={model.delta:.3g}"
-        warnings.warn(f"The energy constraint was not met: {message}.", DRUMWarning, 5)
+        unmet = f"The energy constraint was not met: the gap is {model.gap:.3g}, above "
+        warn_of_fit(unmet, _delta(model), ".")
     if model.recipe.search.binding and (model.target_gap or 0) > SEVERAL * model.delta > 0:
-        warnings.warn(
-            f"The worst case moves A much further at the target than delta={model.delta:.3g} "
-            f"suggests: the gap on the target's rows is {model.target_gap:.3g}. The target has "
+        warn_of_fit(
+            "The worst case moves A much further at the target than ",
+            _delta(model),
+            f" suggests: the gap on the target's rows is {model.target_gap:.3g}. The target has "
             "patients unlike the source's, and the paper's ball hardly limits their A. To hold "
-            "them to delta, set ball='target'.",
-            DRUMWarning,
-            5,
+            "them to delta, set ",
+            Argument("ball", "target"),
+            ".",
+            about=TARGET_X,
         )
     if model.correction is not None and model.correction.overlap < 0.9:
-        warnings.warn(
+        warn_of_fit(
             f"Weak overlap between the source and the worst case (effective sample size "
             f"{model.effective_rows:.0f} of {rows}): the correction falls back toward "
-            f"the plug-in, keeping at most {model.correction.overlap:.0%} of its size.",
-            DRUMWarning,
-            5,
+            f"the plug-in, keeping at most {model.correction.overlap:.0%} of its size."
         )

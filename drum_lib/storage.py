@@ -1,15 +1,12 @@
 """The model file: a safetensors file of weights, with everything else as JSON in its header.
 
 The header's metadata has four entries: "format" (always "drum"), "version", "model" (the JSON) and
-"sha256" (of the JSON, then of each tensor's bytes in order of name). The JSON mirrors the
-dataclasses in `KINDS`, field by field. A change to their fields or to the layout of a network's
-weights therefore needs a new version, and a migration in `read_model`.
+"sha256" (of the JSON, then of each tensor's bytes in order of name). The JSON holds the estimator's
+class, its parameters and its `Fitted`, as a mirror of the dataclasses in `KINDS`, field by field.
 
-Version 2 added `reach` and `rare` to a column. Version 3 added `linear_start` to a recipe, and
-`linear` and `share` to an outcome model. Their defaults give what the earlier versions did. Version
-4 stores one `Fitted`, where the others stored the estimator's attributes: see `fitted.upgrade`.
-It adds `ball` and `target_gap` to a model, `levels` to a search, and `shared`, `coding`, `unknown`
-and `text` to a column.
+A change to their fields, or to the layout of a network's weights, needs a new version. A field that
+an older file lacks takes its default, which must give what that file gave. Any other migration is
+in `aliases.upgrade_estimator`.
 """
 
 import hashlib
@@ -27,8 +24,9 @@ import torch
 from sklearn.base import is_classifier
 from torch import Tensor
 
+from drum_lib.aliases import upgrade_estimator
 from drum_lib.files import atomic_path
-from drum_lib.fitted import Adaptation, Fitted, Spread, Tilt, upgrade
+from drum_lib.fitted import Adaptation, Estimator, Fitted, Origin, Spread, Tilt
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import Column, TableEncoder
 from drum_lib.inputs.outcomes import Labels
@@ -41,14 +39,14 @@ from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome
 
-VERSION = 4
+VERSION = 5
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)
 _INPUTS = (Converter, TableEncoder, Column, Labels)
-_FITTED = (Fitted, Spread, Adaptation, Tilt)
+_FITTED = (Fitted, Origin, Spread, Adaptation, Tilt)
 KINDS = {k.__name__: k for k in (*_FITTED, *_STAGES, *_INPUTS, Recipe, Schedule, Search)}
 
 
-def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
+def write_model(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     """Write an estimator's parameters and fitted attributes."""
     adapted = estimator.fitted_.adaptation
     if adapted and (adapted.labelled or adapted.rows) < LEAST_PATIENTS:
@@ -74,7 +72,7 @@ def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
 
     params = estimator.get_params() | {"device": "cpu"}
     if not isinstance(params["random_state"], Integral | None):
-        params["random_state"] = estimator.seed_
+        params["random_state"] = estimator.fitted_.seed
     fitted = {"fitted_": estimator.fitted_} | _users_own(estimator)
     kind = "DRUMClassifier" if is_classifier(estimator) else "DRUMRegressor"
     text = json.dumps({"estimator": kind, "params": pack(params), "fitted": pack(fitted)})
@@ -84,7 +82,7 @@ def write_model(estimator: Any, path: str | os.PathLike[str]) -> None:
         scratch.write_bytes(safetensors.torch.save(tensors, header))
 
 
-def _users_own(estimator: Any) -> dict[str, Any]:
+def _users_own(estimator: Estimator) -> dict[str, Any]:
     """Return the attributes that a user has added, such as a note of where a model came from."""
     ours = {*estimator.get_params(), "fitted_"}
     return {
@@ -133,7 +131,7 @@ def read_model(path: str | os.PathLike[str], estimators: tuple[type, ...]) -> An
         stored = json.loads(header["model"])
         kind = {estimator.__name__: estimator for estimator in estimators}[stored["estimator"]]
         estimator = kind(**unpack(stored["params"]))
-        vars(estimator).update(upgrade(unpack(stored["fitted"])))
+        vars(estimator).update(upgrade_estimator(vars(estimator) | unpack(stored["fitted"])))
     except (KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise ValueError(f"{damaged}: {error!r}") from error
     return estimator

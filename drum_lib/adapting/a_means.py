@@ -11,7 +11,13 @@ from drum_lib.inputs.checks import is_number
 from drum_lib.inputs.columns import Column
 from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.names import canonical, match_names
+from drum_lib.messages import (
+    Argument,
+    InputError,
+    Place,
+)
 
+A_MEANS = Argument("a_means")
 ROUNDING = 0.005  # of each share, as in a table of whole percentages
 
 
@@ -23,6 +29,7 @@ class KnownMean:
     """
 
     name: str
+    column: Any
     place: int
     given: float
     offset: float
@@ -33,27 +40,40 @@ class KnownMean:
         return self.offset + self.unit * self.given
 
 
+def of_a(column: Any) -> Place:
+    """Return the place of a column of A at the target, which knows at most its mean."""
+    return Place("A", "target", column)
+
+
 def read_a_means(a_means: Any, fitted: Fitted) -> list[KnownMean]:
     """Check `adapt`'s argument against the source's columns of A."""
     if not isinstance(a_means, Mapping | pd.Series):
-        raise ValueError(f"a_means must map columns of A to their means, not be {a_means!r}.")
+        raise InputError(A_MEANS, f" must map columns of A to their means, not be {a_means!r}.")
     encoder = fitted.converter.a_encoder
     columns, known = {column.name: column for column in encoder.columns}, []
     names = match_names(a_means.keys(), columns)
     for given, value in a_means.items():
         if given not in names:
-            raise ValueError(f"a_means has {given!r}, but the columns of A are {list(columns)}.")
+            raise InputError(
+                A_MEANS,
+                f" has {given!r}, but the columns of A are {list(columns)}.",
+                about=of_a(given),
+            )
         column = columns[names[given]]
         if list(names.values()).count(column.name) > 1:
-            raise ValueError(f"a_means gives {column.name!r} more than once.")
+            raise InputError(
+                A_MEANS, f" gives {column.name!r} more than once.", about=of_a(column.name)
+            )
         blank = _blank_share(column, fitted)
         if column in encoder.numeric:
             known.append(_mean(column, value, encoder, blank))
         elif column in encoder.categorical:
             known.extend(_shares(column, value, encoder, blank))
         else:
-            raise ValueError(
-                f"a_means has {given!r}, which the model does not use: it never varied."
+            raise InputError(
+                A_MEANS,
+                f" has {given!r}, which the model does not use: it never varied.",
+                about=of_a(column.name),
             )
     return known
 
@@ -67,10 +87,14 @@ def _blank_share(column: Column, fitted: Fitted) -> float:
 
 def _mean(column: Column, mean: Any, encoder: TableEncoder, blank: float) -> KnownMean:
     if not is_number(mean):
-        raise ValueError(f"a_means needs a finite number for {column.name!r}, not {mean!r}.")
+        raise InputError(
+            A_MEANS,
+            f" needs a finite number for {column.name!r}, not {mean!r}.",
+            about=of_a(column.name),
+        )
     centre, sd = (column.mean, column.sd) if encoder.standardize else (0.0, 1.0)
     place, offset = encoder.numeric.index(column), (blank * column.fill - centre) / sd
-    return KnownMean(repr(column.name), place, mean, offset, (1 - blank) / sd)
+    return KnownMean(repr(column.name), column.name, place, mean, offset, (1 - blank) / sd)
 
 
 def _shares(
@@ -80,30 +104,44 @@ def _shares(
     if is_number(shares) and len(levels) == 2 and all(isinstance(v, int | float) for v in levels):
         low, high = sorted(levels)  # The mean of two numbers says how common each is.
         if not low <= shares <= high:
-            raise ValueError(f"The mean of {name!r} must lie from {low} to {high}, not {shares}.")
+            raise InputError(
+                f"The mean of {name!r} must lie from {low} to {high}, not {shares}.",
+                about=of_a(name),
+            )
         shares = {high: (shares - low) / (high - low)}
     if not isinstance(shares, Mapping | pd.Series):
-        raise ValueError(
-            f"{name!r} has the categories {levels}, so a_means needs a share for some of them, "
-            f"as in {{{levels[0]!r}: 0.2}}, not {shares!r}."
+        raise InputError(
+            f"{name!r} has the categories {levels}, so ",
+            A_MEANS,
+            f" needs a share for some of them, as in {{{levels[0]!r}: 0.2}}, not {shares!r}.",
+            about=of_a(name),
         )
     spelt, given = [canonical(level) for level in levels], dict(shares)
     for level, share in given.items():
         if canonical(level) not in spelt:
-            raise ValueError(f"a_means has {level!r}, but the categories of {name!r} are {levels}.")
+            raise InputError(
+                A_MEANS,
+                f" has {level!r}, but the categories of {name!r} are {levels}.",
+                about=of_a(name),
+            )
         if not (is_number(share) and 0 <= share <= 1):
-            raise ValueError(
-                f"The share of {name!r} = {level!r} must be from 0 to 1, not {share!r}."
+            raise InputError(
+                f"The share of {name!r} = {level!r} must be from 0 to 1, not {share!r}.",
+                about=of_a(name),
             )
     if len(set(map(canonical, given))) < len(given):
-        raise ValueError(f"a_means gives a category of {name!r} more than once.")
+        raise InputError(
+            A_MEANS, f" gives a category of {name!r} more than once.", about=of_a(name)
+        )
     total, complete, slack = sum(given.values()), len(given) == len(levels), ROUNDING * len(given)
     if total > 1 + slack or (complete and total < 1 - slack):
-        raise ValueError(f"The shares of {name!r} add up to {total:.3g}, where the whole is 1.")
+        raise InputError(
+            f"The shares of {name!r} add up to {total:.3g}, where the whole is 1.", about=of_a(name)
+        )
     whole = total if complete else max(total, 1)
     before = encoder.categorical[: encoder.categorical.index(column)]
     first = len(encoder.numeric) + sum(len(other.levels) for other in before)
     for level, share in given.items():
         place = first + spelt.index(canonical(level))
         filled = blank if canonical(level) == canonical(column.fill) else 0.0
-        yield KnownMean(f"{name!r} = {level!r}", place, share / whole, filled, 1 - blank)
+        yield KnownMean(f"{name!r} = {level!r}", name, place, share / whole, filled, 1 - blank)

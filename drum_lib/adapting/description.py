@@ -8,7 +8,7 @@ def describe(found: Adaptation, binary: bool) -> list[str]:
     mean, outcome = ("risk", "rate") if binary else ("prediction", "mean outcome")
     low, high = found.interval
     answer = f"The mean {mean} is {found.mean:.3g}"
-    if found.mean_given:
+    if found.mean_given and not found.denominator:
         answer += f", which is the {outcome} given, so the interval has no width."
     else:
         answer += f". A 90% interval for the site's {outcome} runs from {low:.3g} to {high:.3g}."
@@ -50,11 +50,21 @@ def _of_a(found: Adaptation, outcome: str) -> list[str]:
 
 
 def _basis(found: Adaptation, outcome: str) -> list[str]:
+    if found.denominator:
+        return [
+            f"The interval comes from the {found.denominator:,} patients behind the given "
+            f"{outcome}, taken as a fair sample. Four times as many would halve it."
+        ]
     if found.mean_given:
         return []
     basis = source_of_spread(found.sites)
     more = "More outcomes" if found.labelled else "Outcomes for some patients"
+    narrower = f"{more} would narrow it"
+    if found.charts:
+        rounded = int(float(f"{found.charts:.2g}"))
+        patients = f"{rounded:,} {'more ' if found.labelled else ''}patients"
+        narrower = f"The outcomes of about {patients}, chosen at random, would halve it"
     return [
         f"The interval comes from {'the outcomes, and from ' if found.labelled else ''}{basis}. "
-        f"{more} would narrow it, and the site's {outcome} would close it."
+        f"{narrower}, and the site's {outcome} would close it."
     ]

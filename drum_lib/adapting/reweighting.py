@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from torch import Tensor
 
-from drum_lib.adapting.a_means import KnownMean
+from drum_lib.adapting.a_means import A_MEANS, KnownMean, of_a
 from drum_lib.fitted import Tilt
+from drum_lib.messages import (
+    OutOfReach,
+)
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.generator import repeat
 from drum_lib.stages.model import Model
@@ -43,10 +46,12 @@ def find_tilt(model: Model, x: Tensor, known: list[KnownMean], run: SeededRun) -
         worst = int(miss.abs().argmax())
         mean = known[worst]
         expected = (draws[..., worst].mean().item() - mean.offset) / mean.unit
-        raise ValueError(
-            f"a_means is out of reach for {mean.name}: it gives {mean.given:.4g}, where the source "
+        raise OutOfReach(
+            A_MEANS,
+            f" is out of reach for {mean.name}: it gives {mean.given:.4g}, where the source "
             f"expects {expected:.4g} of such patients, and has too few with values so far off. "
-            "Check its units, or leave it out."
+            "Check its units, or leave it out.",
+            about=of_a(mean.column),
         )
     slopes = noise.new_zeros(_draw(model, x[:1], noise).shape[-1])
     slopes[places] = theta / scale

@@ -1,5 +1,7 @@
 """How far a new site's outcomes may lie from what a model expects of them."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
@@ -51,6 +53,35 @@ def chance_margin(scores: Array, binary: bool, sd: float) -> float:
     """Return the 90% margin that chance alone gives to the shift of these patients' outcomes."""
     cohort = max(LEAST_COHORT / len(scores), 1) * information(scores, binary, sd)
     return Z / max(cohort, float(binary)) ** 0.5  # At least one event is allowed for.
+
+
+def interval_of_mean(
+    mean: float, patients: int | None, binary: bool, sd: float
+) -> tuple[float, float]:
+    """Return a 90% interval for a mean over this many `patients`. With None it has no width.
+
+    A rate gets Jeffreys's interval. A quantity is taken to have the source's `sd`.
+    """
+    if patients is None:
+        return mean, mean
+    if not binary:
+        return mean - Z * sd / patients**0.5, mean + Z * sd / patients**0.5
+    low, high = stats.beta.ppf(ENDS, patients * mean + 0.5, patients * (1 - mean) + 0.5)
+    return float(low), float(high)
+
+
+def charts_to_halve(scores: Array, y: Array, binary: bool, sd: float, half_width: float) -> int:
+    """Return about how many more outcomes would halve an interval of this `half_width`, in scores.
+
+    Half the width is four times the precision, so they must bring three times what is known now.
+    A quantity's noise is measured on the outcomes `y`, NaN where unknown. The part of the source's
+    variance that the scores leave counts as one more of them.
+    """
+    residuals = (y - scores)[np.isfinite(y)]
+    unexplained = max(sd**2 - scores.var(), sd**2 / 10)
+    noise = math.sqrt((residuals @ residuals + unexplained) / (len(residuals) + 1))
+    each = max(information(scores, binary, noise) / len(scores), 1e-12)
+    return math.ceil(3 * (Z / half_width) ** 2 / each)
 
 
 def pool_sites(estimates: Array, variances: Array) -> tuple[float, float]:

@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 
 from drum_lib.inputs.frames import blanks, plain
 from drum_lib.inputs.names import canonical
+from drum_lib.messages import (
+    InputError,
+    Where,
+)
 from drum_lib.privacy import can_summarise
 
 RARE = "(rare)"  # the category that takes the place of those with too few patients
@@ -23,7 +27,9 @@ def numeric_codes(x: NDArray[np.float64], patients: NDArray[np.intp]) -> tuple[i
     return tuple(map(int, values)) if common else ()
 
 
-def refuse_other_codes(values: pd.Series, codes: tuple[Any, ...], rare: float, where: str) -> None:
+def refuse_other_codes(
+    values: pd.Series, codes: tuple[Any, ...], rare: float, where: Where
+) -> None:
     """Stop if new values have taken the place of the source's `codes`, listed commonest first.
 
     Values that are only absent, as on a ward of women, or only new, are no other coding. Up to a
@@ -46,7 +52,7 @@ def refuse_other_codes(values: pd.Series, codes: tuple[Any, ...], rare: float, w
         shortened = any(a.startswith(b) or b.startswith(a) for a in absent for b in new)
         differ = replaced or (shortened and not rare and strange == rows.sum())
     if differ:
-        raise ValueError(other_codes(where, counts.index, codes))
+        raise other_codes(where, counts.index, codes)
 
 
 def _renumbered(ours: NDArray[Any], theirs: NDArray[Any]) -> bool:
@@ -58,10 +64,11 @@ def _renumbered(ours: NDArray[Any], theirs: NDArray[Any]) -> bool:
     return bool(len(ours) == 2 or shifted or all_new)
 
 
-def other_codes(where: str, theirs: Iterable[Any], ours: Iterable[Any]) -> str:
+def other_codes(where: Where, theirs: Iterable[Any], ours: Iterable[Any]) -> InputError:
     """Say that a column is coded with the values `theirs`, and at the source with `ours`."""
     new, old = (sorted(map(plain, values), key=str)[:8] for values in (theirs, ours))
-    return (
-        f"{where} has the values {new}, but the source has {old}: the codings differ. "
-        "Recode one file, so that a value means the same in both."
+    return InputError(
+        where,
+        f" has the values {new}, but the source has {old}: the codings differ. "
+        "Recode one file, so that a value means the same in both.",
     )

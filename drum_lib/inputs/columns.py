@@ -12,11 +12,17 @@ from drum_lib.inputs import screening
 from drum_lib.inputs.codings import RARE, numeric_codes
 from drum_lib.inputs.frames import blanks, is_sparse, numbers, plain
 from drum_lib.inputs.names import canonical
-from drum_lib.inputs.screening import WILD, name_rows, not_wild, warn_of_codes, warn_of_data
+from drum_lib.inputs.screening import WILD, name_rows, not_wild, warn_of_codes
+from drum_lib.messages import (
+    Argument,
+    InputError,
+    Where,
+    warn_of_data,
+)
 from drum_lib.privacy import LEAST_PATIENTS, can_summarise, landmarks
 
 MAX_CATEGORIES = 200
-_TOO_FEW = "is left out: too few patients differ from the rest for a summary to hide them."
+_TOO_FEW = " is left out: too few patients differ from the rest for a summary to hide them."
 
 
 @dataclass
@@ -27,6 +33,7 @@ class Column:
     share `rare` of a table's rows may have categories outside `levels` without a warning.
     A `shared` column is compared between sites, whose values may not replace its `coding` with
     another. `unknown` lists the codes for a blank, and `text` says that a file was read as typed.
+    `units` are those that the source's file gave, if any.
     """
 
     name: Any
@@ -42,12 +49,13 @@ class Column:
     coding: tuple[Any, ...] = ()
     unknown: tuple[str, ...] = ()
     text: bool = False
+    units: str = ""
 
     @classmethod
     def fit(
         cls,
         values: pd.Series,
-        where: str,
+        where: Where,
         two_is_categorical: bool,
         patients: NDArray[np.intp] | None = None,
     ) -> "Column":
@@ -59,7 +67,7 @@ class Column:
         """
         known = ~blanks(values)
         if not known.any():
-            raise ValueError(f"{where} has no values.")
+            raise InputError(where, " has no values.")
         least = 1 if patients is None else LEAST_PATIENTS
         patients = np.arange(len(values)) if patients is None else patients
         if not _holds_categories(values[known], where):
@@ -67,7 +75,7 @@ class Column:
             distinct = len(np.unique(x[known]))
             checkbox = distinct == 1 and not known.all()
             if np.abs(x[known]).max() > 1e30:
-                raise ValueError(f"{where} has values too large to compute with.")
+                raise InputError(where, " has values too large to compute with.")
             if not (checkbox or (two_is_categorical and distinct == 2)):
                 usual = not_wild(x)
                 return cls._of_numbers(plain(values.name), x[usual], where, patients[usual], least)
@@ -75,10 +83,10 @@ class Column:
 
     @classmethod
     def _of_numbers(
-        cls, name: Any, x: NDArray[np.float64], where: str, patients: NDArray[np.intp], least: int
+        cls, name: Any, x: NDArray[np.float64], where: Where, patients: NDArray[np.intp], least: int
     ) -> "Column":
         if least > 1 and not can_summarise(x, patients):
-            warn_of_data(f"{where} {_TOO_FEW}")
+            warn_of_data(where, _TOO_FEW)
             return cls(name, RARE, [RARE], rare=1.0)
         low, median, high = landmarks(x, patients, least)
         sd = float(x.std()) if x.min() < x.max() else 0.0
@@ -87,30 +95,32 @@ class Column:
 
     @classmethod
     def _of_categories(
-        cls, values: pd.Series, where: str, patients: NDArray[np.intp], least: int
+        cls, values: pd.Series, where: Where, patients: NDArray[np.intp], least: int
     ) -> "Column":
         known = ~blanks(values)
         cells = values.astype(object).where(known, "")
         keys = cells.map({cell: canonical(cell) for cell in cells.unique()})
         if (count := keys[known].nunique()) > MAX_CATEGORIES:
-            raise ValueError(
-                f"{where} has {count:,} categories, and the limit is {MAX_CATEGORIES}. "
-                "If it is an identifier or free text, leave it out."
+            raise InputError(
+                where,
+                f" has {count:,} categories, and the limit is {MAX_CATEGORIES}. "
+                "If it is an identifier or free text, leave it out.",
             )
         if count == 1 and not known.all():
             warn_of_data(
-                f"{where} has one value and blanks, like a checkbox: a blank is a category."
+                where, " has one value and blanks, like a checkbox: a blank is a category."
             )
             known = np.ones_like(known)
         spelling = {canonical(cell): plain(cell) for cell in cells.value_counts().index[::-1]}
         pooled = pool_rare(keys[known], patients[known], least)
         sizes = pooled.value_counts().sort_index()
         if len(sizes) < 2 <= keys[known].nunique():
-            warn_of_data(f"{where} {_TOO_FEW}")
+            warn_of_data(where, _TOO_FEW)
         elif len(sizes) > 1 and sizes.get(RARE, 0) > known.sum() / 2:
             warn_of_data(
-                f"{where} says little: most rows have a category of under {LEAST_PATIENTS} "
-                "patients, and those are pooled. Group its values, or leave it out."
+                where,
+                f" says little: most rows have a category of under {LEAST_PATIENTS} "
+                "patients, and those are pooled. Group its values, or leave it out.",
             )
         levels = [spelling.get(level, RARE) for level in sizes.index] or [RARE]
         fill = "" if "" in sizes else levels[sizes.argmax() if len(sizes) else 0]
@@ -130,7 +140,7 @@ class Column:
         coded |= pd.to_numeric(found, errors="coerce").isin(as_numbers)
         return values.astype(object).mask(values.isin(found[coded])) if coded.any() else values
 
-    def codes(self, values: pd.Series, where: str) -> NDArray[np.intp]:
+    def codes(self, values: pd.Series, where: Where) -> NDArray[np.intp]:
         """Number each value by its category. A blank becomes `fill`, and so does an unseen value
         unless there is a pool of rare ones."""
         known = {canonical(level): code for code, level in enumerate(self.levels)}
@@ -144,8 +154,9 @@ class Column:
         if strange[codes].mean() > self.rare:
             unseen = [plain(value) for value in found[strange[:-1]]]
             warn_of_data(
-                f"{where} has categories that the source lacks, or has too few of: "
-                f"{str(unseen[:5])[1:-1]}. They are treated as {self.levels[other]!r}."
+                where,
+                f" has categories that the source lacks, or has too few of: "
+                f"{str(unseen[:5])[1:-1]}. They are treated as {self.levels[other]!r}.",
             )
         known.setdefault("", fill)
         coded = np.array([*(known.get(canonical(value), other) for value in found), fill])[codes]
@@ -154,7 +165,7 @@ class Column:
             self._warn_if_flat(coded, values, where, suspect=coded[0] == fill)
         return coded
 
-    def filled(self, values: pd.Series, where: str) -> NDArray[np.float64]:
+    def filled(self, values: pd.Series, where: Where) -> NDArray[np.float64]:
         """Read the numbers, with the source's median for blanks and wild values."""
         x = numbers(values, where)
         usual = ~np.isnan(x) & ~warn_of_codes(x, where)
@@ -166,16 +177,17 @@ class Column:
         if self._in_other_units(x[usual]):
             side = "above" if x[usual].mean() > self.mean else "below"
             warn_of_data(
-                f"{where} often lies far {side} the source's, which runs from {self.low:.4g} to "
-                f"{self.high:.4g}. Check its units."
+                where,
+                f" often lies far {side} the source's, which runs from {self.low:.4g} to "
+                f"{self.high:.4g}. Check its units.",
             )
         elif screening.has_two_clusters(x[usual & ~wild]):
-            warn_of_data(f"{where} has two clusters far apart, as °F among °C. Check its units.")
+            warn_of_data(where, " has two clusters far apart, as °F among °C. Check its units.")
         elif (far := usual & far & ~wild).any():
-            warn_of_data(f"{where} is far outside the source's range at {name_rows(values, far)}.")
+            warn_of_data(where, f" is far outside the source's range at {name_rows(values, far)}.")
         if (named := usual & wild).any():
             warn_of_data(
-                f"{where} has a wild value, read as a blank, at {name_rows(values, named)}."
+                where, f" has a wild value, read as a blank, at {name_rows(values, named)}."
             )
         x = np.where(np.isnan(x) | wild, self.fill, x)
         if self.sd > 0:
@@ -183,19 +195,19 @@ class Column:
         return x
 
     def _warn_if_flat(
-        self, filled: NDArray[Any], values: pd.Series, where: str, suspect: bool
+        self, filled: NDArray[Any], values: pd.Series, where: Where, suspect: bool
     ) -> None:
         """Warn of a column that does not vary. Without blanks, its one value must be `suspect`."""
         if len(filled) < 10:
             return
         flat, count = np.ptp(filled) == 0, blanks(values).sum()
-        advice = "If only the source records it, it belongs in A."
+        advice = "If only the source records it, it belongs in ", Argument("A"), "."
         if flat and count:
-            warn_of_data(f"{where} is the same in every row, once its {count:,} blanks are filled.")
+            warn_of_data(where, f" is the same in every row, once its {count:,} blanks are filled.")
         elif self.shared and flat and suspect and len(filled) >= 30:
-            warn_of_data(f"{where} is the same in every row. {advice}")
+            warn_of_data(where, " is the same in every row. ", *advice)
         elif self.shared and is_sparse(values):
-            warn_of_data(f"{where} is blank in nearly every row. {advice}")
+            warn_of_data(where, " is blank in nearly every row. ", *advice)
 
     def _in_other_units(self, x: NDArray[np.float64]) -> bool:
         """Tell whether many values lie outside the source's range, or all are on another scale."""
@@ -209,7 +221,7 @@ class Column:
         return bool(rescaled or (beyond > self.sd / 2).mean() > 0.1 or (beyond > 0).mean() > 0.5)
 
 
-def _holds_categories(seen: pd.Series, where: str) -> bool:
+def _holds_categories(seen: pd.Series, where: Where) -> bool:
     """Tell whether a column's values, without its blanks, are categories."""
     if isinstance(seen.dtype, pd.CategoricalDtype) or seen.dtype.kind not in "OUS":
         return isinstance(seen.dtype, pd.CategoricalDtype)
@@ -223,8 +235,9 @@ def _holds_categories(seen: pd.Series, where: str) -> bool:
         return True
     codes = bool((parsed % 1 == 0).all() and parsed.nunique() <= MAX_CATEGORIES)
     warn_of_data(
-        f"{where} holds many numbers as text, taken as {'categories' if codes else 'numbers'}. "
-        "To be sure, give it a numeric dtype or pandas' category dtype."
+        where,
+        f" holds many numbers as text, taken as {'categories' if codes else 'numbers'}. "
+        "To be sure, give it a numeric dtype or pandas' category dtype.",
     )
     return codes
 

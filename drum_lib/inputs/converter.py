@@ -11,7 +11,14 @@ from torch import Tensor
 
 from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.leaks import warn_of_few_events, warn_of_leak
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.messages import (
+    NEW_X,
+    TARGET_X,
+    InputError,
+    Place,
+    Where,
+    warn_of_data,
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Converter:
         for name, table, encoder in (("X", X, x_encoder), ("A", A, a_encoder)):
             found = encoder.match(table, name)
             for column in (*encoder.numeric, *encoder.categorical):
-                where = f"{name} column {column.name!r}"
+                where = Place.of(name).at(column.name)
                 warn_of_leak(found[column.name], y, not column.levels, where)
                 width += max(len(column.levels) - 1, 1)
         warn_of_few_events(y, patients, width)
@@ -56,23 +63,24 @@ class Converter:
             device=device,
         )
 
-    def x(self, X: Any, name: str = "X") -> Tensor:
+    def x(self, X: Any, name: Where = "X") -> Tensor:
         """Encode shared covariates, to shape (n, d_X). Messages call the table `name`."""
         return self.tensor(self.x_encoder.transform(X, name))
 
     def rows_with_values(self, X_target: Any) -> NDArray[np.bool_]:
         """Mark the target's rows that are not empty, and warn of the others."""
         if (empty := self.x_encoder.empty_rows(X_target, "X_target")).all():
-            raise ValueError("X_target has no row with any value.")
+            raise InputError(TARGET_X, " has no row with any value.")
         if empty.any():
             warn_of_data(
-                f"X_target has {empty.sum():,} rows with no values, which take no part in the fit."
+                TARGET_X,
+                f" has {empty.sum():,} rows with no values, which take no part in the fit.",
             )
         return ~empty
 
-    def a(self, A: Any) -> Tensor:
+    def a(self, A: Any, name: Where = "A") -> Tensor:
         """Encode the source's own covariates, to shape (n, d_A)."""
-        return self.tensor(self.a_encoder.transform(A, "A"))
+        return self.tensor(self.a_encoder.transform(A, name))
 
     def encode_outcome(self, outcome: Any) -> Any:
         """Express an outcome, or a reference, in the stages' units."""
@@ -83,7 +91,9 @@ class Converter:
         outcome = self.centre + self.spread * mean.cpu().numpy().astype(np.float64)
         if not np.isfinite(outcome).all():
             row = np.isfinite(outcome).argmin()
-            raise ValueError(f"The prediction at position {row} overflows: X is extreme there.")
+            raise InputError(
+                f"The prediction at position {row} overflows: ", NEW_X, " is extreme there."
+            )
         return outcome
 
     def tensor(self, values: Any) -> Tensor:

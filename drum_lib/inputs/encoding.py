@@ -11,6 +11,11 @@ from drum_lib.inputs.codings import refuse_other_codes
 from drum_lib.inputs.columns import Column
 from drum_lib.inputs.frames import as_frame, blanks
 from drum_lib.inputs.names import canonical, match_names
+from drum_lib.messages import (
+    InputError,
+    Place,
+    Where,
+)
 
 
 @dataclass
@@ -34,7 +39,7 @@ class TableEncoder:
     def fit(
         cls,
         table: Any,
-        name: str = "X",
+        name: Where = "X",
         standardize: bool = True,
         two_is_categorical: bool = False,
         patients: NDArray[np.intp] | None = None,
@@ -43,13 +48,15 @@ class TableEncoder:
 
         A DataFrame's `attrs` may hold the options that it was read with: "blank", the codes for
         unknown by column, and "text", a list of columns. The codes are blanks in later tables too.
+        It may also hold "units", by column.
         """
         frame, columns = as_frame(table, name), []
         for label, values in frame.items():
-            column = Column.fit(values, f"{name} column {label!r}", two_is_categorical, patients)
+            column = Column.fit(values, Place.of(name).at(label), two_is_categorical, patients)
             column.shared = patients is not None and not two_is_categorical  # a source's X
             column.unknown = tuple(map(canonical, frame.attrs.get("blank", {}).get(label, ())))
             column.text = label in frame.attrs.get("text", ())
+            column.units = str(frame.attrs.get("units", {}).get(label, ""))
             columns.append(column)
         return cls(columns, standardize)
 
@@ -69,34 +76,36 @@ class TableEncoder:
     def categorical(self) -> list[Column]:
         return [column for column in self.columns if len(column.levels) > 1]
 
-    def match(self, table: Any, name: str) -> dict[Any, pd.Series]:
+    def match(self, table: Any, name: Where) -> dict[Any, pd.Series]:
         """Find the source's columns in `table`: by name if both have names, else in order."""
         frame, names = as_frame(table, name), [column.name for column in self.columns]
         paired = match_names(names, frame)
         if list(range(len(names))) == names or list(range(frame.shape[1])) == list(frame):
             if frame.shape[1] != len(names):
-                raise ValueError(
-                    f"{name} has {frame.shape[1]} columns, but the source's X has {len(names)}."
+                raise InputError(
+                    Place.of(name),
+                    f" has {frame.shape[1]} columns, but the source's X has {len(names)}.",
                 )
             if len(paired) < len(names):
                 paired = dict(zip(names, frame, strict=True))
         lacks = [label for label in names if label not in paired]
         extra = [label for label in frame if label not in paired.values()]
         if lacks or extra:
-            raise ValueError(
-                f"{name} must have the same columns as the source's X. "
-                f"It lacks {lacks or 'none'} and adds {extra or 'none'}."
+            raise InputError(
+                Place.of(name),
+                f" must have the same columns as the source's X. "
+                f"It lacks {lacks or 'none'} and adds {extra or 'none'}.",
             )
         return {c.name: c.blanked(frame[paired[c.name]]) for c in self.columns}
 
-    def transform(self, table: Any, name: str = "X") -> NDArray[np.float32]:
+    def transform(self, table: Any, name: Where = "X") -> NDArray[np.float32]:
         """Encode `table`, comparing each column with the source's: see `Column`."""
         found, numeric = self.match(table, name), self.numeric
         width = len(numeric) + sum(len(column.levels) for column in self.categorical)
         out = np.zeros((len(found[self.columns[0].name]), width), dtype=np.float32)
         number, block = 0, len(numeric)
         for column in self.columns:
-            values, where = found[column.name], f"{name} column {column.name!r}"
+            values, where = found[column.name], Place.of(name).at(column.name)
             if column.shared and column.coding:
                 refuse_other_codes(values, column.coding, column.rare, where)
             if column.levels:
@@ -109,17 +118,17 @@ class TableEncoder:
             if column.sd > 0:
                 x = (x - column.mean) / column.sd if self.standardize else x
                 if np.abs(x).max() > 1e15:
-                    raise ValueError(f"{where} has values too large to compute with.")
+                    raise InputError(where, " has values too large to compute with.")
                 out[:, number] = x
                 number += 1
         return out
 
-    def count_blanks(self, table: Any, name: str) -> dict[Any, int]:
+    def count_blanks(self, table: Any, name: Where) -> dict[Any, int]:
         """Count the blanks in each column that has any."""
         counts = {label: int(blanks(v).sum()) for label, v in self.match(table, name).items()}
         return {label: count for label, count in counts.items() if count}
 
-    def empty_rows(self, table: Any, name: str) -> NDArray[np.bool_]:
+    def empty_rows(self, table: Any, name: Where) -> NDArray[np.bool_]:
         """Mark the rows that say nothing: blank in two or more columns, and in all there are."""
         blank = np.column_stack([blanks(values) for values in self.match(table, name).values()])
         only_checkboxes = all(column.fill == "" for column in self.columns)

@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from drum_lib.inputs.names import canonical
+from drum_lib.messages import (
+    InputError,
+    Place,
+    Where,
+)
 
 
 def plain(value: Any) -> Any:
@@ -17,19 +22,20 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value).strip()
 
 
-def as_frame(table: Any, name: str) -> pd.DataFrame:
+def as_frame(table: Any, name: Where) -> pd.DataFrame:
     """View an array, or a pandas, Polars or Arrow table, as a DataFrame that is not empty."""
+    name = Place.of(name)
     if table is None or issparse(table):
         kind = "None" if table is None else "a sparse matrix"
-        raise ValueError(f"{name} must be a dense array or a DataFrame, not {kind}.")
+        raise InputError(name, f" must be a dense array or a DataFrame, not {kind}.")
     try:
         frame = _to_pandas(table)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{name} must be a table of rows and columns: {error}") from error
+        raise InputError(name, f" must be a table of rows and columns: {error}") from error
     if frame.empty:
-        raise ValueError(f"{name} is empty: it has shape {frame.shape}.")
+        raise InputError(name, f" is empty: it has shape {frame.shape}.")
     if twice := [label for label, count in Counter(map(canonical, frame)).items() if count > 1]:
-        raise ValueError(f"{name} has more than one column called {twice[0]!r}.")
+        raise InputError(name, f" has more than one column called {twice[0]!r}.")
     # Arrow's own dictionaries become pandas' categories.
     coded = [label for label, kind in frame.dtypes.items() if str(kind).startswith("dictionary<")]
     if coded:
@@ -72,10 +78,10 @@ def is_sparse(values: pd.Series) -> bool:
     return bool((~blanks(values)).sum() < max(len(values) / 20, min(5, len(values) / 4)))
 
 
-def numbers(values: pd.Series, where: str) -> NDArray[np.float64]:
+def numbers(values: pd.Series, where: Where) -> NDArray[np.float64]:
     """Read a column as finite numbers, with NaN for blanks."""
     if values.dtype.kind in "mMc":
-        raise ValueError(f"{where} holds {values.dtype} values. Turn them into real numbers first.")
+        raise InputError(where, f" holds {values.dtype} values. Turn them into real numbers first.")
     parsed = pd.to_numeric(
         values if values.dtype.kind in "biuf" else values.astype(object), errors="coerce"
     )
@@ -84,5 +90,5 @@ def numbers(values: pd.Series, where: str) -> NDArray[np.float64]:
     if bad.any():
         row = int(bad.argmax())
         kind = "an infinite value" if np.isinf(out[row]) else "text among its numbers"
-        raise ValueError(f"{where} has {kind}: {plain(values.iloc[row])!r} at position {row}.")
+        raise InputError(where, f" has {kind}: {plain(values.iloc[row])!r} at position {row}.")
     return out

@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 
 from drum_lib.inputs.frames import blanks
 from drum_lib.inputs.names import canonical, canonical_name
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.messages import (
+    SOURCE_Y,
+    Where,
+    warn_of_data,
+)
 from drum_lib.privacy import LEAST_PATIENTS, unusual_patients
 
 EVENTS_PER_COLUMN = 5
@@ -33,11 +37,12 @@ def warn_of_few_events(y: NDArray[np.float64], patients: NDArray[np.intp], colum
     warn_of_data(
         f"The source has too few {kind} for its {columns:,} columns: {events:,} patients {who}, "
         f"and a fit needs {EVENTS_PER_COLUMN} for each column or category. Predictions may be "
-        "far off. Use fewer columns or more patients." + exposed * (events < LEAST_PATIENTS)
+        "far off. Use fewer columns or more patients." + exposed * (events < LEAST_PATIENTS),
+        about=SOURCE_Y,
     )
 
 
-def warn_of_leak(values: pd.Series, y: NDArray[np.float64], numeric: bool, where: str) -> None:
+def warn_of_leak(values: pd.Series, y: NDArray[np.float64], numeric: bool, where: Where) -> None:
     """Warn of a column that seems to have been recorded after the outcome `y`."""
     known = ~blanks(values)
     seen = pd.to_numeric(values[known]) if numeric else values[known].astype(object).map(canonical)
@@ -51,8 +56,9 @@ def warn_of_leak(values: pd.Series, y: NDArray[np.float64], numeric: bool, where
     else:
         return
     warn_of_data(
-        f"{where} may give the outcome away: {sign}. Unless it is known when the prediction is "
-        "made, leave it out, or the predictions will be wrong."
+        where,
+        f" may give the outcome away: {sign}. Unless it is known when the prediction is "
+        "made, leave it out, or the predictions will be wrong.",
     )
 
 

@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 from drum_lib.inputs import checks
 from drum_lib.inputs.frames import numbers
 from drum_lib.inputs.names import canonical
-from drum_lib.inputs.screening import likely_event, name_rows, not_wild, warn_of_codes, warn_of_data
+from drum_lib.inputs.screening import likely_event, name_rows, not_wild, warn_of_codes
+from drum_lib.messages import (
+    SOURCE_Y,
+    Argument,
+    InputError,
+    Place,
+    warn_of_data,
+)
 
 
 @dataclass(frozen=True)
@@ -25,23 +32,33 @@ class Labels:
         """Learn the labels of `y`. Without an `event`, warn if its name suggests the other one."""
         classes, chosen = checks.classes(y, event)
         if event is None and likely_event(y.name, classes) != chosen:
-            warn_of_data(f"The event is taken to be {chosen!r}. For {classes[0]!r}, set `event`.")
+            warn_of_data(
+                f"The event is taken to be {chosen!r}. For {classes[0]!r}, set ",
+                Argument("event", quoted=True),
+                ".",
+                about=checks.outcome_place(y),
+            )
         is_event = (y.astype(object).map(canonical) == canonical(chosen)).to_numpy(dtype=bool)
         return cls(np.unique([y[is_event].iloc[0], y[~is_event].iloc[0]]), chosen)
 
 
-def outcome_numbers(y: pd.Series, labels: Labels | None) -> NDArray[np.float64]:
+def outcome_numbers(
+    y: pd.Series, labels: Labels | None, table: Place = SOURCE_Y
+) -> NDArray[np.float64]:
     """Return `y` as 0 and 1 by its `labels`, or without any as a quantity."""
+    name = checks.outcome_place(y, table)
     if labels is not None:
         spelt = y.astype(object).map(canonical)
         if unknown := set(spelt) - set(map(canonical, labels.classes)):
-            raise ValueError(
-                f"y has labels that the source lacks: {sorted(unknown)[:5]}. "
-                f"The source's are {labels.classes.tolist()}."
+            raise InputError(
+                table,
+                f" has labels that the source lacks: {sorted(unknown)[:5]}. "
+                f"The source's are {labels.classes.tolist()}.",
+                about=name,
             )
         return (spelt == canonical(labels.event)).to_numpy(dtype=np.float64)
-    outcome = numbers(y, name := checks.outcome_name(y))
+    outcome = numbers(y, name)
     if (wild := ~not_wild(outcome) & ~warn_of_codes(outcome, name)).any():
         where = name_rows(y, wild)
-        warn_of_data(f"{name} has a wild value at {where}. Mend it, or it will sway the fit.")
+        warn_of_data(name, f" has a wild value at {where}. Mend it, or it will sway the fit.")
     return outcome

@@ -4,7 +4,6 @@ A warning may end up in a report that leaves the hospital, so none quotes one pa
 """
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from drum_lib.inputs.names import canonical_name
+from drum_lib.messages import (
+    Argument,
+    InputError,
+    Where,
+    warn_of_data,
+)
 
 _Array = NDArray[np.float64]
 
@@ -23,14 +28,6 @@ _DEATH = {"dead", "death", "deceased", "died", "expired", "fatal", "mortality"}
 _SURVIVAL = {"alive", "living", "survival", "survived", "survivor"}
 _NO = re.compile(r"(no|not|non|never|without|nein|nee|nej)( .*)?|none|neg(ative)?|absent")
 _UNEVENTFUL = _SURVIVAL | {"censored", "control", "discharged", "healthy", "normal", "recovered"}
-
-
-class DataWarning(UserWarning):
-    """Something in a table looks wrong, or was read in a way that needs checking."""
-
-
-def warn_of_data(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def name_rows(values: pd.Series, marked: NDArray[np.bool_]) -> str:
@@ -71,14 +68,17 @@ def _codes(x: _Array) -> list[float]:
     return found
 
 
-def warn_of_codes(x: _Array, where: str) -> NDArray[np.bool_]:
+def warn_of_codes(x: _Array, where: Where) -> NDArray[np.bool_]:
     """Warn if the numbers seem to hold a code for unknown, and mark its rows."""
     coded = np.isin(x, codes := _codes(x))
     if codes:
         usual = [f"{code:g}" for code in codes if code == 0 or _CODE.fullmatch(f"{code:g}")]
         warn_of_data(
-            f"{where} has {' or '.join(usual) or 'one value'} in {coded.sum():,} rows, far from "
-            "its other values. If that stands for unknown, name it in the option `blank`."
+            where,
+            f" has {' or '.join(usual) or 'one value'} in {coded.sum():,} rows, far from "
+            "its other values. If that stands for unknown, name it in the option ",
+            Argument("blank", quoted=True),
+            ".",
         )
     return coded
 
@@ -97,12 +97,13 @@ def has_two_clusters(x: _Array) -> bool:
     return False
 
 
-def refuse_compound_numbers(seen: pd.Series, where: str) -> None:
+def refuse_compound_numbers(seen: pd.Series, where: Where) -> None:
     """Stop on a quantity written as text, which would become many meaningless categories."""
     if seen.nunique() > 20 and seen.astype(str).str.fullmatch(_COMPOUND).mean() > 0.5:
-        raise ValueError(
-            f"{where} holds values like 120/80 or 00:07:30, which are neither numbers nor "
-            "categories. Give each part a column, or write each value as one number."
+        raise InputError(
+            where,
+            " holds values like 120/80 or 00:07:30, which are neither numbers nor "
+            "categories. Give each part a column, or write each value as one number.",
         )
 
 

@@ -16,6 +16,11 @@ from drum_lib.inputs.frames import select_rows
 from drum_lib.inputs.names import canonical
 from drum_lib.inputs.outcomes import Labels, outcome_numbers
 from drum_lib.inputs.sites import LEAST_SITE_PATIENTS, site_numbers
+from drum_lib.messages import (
+    Argument,
+    InputError,
+    parts_of,
+)
 from drum_lib.nets import linear
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.sites.gap import measure_site_gap
@@ -113,13 +118,17 @@ def compare_sites(
             )
             rows[names[code]] = _compare(fitted, outcome[old].to_numpy(), patients[old], *theirs)
         except ValueError as error:
-            raise ValueError(f"Cannot compare the site {names[code]!r}: {error}") from error
+            raise InputError(
+                f"Cannot compare the site {names[code]!r}: ", *parts_of(error)
+            ) from error
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("site")
 
 
 def _find(source: Any, names: list[Any]) -> int:
     if canonical(source) not in (keys := [canonical(name) for name in names]):
-        raise ValueError(f"source={source!r} is not one of the sites, such as {names[:10]}.")
+        raise InputError(
+            Argument("source", source), f" is not one of the sites, such as {names[:10]}."
+        )
     return keys.index(canonical(source))
 
 
