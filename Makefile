@@ -3,16 +3,27 @@ JOBS ?= 2
 BIN := .venv/bin
 UV := _build/uv/bin/uv
 READY := .venv/.installed
-# A notebook's cells share a kernel, so a file goes to one process.
-PYTEST := $(BIN)/pytest -n $(JOBS) --dist loadfile
+# A notebook's cells share a kernel, so a file goes to one process. Files start in the order given,
+# so name the slowest first, and no core waits at the end.
+PYTEST := $(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder
+# All that tests the library and the hospitals' tool, but for the stages' slow checks of accuracy.
+QUICK := tests/hospital tests/test_*.py tests/adapting tests/baselines tests/inputs tests/nets \
+	drum_lib drum_hospital
 
-.PHONY: book test lint refresh installs mutations steady lock floors help
+.PHONY: book test quick released lint refresh installs mutations steady lock floors help
 
 book: $(READY) ## run every notebook, then build the book in _build/html
 	$(BIN)/drum-book . --run --jobs $(JOBS)
 
 test: lint ## lint, then the tests, the doctests, nbval, the book's build and the browser test
-	$(PYTEST) --nbval drum_lib book/drum_book tests notebooks
+	$(PYTEST) --nbval notebooks tests drum_lib drum_hospital book/drum_book
+
+quick: $(READY) ## while you work: ruff, and the tests of the library and the hospitals' tool
+	$(BIN)/ruff check .
+	$(PYTEST) $(QUICK)
+
+released: $(READY) ## run every notebook of every earlier release on today's code
+	$(BIN)/pytest -n $(JOBS) --dist worksteal tests/book/check_released_notebooks.py
 
 lint: $(READY) ## ruff, the layers of imports, and mypy
 	$(BIN)/ruff check .
@@ -46,8 +57,8 @@ floors: $(UV) ## run the library's tests with the oldest versions that pyproject
 	$(UV) pip freeze -q -p _build/floors --exclude-editable > _build/floors/pins
 	$(UV) pip install -q -p _build/floors -c _build/floors/pins \
 		cvxpy engression hypothesis matplotlib nbval polars pyarrow pyreadstat pytest-xdist
-	_build/floors/bin/pytest -n $(JOBS) drum_lib tests/test_*.py \
-		tests/adapting tests/baselines tests/inputs tests/nets tests/stages tests/tables
+	_build/floors/bin/pytest -n $(JOBS) drum_lib drum_hospital/tables tests/test_*.py \
+		tests/adapting tests/baselines tests/inputs tests/nets tests/stages tests/hospital/tables
 
 $(UV):
 	$(PYTHON) -m venv _build/uv

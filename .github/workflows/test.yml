@@ -11,7 +11,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     env:
       CHROMIUM: google-chrome # on the runner already
       PIP_EXTRA_INDEX_URL: https://download.pytorch.org/whl/cpu # torch without CUDA
@@ -43,7 +43,10 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: python -m pip install -r requirements.lock -e .
-      - run: python -m pytest -n auto drum_lib tests/test_*.py tests/baselines tests/inputs tests/nets tests/stages tests/tables
+      - name: The library, adapt and the three commands
+        run: >
+          python -m pytest -n auto --dist loadfile drum_lib drum_hospital tests/test_*.py
+          tests/adapting tests/baselines tests/hospital tests/inputs tests/nets tests/stages
 
   floors: # the oldest versions that pyproject.toml allows
     runs-on: ubuntu-latest

@@ -1,4 +1,7 @@
-"""What was made with an earlier release still works. Its fixtures are never regenerated."""
+"""What was made with an earlier release still works. Its fixtures are never regenerated.
+
+The released notebooks take longer, and are run by `check_released_notebooks.py`.
+"""
 
 import importlib
 import inspect
@@ -98,7 +101,10 @@ def test_the_project_itself_uses_no_old_path():
     spellings = [way for path in MOVED for way in (path, " import ".join(path.rsplit(".", 1)))]
     spellings += [path.replace(".", "/") + ".py" for path in MOVED]
     old = re.compile("|".join(rf"{re.escape(spelling)}\b" for spelling in spellings))
-    folders = [ROOT / name for name in ("drum_lib", "book", "notebooks", "tests", "data_stubs")]
+    folders = [
+        ROOT / name
+        for name in ("drum_lib", "drum_hospital", "book", "notebooks", "tests", "data_stubs")
+    ]
     files = [
         path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".md")
     ]
@@ -106,19 +112,6 @@ def test_the_project_itself_uses_no_old_path():
     for path in files:
         if path.name not in allowed and FIXTURES not in path.parents:
             assert not old.search(path.read_text("utf-8")), path
-
-
-@pytest.mark.parametrize(
-    "source",
-    [FIRST / f"{name}.py" for name in ("quickstart", "setting_2", "your_data")]
-    + [SECOND / f"notebooks/{name}.py" for name in ("real_sites", "your_data")],
-    ids=lambda path: str(path.relative_to(FIXTURES)),
-)
-def test_a_released_notebook_runs_unchanged(source, tmp_path):
-    from drum_book.pages.chapters import run_chapter
-
-    run_chapter(Path(shutil.copy(source, tmp_path)), tmp_path / "done.ipynb")
-    assert '"image/png"' in (tmp_path / "done.ipynb").read_text("utf-8")
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

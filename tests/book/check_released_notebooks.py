@@ -1,0 +1,36 @@
+"""Every notebook of every release runs, unchanged, on today's code. `make released` runs these.
+
+A chapter whose code a later release repeats is run once. Released parameters shorten the runs.
+"""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+from drum_book.pages.chapters import execute_chapter
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+_SMALL_STUDY = {"n": 1000, "n_target": 300, "n_tests": 20}
+SHORTER = {
+    "setting_1": _SMALL_STUDY,
+    "setting_2": _SMALL_STUDY,
+    "setting_3": _SMALL_STUDY,
+    "ohca": {"n_resamples": 200},
+    "real_data": {"n_resamples": 200},
+    "your_data": {"n_resamples": 200},
+}
+BY_CODE = {
+    ast.dump(ast.parse(path.read_text("utf-8"))): path
+    for path in sorted(FIXTURES.glob("release_*/**/*.py"))
+}
+
+
+@pytest.mark.parametrize(
+    "source", BY_CODE.values(), ids=lambda path: path.relative_to(FIXTURES).as_posix()
+)
+def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
+    parameters = [(name, str(value)) for name, value in SHORTER.get(source.stem, {}).items()]
+    done = execute_chapter(source, tmp_path, parameters)
+    outputs = [output for cell in done.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
