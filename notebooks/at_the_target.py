@@ -1,16 +1,13 @@
 # %% [markdown]
-# (at_the_target)=
+# <a id="at_the_target"></a>
+#
 # # At the target
 #
-# The paper's fit needs both sites' rows on one machine, which two hospitals are seldom allowed. Here the
-# source sends one file with no rows in it. The target then adapts the model on its own, with whatever it
-# knows, and gets an interval for its event rate.
+# The paper's fit needs the rows of both hospitals on one machine, which is seldom allowed. Can the
+# second hospital, the *target*, use the model of the first, the *source*, without them?
 #
-# :::{note}
-# This chapter is our extension. The paper leaves open how to use several sources while keeping their data
-# private {cite:p}`li2026drum`. We meet a part of that: no row travels between the source and the target.
-# The source's hospitals must still pool theirs, and the file has {ref}`no formal guarantee of privacy <tables-privacy>`.
-# :::
+# It can. The source sends one file with no rows in it. The target then adapts the model to whatever
+# it knows of its own patients, and gets an interval for its event rate.
 
 # %% tags=["parameters"]
 seed = 0  # seeds the data and the fit
@@ -26,131 +23,203 @@ import numpy as np
 import pandas as pd
 
 from drum_book.pages import parameters as check
-from drum_book.pages.notebook import exact, say, show_figure, show_table, start, trained, verdict
+from drum_book.pages.notebook import say, show_figure, show_table, start
 from drum_book.pages.style import color
-from drum_book.theory.two_clinics import two_clinics
+from drum_book.real_sites.recalibration import move_to, recalibrate
+from drum_book.theory.two_clinics import true_risk, two_clinics
+from drum_hospital.scoring.linear import predict_linear
 from drum_lib import DRUMClassifier, load
 from drum_lib.adapting import recalibration, spread
+from drum_lib.radius import worst_case_at_target
 
 start()
 shift = check.number("shift", shift, low=-1, high=1)
 labelled = check.whole("labelled", labelled, low=5, high=3000)
 scratch = tempfile.TemporaryDirectory()
 folder = Path(scratch.name)
-exact("at_the_target_least_sites", spread.LEAST_SITES)
-exact("at_the_target_least_patients", spread.LEAST_SITE_PATIENTS)
-exact("at_the_target_tails", recalibration.TAILS)
-exact("at_the_target_slope", recalibration.SLOPE_SD, "g")
-exact("at_the_target_log_odds", spread.BENCHMARK_LOG_ODDS, "g")
-exact("at_the_target_sd", spread.BENCHMARK_SD, "g")
 
-# %% [markdown]
-# ## The source sends a file
-#
-# We use the synthetic clinics of the {ref}`quickstart`, where the true risks are known. The source records age and sex,
-# and three blood tests that the target lacks. It needs to know nothing of the target but which columns it has.
-
-# %%
 source, target = two_clinics(shift, random_state=seed)
-
-fitted = DRUMClassifier(random_state=seed).fit_source(source.X, source.y, A=source.A)
-fitted.save(folder / "source.drum")
-
-# %% [markdown]
-# ## The target adapts it
-#
-# `adapt` trains no network, and gives the same answer every time. It starts from δ = 0, since guessing a shift
-# {ref}`did not pay at real sites <real-sites-advice>`. **Knowing nothing** but its own $X$, the target carries the model over.
+died, rate = pd.Series(source.y, name="died"), target.y.mean()
+outcomes = pd.Series(target.y)[:labelled]  # as from a review of the first patients' charts
 
 # %%
-model = load(folder / "source.drum")
-local = {"Nothing": model.adapt(target.X)}
-say(local["Nothing"].describe(), tolerance=0.01)
+# At the source
+DRUMClassifier(random_state=seed).fit_source(source.X, died, A=source.A).save(folder / "model.drum")
+
+# At the target
+model = load(folder / "model.drum")
+as_sent = model.adapt(target.X)
+reviewed = model.adapt(target.X, y=outcomes)
+
+# %% tags=["remove-input"]
+before, after = as_sent.adaptation_.mean, reviewed.adaptation_.mean
+answer = (
+    "A few of the target's own outcomes move a model that is off toward the truth."
+    if abs(after - rate) < abs(before - rate) - 0.02
+    else "Here the target's own outcomes do little to improve the model."
+)
+say(
+    f"**{answer}** At our synthetic target, {rate:.0%} of the patients die. The model as sent "
+    f"expects {before:.0%}, and after a review of {labelled:,} charts it expects {after:.0%}.",
+    tolerance=0.01,
+    markup=True,
+)
 
 # %% [markdown]
-# **Means of $A$** may be in an annual report or an audit, although no patient's record has them. `adapt` draws each
-# patient's $A$ as the source would, and reweights the draws until their means match. Give any of the columns,
-# and for a category its share, as in `{"rhythm": {"VF": 0.2}}`.
+# > **This chapter is our extension.** [Li et al. (2026)](../book/references.md#li2026drum) leave open
+# > how to use several sources while keeping their data private. We meet a part of that: no row travels
+# > between the source and the target. The source's hospitals must still pool theirs, and the file has
+# > [no formal guarantee of privacy](../book/tables.md#tables-privacy).
+#
+# ## What the file says
+#
+# We use the synthetic clinics of the [quickstart](quickstart.ipynb#quickstart), where the true risks
+# are known. Both record age and sex ($X$). Only the source records three blood tests ($A$). The source
+# needs to know nothing of the target but which columns it has.
+#
+# A model that arrives in a file can say what it is. Check its ranges against your own units.
+
+# %%
+print(model.describe())
+
+# %% [markdown]
+# ## What the target knows
+#
+# `adapt` trains no network, and gives the same answer every time. It assumes no difference between the
+# sites until it is told of one, since guessing
+# [did not pay at real sites](real_sites.ipynb#real-sites-advice). There are three things to tell it,
+# alone or together.
+#
+# **Means of $A$** may be in an annual report or an audit, although no patient's record has them.
+# `adapt` draws each patient's $A$ as the source would, and reweights the draws until their means match.
+# Give any of the columns, and for a category its share, as in `{"rhythm": {"VF": 0.2}}`. It warns if
+# few draws are left to carry the weight. It refuses a mean that the source's patients cannot reach,
+# which is what a wrong unit looks like.
+#
+# **Some outcomes** refit the intercept and the slope. With few of them the model hardly moves, and with
+# many they take over. They must be a fair sample: the first patients of the year will do, and those who
+# came back to the clinic will not.
+#
+# **The event rate** moves the intercept. Give its `denominator` too, the number of patients that it was
+# counted on. Without that, the rate is taken to be exact.
 
 # %%
 reported = {"lactate": target.A["lactate"].mean(), "pH": target.A["pH"].mean()}
-local["A's means"] = model.adapt(target.X, a_means=reported)
-say(local["A's means"].describe(), tolerance=0.02)
-
-# %% [markdown]
-# The gap is on the scale of the radius δ. `adapt` warns if few draws are left to carry the weight, and refuses a
-# mean that the source's patients cannot reach, which is what a wrong unit looks like.
-#
-# **Some outcomes** refit the intercept and the slope. With few of them the model hardly moves, and with many they take over.
-# They must be a fair sample: the first patients of the year will do, and those who came back to the clinic will not.
-
-# %%
-outcomes = pd.Series(target.y)[:labelled]
-local["Some outcomes"] = model.adapt(target.X, y=outcomes)
-say(local["Some outcomes"].describe(), tolerance=0.01)
-
-# %% [markdown]
-# **The rate** moves the intercept. Given A's means too, the target can test DRUM's assumption for itself: if only
-# $A$ differs, those means alone should bring the model to the rate.
-
-# %%
-local["The rate"] = model.adapt(target.X, target_mean=target.y.mean())
-local["A's means and the rate"] = model.adapt(
-    target.X, a_means=reported, target_mean=target.y.mean()
-)
-say(local["A's means and the rate"].describe(), tolerance=0.15)
+local = {
+    "Nothing": as_sent,
+    "Means of A": model.adapt(target.X, a_means=reported),
+    "Some outcomes": reviewed,
+    "The rate": model.adapt(target.X, target_mean=rate, denominator=len(target.y)),
+}
 
 # %% tags=["hide-input"]
-fig, ax = plt.subplots(figsize=(7, 2.6))
+fig, ax = plt.subplots(figsize=(6, 2.4))
 for line, each in enumerate(local.values()):
     ax.hlines(line, *each.mean_interval_, color("DRUM adapted"), linewidth=2.5)
-    ax.plot(each.predict_mean(target.X).mean(), line, "o", color=color("DRUM adapted"))
-ax.axvline(target.y.mean(), color="black", linestyle=":", label="the target's rate")
+    ax.plot(each.adaptation_.mean, line, "o", color=color("DRUM adapted"))
+ax.axvline(rate, color="black", linestyle=":", label="the target's rate")
 ax.set_yticks(range(len(local)), local)
 ax.set(xlabel="Mean risk, and 90% interval for the rate", xlim=0, ylim=(len(local) - 0.5, -0.5))
 ax.legend(loc="lower right")
 show_figure(
     fig,
-    "What each kind of knowledge does. A's means move the interval, outcomes narrow it, and the rate closes it.",
+    "What each kind of knowledge does. Means of A move the interval. Outcomes and the rate also narrow it.",
     "For each kind of knowledge, the mean risk and its interval, beside the target's rate.",
     synthetic=True,
 )
-trained("at_the_target_mean", local["A's means"].adaptation_.mean, ".3f", tolerance=0.01)
-exact("at_the_target_rate", target.y.mean(), ".3f")
-missed = [
-    name
-    for name, each in local.items()
-    if not each.adaptation_.mean_given
-    and not each.mean_interval_[0] <= target.y.mean() <= each.mean_interval_[1]
-]
-verdict(
-    "at_the_target_held",
-    not missed,
-    "Here every interval holds the rate.",
-    "Not every interval holds the rate here: a 90% interval misses one time in ten.",
-)
 widths = {name: np.ptp(each.mean_interval_) for name, each in local.items()}
-assert widths["The rate"] == 0 < widths["Some outcomes"]
+assert 0 < widths["The rate"] < widths["Nothing"]
+missed = [
+    name[0].lower() + name[1:]
+    for name, each in local.items()
+    if not each.mean_interval_[0] <= rate <= each.mean_interval_[1]
+]
+say(
+    f"Knowing {' or '.join(missed)}, the interval misses the rate here, as a 90% interval does one time in ten."
+    if missed
+    else "Here every interval holds the rate."
+)
 
 # %% [markdown]
-# With no outcome at all, A's means give a mean risk of {glue:text}`at_the_target_mean`, where the rate is
-# {glue:text}`at_the_target_rate`. {glue:text}`at_the_target_held` These clinics were built to obey the assumption. {ref}`real_sites` measures what
-# each kind of knowledge is worth where it may not hold.
+# Does this take DRUM? We give the same knowledge to a logistic regression on age and sex, and to a
+# control that knows nothing of any patient and quotes one risk to all. Neither uses $A$, so its means
+# leave them as they were.
+
+
+# %% tags=["hide-input"]
+def distance(risks, site_shift=shift):
+    """The root mean square distance from the true risks given age and sex."""
+    return np.sqrt(np.mean((risks - true_risk(target.X, site_shift)) ** 2))
+
+
+def told(risks):
+    """Any model's risks, after each kind of knowledge in turn."""
+    with_outcomes = recalibrate(risks, np.arange(labelled), outcomes, binary=True, sd=1.0)
+    return [risks, risks, with_outcomes, move_to(risks, rate, binary=True)]
+
+
+one_risk = np.full(len(target.X), source.y.mean())
+predictions = {
+    "Adapted model": [each.predict_mean(target.X) for each in local.values()],
+    "Regression": told(predict_linear(source.X, died, target.X, binary=True)),
+    "One risk for all": told(one_risk),
+}
+errors = pd.DataFrame(predictions, pd.Index(local, name="The target knows")).map(distance)
+caption = "How far each method is from the true risks (root mean square). Lower is better."
+show_table(errors, caption, synthetic=True, tolerance=0.01)
+
+lead = errors["Regression"] - errors["Adapted model"]
+with_outcomes = (
+    "Given outcomes or the rate, the regression does about as well as the adapted model."
+    if lead[["Some outcomes", "The rate"]].abs().max() < 0.015
+    else "Given outcomes or the rate, the two models differ here, as the table shows."
+)
+with_means = (
+    "What the adapted model adds is the use of the means of A, which need no outcome at all."
+    if lead["Means of A"] > 0.015
+    else "The means of A add little here."
+)
+say(f"{with_outcomes} {with_means}")
+
+# %% [markdown]
+# These clinics were built so that only $A$ differs between them, as DRUM assumes.
+# [Real sites](real_sites.ipynb#real_sites) measures what each kind of knowledge is worth where that may
+# not hold.
 #
-# (at-the-target-interval)=
-# ## The interval
-#
-# `mean_interval_` is a 90% interval for the target's rate. `predict_interval` gives each patient's risk if the
-# rate is at either end, so a risk always lies inside.
+# Given both the means of $A$ and the rate, a target can test the assumption for itself. If only $A$
+# differs, its means alone should bring the model to the rate.
 
 # %%
-ours = local["Some outcomes"]
-ours.save(folder / "ours.drum")  # for later patients
+both = model.adapt(target.X, a_means=reported, target_mean=rate).adaptation_
 
-patients = target.X.assign(risk=ours.predict_mean(target.X)).join(ours.predict_interval(target.X))
-caption = (
-    "Five patients' risks, and their risks at the two ends of the interval for the site's rate."
+# %% tags=["remove-input"]
+say(
+    f"From age and sex, the model expects a rate of {both.mean_from_x:.0%}. The means of A take "
+    f"that to {both.mean_from_a:.0%}, and the rate is {rate:.0%}. "
+    + (
+        "The first is already within chance of it, so A has nothing to explain."
+        if both.explained is None
+        else "So A explains most of the difference."
+        if abs(both.explained - 1) < 0.5
+        else "So A does not account for the difference."
+    ),
+    tolerance=0.02,
 )
+
+# %% [markdown]
+# <a id="at-the-target-interval"></a>
+#
+# ## The interval
+#
+# `mean_interval_` is a 90% interval for the target's rate. `predict_with_interval` gives each patient's
+# risk, and what it would be if the rate were at either end.
+
+# %%
+reviewed.save(folder / "ours.drum")  # for later patients
+patients = target.X.join(reviewed.predict_with_interval(target.X))
+
+# %% tags=["remove-input"]
+caption = "Five patients' risks, with those at the two ends of the interval for the site's rate."
 show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.02)
 
 # %% [markdown]
@@ -158,52 +227,147 @@ show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, toleran
 # |---|---|
 # | how far a site's overall level may be from the model's, for any reason, as other sites have been | a site that differs more than those did, as one abroad or with another definition of the outcome may |
 # | chance in the outcomes of this many patients | errors in who is at higher risk, and in one group's risks |
-# | what a fair sample of outcomes adds | any error in a rate or a mean that you gave |
+# | what a fair sample of outcomes adds, and chance in a rate that has its denominator | any other error in a rate or a mean that you gave |
 #
-# **If the source gives `site`**, and has {glue:text}`at_the_target_least_sites` hospitals or more of {glue:text}`at_the_target_least_patients` patients each, the interval comes from
-# them. Each one's shift from the model is measured in log odds, and the shifts are pooled with random effects, by Paule and
-# Mandel's rule. The margin is that of a $t$ prediction interval for a new site, with two degrees of freedom fewer than sites.
+# A target with no outcomes may ask how many charts to review. To halve an interval takes four times the
+# precision, so the charts must bring three times what is known already. The model works out how many
+# that is, and `describe` says so.
+
+# %%
+charts = as_sent.adaptation_.charts
+halved = model.adapt(target.X, y=pd.Series(target.y)[:charts])
+
+# %% tags=["hide-input"]
+share = np.ptp(halved.mean_interval_) / widths["Nothing"]
+say(
+    f"It asks for {charts} charts. With their outcomes, the interval has {share:.0%} of its "
+    "former width. Half is the typical result: the width also depends on the rate that the charts show.",
+    tolerance=0.05,
+)
+
+# %% [markdown]
+# ### Where the width comes from
+
+# %% tags=["remove-input"]
+say(
+    f"**If the source gives `site`**, and has at least {spread.LEAST_SITES} hospitals of "
+    f"{spread.LEAST_SITE_PATIENTS} patients each, the interval comes from them. Each one's shift "
+    "from the model is measured in log odds, and the shifts are pooled with random effects, by "
+    "Paule and Mandel's rule. The margin is that of a *t* prediction interval for a new site, with "
+    "two degrees of freedom fewer than sites.",
+    markup=True,
+)
+say(
+    f"**Otherwise** it comes from our benchmark of real sites: {spread.BENCHMARK_LOG_ODDS:g} in log "
+    f"odds, or {spread.BENCHMARK_SD:g} SD of a continuous outcome. Those sites mostly shared a "
+    "study's protocol, so yours may be further off. "
+    "[The benchmark](real_sites.ipynb#real-sites-interval) measures how often both kinds hold.",
+    markup=True,
+)
+say(
+    "**Outcomes** take that margin as a prior with heavy tails, so that they can overrule it: a *t* "
+    f"with {recalibration.TAILS} degrees of freedom. The slope's prior is normal, with mean 1 and "
+    f"SD {recalibration.SLOPE_SD:g}.",
+    markup=True,
+)
+say(
+    "**A rate with its denominator** gets Jeffreys's interval, in place of all these. The mean of a "
+    "continuous outcome gets a normal interval, with the source's SD.",
+    markup=True,
+)
+
+# %% [markdown]
+# <a id="at-the-target-worst-case"></a>
 #
-# **Otherwise** it comes from our benchmark: {glue:text}`at_the_target_log_odds` in log odds, or {glue:text}`at_the_target_sd` SD of
-# a continuous outcome. Those sites mostly shared a study's protocol, so yours may be further off.
-# {ref}`The benchmark <real-sites-interval>` measures how often both kinds hold.
+# ## The paper's worst case, from the file alone
 #
-# **Outcomes** take that margin as a prior with heavy tails, a $t$ with {glue:text}`at_the_target_tails` degrees of freedom, so that they can overrule it. The slope's
-# prior is normal, with mean 1 and SD {glue:text}`at_the_target_slope`.
+# So far we have assumed no unknown shift. The paper's method does assume one. It lets the distribution
+# of $A$ move by up to a radius δ, and predicts for the worst case, which by default means lower risks.
 #
+# The paper measures that move over the source's patients. Measured over the target's, it needs no source
+# rows. The price is the paper's bias correction, which does need them and is left out.
+
+# %%
+worst = worst_case_at_target(model, target.X, delta=0.05)
+
+# %% tags=["hide-input"]
+sent = as_sent.predict_mean(target.X)
+rivals = {
+    "Worst case": worst["prediction"],
+    "Model as sent": sent,
+    "Model as sent, scaled down": sent * worst["prediction"].mean() / sent.mean(),
+    "One risk for all": one_risk,
+}
+sites = {"healthier": -0.6, "no different": 0.0, "sicker": 0.6}
+trade = pd.DataFrame(
+    {site: {name: distance(rivals[name], by) for name in rivals} for site, by in sites.items()}
+).rename_axis(columns="If the target is")
+caption = (
+    "Distance from the true risks, if the target's blood tests are better or worse than the source's "
+    f"by {sites['sicker']:g} SD. The third row multiplies every risk by one factor, to reach the "
+    "worst case's mean."
+)
+show_table(trade, caption, synthetic=True, tolerance=0.015)
+
+gain = trade.loc["Model as sent"] - trade.loc["Worst case"]
+assert gain["healthier"] > 0 > gain["sicker"]
+over_scaling = trade.loc["Model as sent, scaled down"] - trade.loc["Worst case"]
+say(
+    "The worst case gains where the target is healthier than the source, and loses where it is sicker. "
+    + (
+        "Scaling all risks down does much the same."
+        if over_scaling.abs().max() < 0.02
+        else "Scaling all risks down does not do the same."
+    )
+)
+say(
+    "Its columns `low` and `high` are two scenarios for the site, and not a confidence interval. They "
+    f"are the risks under the lowest and the highest mean that the radius allows, here "
+    f"{worst['low'].mean():.0%} and {worst['high'].mean():.0%}.",
+    tolerance=0.02,
+    markup=True,
+)
+
+# %% [markdown]
 # ## From files
 #
-# Two commands do all this without Jupyter. They read files {ref}`as the report does <tables>`, and print what was assumed,
-# the mean risk with its interval, how many blanks were filled in, and every warning.
+# Three commands do all this without Jupyter. They [read files as they come](../book/tables.md#tables),
+# and print what was assumed, the mean risk with its interval, and every warning.
 #
 # ```bash
 # # At the source
 # drum-fit source.csv --outcome died --missing lactate ph rhythm --site hospital --out source.drum
 #
-# # At the target. Each flag is optional.
+# # At the target: what is this model, and how well does it do here?
+# drum-report source.drum
+# drum-report source.drum target.csv --outcome died --by sex
+#
+# # The risks. Each flag is optional.
 # drum-predict source.drum target.csv --a-means lactate=3.1 rhythm:VF=0.2 \
-#     --target-mean 0.04 --outcome died --out risks.csv --save ours.drum
+#     --target-mean 0.04 --denominator 850 --outcome died --out risks.csv --save ours.drum
 #
 # # Later, for one new patient
 # drum-predict ours.drum patient.csv
 # ```
 #
-# `risks.csv` has the identifier, `risk`, `risk_low` and `risk_high`. The model remembers the source's `--blank` and `--text`.
-# A target's outcomes are used only if you name them with `--outcome`, so do not then score the risks on those same patients.
+# `risks.csv` has the identifier, `risk`, `risk_low` and `risk_high`. The model remembers the source's
+# `--blank` and `--text`.
+#
+# A target's outcomes are used only if you name them with `--outcome`. Do not then score `risks.csv` on
+# those same patients. Use `drum-report`, which scores each patient with a model that has not seen their
+# outcome.
 #
 # ## Exercises
 #
-# **Exercise 1.** Suppose that the target misses a third of its events, so that its recorded rate is two thirds of
-# the true one. What does the test of the assumption say?
+# **Exercise 1.** Suppose that the target misses a third of its events, so that its recorded rate is two
+# thirds of the true one. What does the test of the assumption say?
 
 # %% tags=["hide-cell", "solution"]
-undercounted = model.adapt(
-    target.X, a_means=reported, target_mean=target.y.mean() * 2 / 3
-).adaptation_
+undercounted = model.adapt(target.X, a_means=reported, target_mean=rate * 2 / 3).adaptation_
 say(
-    f"A's means lead from {undercounted.mean_from_x:.2f} to {undercounted.mean_from_a:.2f}, and the recorded rate is {undercounted.mean:.2f}. "
-    "The rest of the difference is not in A, and no radius would have guarded against it. "
-    "The adapted risks are those of a recorded event.",
+    f"The means of A lead from {undercounted.mean_from_x:.0%} to {undercounted.mean_from_a:.0%}, "
+    f"and the recorded rate is {undercounted.mean:.0%}. The rest of the difference is not in A, and "
+    "no radius would have guarded against it. The adapted risks are those of a recorded event.",
     tolerance=0.02,
 )
 
@@ -218,8 +382,8 @@ for apart in (0.1, 0.8):
     wards = [two_clinics(s, n_target=500, random_state=seed + k)[1] for k, s in enumerate(shifts)]
     X, A = (pd.concat(tables) for tables in zip(*((w.X, w.A) for w in wards), strict=True))
     y, site = np.concatenate([w.y for w in wards]), np.repeat(range(8), 500)
-    sent = DRUMClassifier(random_state=seed).fit_source(X, y, A=A, site=site).model()
-    intervals[f"up to {apart:g} SD"] = sent.adapt(target.X).mean_interval_
+    pooled = DRUMClassifier(random_state=seed).fit_source(X, y, A=A, site=site).model()
+    intervals[f"up to {apart:g} SD"] = pooled.adapt(target.X).mean_interval_
 intervals = pd.DataFrame(intervals, ["low", "high"]).T.rename_axis("The hospitals differ by")
 caption = "The interval follows the source's own hospitals. A narrow one holds only for a target that is like them."
 show_table(intervals, caption, synthetic=True, tolerance=0.02)
