@@ -22,6 +22,7 @@ from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.outcomes import Labels
 from drum_lib.nets.seeded_run import SeededRun
 
+_REPORT = "drum_book.released_report"
 MOVED = {
     # Release 0.1
     "drum_lib.baselines.linear": "drum_hospital.scoring.linear",
@@ -30,8 +31,8 @@ MOVED = {
     "drum_lib.report.bootstrap": "drum_hospital.scoring.bootstrap",
     "drum_lib.report.calibration": "drum_book.validation.calibration",
     "drum_lib.report.chapters": "drum_book.pages.chapters",
-    "drum_lib.report.cohort_report": "drum_book.report.cohort_report",
-    "drum_lib.report.document": "drum_book.report.document",
+    "drum_lib.report.cohort_report": _REPORT,
+    "drum_lib.report.document": _REPORT,
     "drum_lib.report.metrics": "drum_hospital.scoring.metrics",
     "drum_lib.report.notebook": "drum_book.pages.notebook",
     "drum_lib.report.parameters": "drum_book.pages.parameters",
@@ -40,7 +41,7 @@ MOVED = {
     "drum_lib.report.simulation_figures": "drum_book.simulations.figures",
     "drum_lib.report.simulation_scores": "drum_book.simulations.scores",
     "drum_lib.report.style": "drum_book.pages.style",
-    "drum_lib.report.user_files": "drum_book.report.user_files",
+    "drum_lib.report.user_files": _REPORT,
     "drum_lib.studies.__main__": "drum_book.simulations.__main__",
     "drum_lib.studies.cells": "drum_book.simulations.cells",
     "drum_lib.studies.diagnostic": "drum_book.ohca.diagnostic",
@@ -57,8 +58,8 @@ MOVED = {
     "drum_lib.studies.transfers": "drum_book.real_sites.transfers",
     "drum_lib.studies.tuning": "drum_book.simulations.tuning",
     "drum_lib.studies.two_clinics": "drum_book.theory.two_clinics",
-    "drum_lib.tables.cohorts": "drum_book.report.cohorts",
-    "drum_lib.tables.roles": "drum_book.report.roles",
+    "drum_lib.tables.cohorts": _REPORT,
+    "drum_lib.tables.roles": _REPORT,
     # Release 0.2
     "drum_book._resuming": "drum_book.resuming",
     "drum_book.ohca.audit": "drum_book.ohca.claim_verdicts",
@@ -76,15 +77,14 @@ MOVED = {
     "drum_book.simulations.chapter": "drum_book.released",
     "drum_book.simulations.exhibits": "drum_book.simulations.show_results",
     "drum_book.simulations.inside": "drum_book.simulations.show_experiments",
-    "drum_book.validation._advice": "drum_book.report.advice",
-    "drum_book.validation.cohort_report": "drum_book.report.cohort_report",
-    "drum_book.validation.cohorts": "drum_book.report.cohorts",
-    "drum_book.validation.command": "drum_book.report.command",
-    "drum_book.validation.document": "drum_book.report.document",
-    "drum_book.validation.outcomes": "drum_book.report.outcomes",
-    "drum_book.validation.roles": "drum_book.report.roles",
-    "drum_book.validation.scores": "drum_book.report.scores",
-    "drum_book.validation.user_files": "drum_book.report.user_files",
+    "drum_book.validation._advice": _REPORT,
+    "drum_book.validation.cohort_report": _REPORT,
+    "drum_book.validation.command": "drum_hospital.commands.report",
+    "drum_book.validation.document": _REPORT,
+    "drum_book.validation.outcomes": _REPORT,
+    "drum_book.validation.roles": _REPORT,
+    "drum_book.validation.scores": _REPORT,
+    "drum_book.validation.user_files": _REPORT,
     "drum_lib._aliases": "drum_lib.aliases",
     "drum_lib._gap": "drum_lib.sites.gap",
     "drum_lib._linear": "drum_lib.nets.linear",
@@ -107,6 +107,20 @@ MOVED = {
     "drum_lib.training": "drum_lib.nets.training",
     "drum_lib.worst_case": "drum_lib.stages.worst_case",
     # Release 0.3
+    "drum_book.report.advice": _REPORT,
+    "drum_book.report.cohort_report": _REPORT,
+    "drum_book.report.cohorts": _REPORT,
+    "drum_book.report.command": "drum_hospital.commands.report",
+    "drum_book.report.document": _REPORT,
+    "drum_book.report.fit_command": "drum_hospital.commands.fit",
+    "drum_book.report.messages": _REPORT,
+    "drum_book.report.one_file": "drum_hospital.reading",
+    "drum_book.report.outcomes": _REPORT,
+    "drum_book.report.predict_command": "drum_hospital.commands.predict",
+    "drum_book.report.roles": _REPORT,
+    "drum_book.report.scores": _REPORT,
+    "drum_book.report.terminal": "drum_hospital.commands.terminal",
+    "drum_book.report.user_files": _REPORT,
     "drum_book.validation.bootstrap": "drum_hospital.scoring.bootstrap",
     "drum_book.validation.linear": "drum_hospital.scoring.linear",
     "drum_book.validation.metrics": "drum_hospital.scoring.metrics",
@@ -118,10 +132,11 @@ MOVED = {
     "drum_lib.tables.values": "drum_hospital.tables.values",
     "drum_lib.tables.writing": "drum_lib.files",
 }
-_EMPTIED = ("drum_lib.report", "drum_lib.studies")
+_EMPTIED = ("drum_book.report", "drum_lib.report", "drum_lib.studies")
 
 # For each module of today, the names that it no longer defines, and where each is now.
 _NAMES, _COLUMNS = "drum_lib.inputs.names", "drum_lib.inputs.columns"
+_OPTIONS, _SITES = "drum_hospital.options", "drum_hospital.report.sites"
 RENAMED = {
     "drum_lib": {"read_table": "drum_hospital.tables"},
     **{
@@ -149,10 +164,20 @@ RENAMED = {
     "drum_book.real_sites.recalibration": dict.fromkeys(
         ["LOGIT_SD", "PRIOR_SD"], "drum_book.released"
     ),
-    "drum_book.report.cohort_report": dict.fromkeys(
-        ["SCORES", "score", "standing", "with_intervals"], "drum_book.report.scores"
-    )
-    | {"head_count": "drum_book.report.cohorts"},
+    _REPORT: dict.fromkeys(["SCORES", "standing", "with_intervals"], "drum_hospital.scoring.scores")
+    | dict.fromkeys(["A", "DATE", "FEW", "ID", "ID_NAME", "OUTCOME"], "drum_hospital.roles")
+    | dict.fromkeys(["SITE", "UNUSED", "X"], "drum_hospital.roles")
+    | dict.fromkeys(["MOST_SITES", "assumption", "site_table", "suggestion"], _SITES)
+    | dict.fromkeys(["blank_codes", "input_file", "known_means", "per_file"], _OPTIONS)
+    | dict.fromkeys(["RESULT_FILES", "output_files"], "drum_hospital.writing")
+    | {
+        "AFTER_THE_OUTCOME": "drum_hospital.commands.flags",
+        "choose_event": "drum_hospital.outcomes",
+        "head_count": "drum_hospital.cohort",
+        "is_stand_in": "drum_hospital.study",
+    },
+    "drum_book.validation.cohorts": {"read_cohorts": _REPORT},
+    "drum_book.validation.radius_figures": {"MOST_BARS": "drum_hospital.report.figures"},
     "drum_book.simulations.claims": {"against_the_source_mean": "drum_book.released"},
     "drum_book.simulations.scores": dict.fromkeys(
         ["Ruling", "dro_adds_little", "judge"], "drum_book.released"

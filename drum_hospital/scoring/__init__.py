@@ -1,5 +1,6 @@
 """Scoring predictions against outcomes.
 
 `metrics` has the scores, `bootstrap` their intervals, and `linear` a plain regression to beat.
-`scores` applies them to a target's patients, and to its subgroups.
+`scores` applies them to a target's patients, `subgroups` divides those, and `held_out` keeps each
+one's outcome out of the model that scores them.
 """

@@ -18,6 +18,9 @@ from typing import Any
 
 import openpyxl
 
+from drum_hospital.messages import option
+from drum_lib.messages import Argument, InputError
+
 Cell = str | float  # A float is a workbook's own number, which has no decimal mark to doubt.
 Row = Sequence[Cell]
 
@@ -45,11 +48,11 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
     if data.startswith(b"\x1f\x8b"):
         data = _unzip(data)
         if kind := stored_kind(data):
-            raise ValueError(f"this is a gzipped {kind} file. Unpack it first.")
+            raise InputError(f"this is a gzipped {kind} file. Unpack it first.")
     if b"SPSSPORT" in data[456:480]:
-        raise ValueError("this is an SPSS portable file. Save it as sav or CSV.")
+        raise InputError("this is an SPSS portable file. Save it as sav or CSV.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old or password-protected workbook. Save it as xlsx or CSV.")
+        raise InputError("this is an old or password-protected workbook. Save it as xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(data, sheet), ""
     text = _decode(data, encoding)
@@ -59,7 +62,7 @@ def read_cells(path: Path, encoding: str | None, sheet: str | None) -> tuple[lis
     separator = max("\t;|,", key=lambda mark: _regularity(text[:1_000_000], mark))
     rows = _collect(_split(text, separator))
     if UNDECODED.search(text):
-        raise ValueError(_ask_for_encoding(rows))
+        raise _ask_for_encoding(rows)
     return rows, separator
 
 
@@ -67,7 +70,7 @@ def _unzip(data: bytes) -> bytes:
     try:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LIMITS["bytes"] + 1)
     except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"this gzip file is damaged ({error}).") from None
+        raise InputError(f"this gzip file is damaged ({error}).") from None
     check_limits(bytes=len(data))
     return data
 
@@ -75,11 +78,11 @@ def _unzip(data: bytes) -> bytes:
 def check_limits(**sizes: int) -> None:
     for unit, size in sizes.items():
         if size > LIMITS[unit]:
-            raise ValueError(f"the file is past the limit of {LIMITS[unit]:,} {unit}.")
+            raise InputError(f"the file is past the limit of {LIMITS[unit]:,} {unit}.")
 
 
 def _collect(rows: Iterator[Row]) -> list[Row]:
-    """Gather rows within the limits. Equal cells share one object, which saves most of the memory."""
+    """Gather rows within the limits. Equal cells share one object, to save memory."""
     kept: list[Row] = []
     seen: dict[Cell, Cell] = {}
     used = width = 0
@@ -106,14 +109,16 @@ def _decode(data: bytes, encoding: str | None) -> str:
         encoding = "utf-8"
     start = data[:2000].decode(encoding or "utf-8", "replace")
     if len(re.findall("[\x01-\x08]", start)) > 4:  # Text has a stray one at most.
-        raise ValueError("this is a binary file of an unknown kind. Unpack it, or save it as CSV.")
+        raise InputError("this is a binary file of an unknown kind. Unpack it, or save it as CSV.")
     try:
         return data.decode(encoding or "utf-8", "surrogateescape").lstrip("\ufeff")
     except UnicodeError as error:
-        raise ValueError(f"it cannot be read with encoding={encoding!r} ({error}).") from None
+        raise InputError(
+            "it cannot be read with ", Argument("encoding", encoding), f" ({error})."
+        ) from None
 
 
-def _ask_for_encoding(rows: list[Row]) -> str:
+def _ask_for_encoding(rows: list[Row]) -> InputError:
     """Show the first undecoded cell in common code pages, since a guess could garble it."""
     i, j, cell = next(
         (i, j, str(cell)[:40])
@@ -125,9 +130,11 @@ def _ask_for_encoding(rows: list[Row]) -> str:
     for page in CODE_PAGES:
         with suppress(UnicodeError):
             readings.append(f"{page} gives {cell.encode(errors='surrogateescape').decode(page)!r}")
-    return (
+    return InputError(
         f"row {i}, column {j} is in an unknown encoding. Save the file as 'CSV UTF-8', or name "
-        f"its code page with the option `encoding`: {'; '.join(readings) or 'none fits'}."
+        f"its code page with the option ",
+        option("encoding"),
+        f": {'; '.join(readings) or 'none fits'}.",
     )
 
 
@@ -140,7 +147,7 @@ def _split(text: str, separator: str) -> Iterator[list[str]]:
             done += 1
             yield row
     except csv.Error as error:
-        raise ValueError(f"row {done + 1} has a stray quote or a huge cell ({error}).") from None
+        raise InputError(f"row {done + 1} has a stray quote or a huge cell ({error}).") from None
 
 
 def _regularity(text: str, separator: str) -> int:
@@ -168,11 +175,13 @@ def _read_workbook(data: bytes, sheet: str | None) -> list[Row]:
     except ValueError:
         raise
     except Exception as error:  # A damaged archive can fail anywhere in the XML readers.
-        raise ValueError(f"this is not a readable xlsx workbook ({error}).") from error
+        raise InputError(f"this is not a readable xlsx workbook ({error}).") from error
     tables = [rows for rows in sheets.values() if sum(len(row) > 1 for row in rows) > 1]
     tables = tables or list(sheets.values())
     if len(tables) != 1:
-        raise ValueError(f"name one of the sheets {book.sheetnames} with the option `sheet`.")
+        raise InputError(
+            f"name one of the sheets {book.sheetnames} with the option ", option("sheet"), "."
+        )
     width = max(map(len, tables[0]), default=0)
     return [row and [*row, *[""] * (width - len(row))] for row in tables[0]]
 

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drum_hospital.messages import in_file, option
 from drum_hospital.tables.cells import Row, read_cells
 from drum_hospital.tables.stored import read_stored
 from drum_hospital.tables.values import BLANKS, UNKNOWN, Labels, is_number, type_columns
 from drum_lib.inputs.names import canonical, match_names, tidy
+from drum_lib.messages import Argument, InputError, parts_of
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -134,11 +136,13 @@ def parse(
     """Find the table in a file. The options are those of `read_table`."""
     path = Path(path)
     if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+        raise InputError(Argument("decimal"), f" must be '.' or ',', not {decimal!r}.")
     try:
         "".encode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not a code page such as 'cp1252'.") from None
+        raise InputError(
+            Argument("encoding", encoding), " is not a code page such as 'cp1252'."
+        ) from None
     with _naming(path.name):
         if (stored := read_stored(path, encoding)) is not None:
             cells, coded, labels = stored
@@ -153,7 +157,8 @@ def _naming(file: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
+        column = in_file(getattr(error, "column", None))
+        raise InputError(f"{file}: ", *parts_of(error), about=column) from None
 
 
 def _text_columns(names: list[str], text: Sequence[str] | bool) -> list[str]:
@@ -162,7 +167,7 @@ def _text_columns(names: list[str], text: Sequence[str] | bool) -> list[str]:
     wanted = [text] if isinstance(text, str) else text
     known = match_names(wanted, names)
     if unknown := [name for name in wanted if name not in known]:
-        raise ValueError(f"text names {unknown}, but the columns are {names}.")
+        raise InputError(Argument("text"), f" names {unknown}, but the columns are {names}.")
     return list(known.values())
 
 
@@ -174,7 +179,7 @@ def codes_by_column(names: list[str], blank: Any) -> dict[str, list[Any]]:
     }
     everywhere, known = lists.pop(None, []), match_names(lists, names)
     if unknown := [name for name in lists if name not in known]:
-        raise ValueError(f"blank names {unknown}, but the columns are {names}.")
+        raise InputError(Argument("blank"), f" names {unknown}, but the columns are {names}.")
     return {
         column: everywhere + [c for name in known if known[name] == column for c in lists[name]]
         for column in names
@@ -189,16 +194,18 @@ def _find_table(cells: list[Row], header_row: int | None, repeats: bool) -> pd.D
     """Return the cells under the header, indexed by their row numbers in the file."""
     rows = {i: row for i, row in enumerate(cells, 1) if any(map(tidy, row))}
     if not rows:
-        raise ValueError("the file is empty.")
+        raise InputError("the file is empty.")
     if header_row is None:
         header_row = _find_header(rows)
     elif header_row not in rows:
-        raise ValueError(f"header_row={header_row!r} is not the number of a row with text in it.")
+        raise InputError(
+            Argument("header_row", header_row), " is not the number of a row with text in it."
+        )
     names = [tidy(cell) for cell in rows[header_row]]
     for above in range(header_row + 1):
         rows.pop(above, None)
     if not rows:
-        raise ValueError(f"there are no rows under the column names in row {header_row}.")
+        raise InputError(f"there are no rows under the column names in row {header_row}.")
     if not names[0] and any(tidy(row[0]) for row in rows.values()):
         names[0] = "row_id"  # R and pandas write row labels under no name.
     if repeats:
@@ -225,14 +232,18 @@ def _find_header(rows: dict[int, Row]) -> int:
     found = next(i for i, words in top.items() if len(words) > width / 2)
     below = next((i for i in top if i >= found and not top[i][0].startswith("#")), found)
     if below != found and not any(map(is_number, top[below])):
-        raise ValueError(
+        raise InputError(
             f"row {found} starts with # and looks like a comment. Delete such lines, or give the "
-            f"row of column names, perhaps {below}, in the option `header_row`."
+            f"row of column names, perhaps {below}, in the option ",
+            option("header_row"),
+            ".",
         )
     if numbers := [word for word in top[found] if is_number(word)]:
-        raise ValueError(
+        raise InputError(
             f"row {found} should hold the column names, but has the number {numbers[0]}. "
-            "Add a name for each column, or give their row in the option `header_row`."
+            "Add a name for each column, or give their row in the option ",
+            option("header_row"),
+            ".",
         )
     return found
 
@@ -241,9 +252,11 @@ def _check_names(names: list[str], header_row: int) -> None:
     seen: dict[str, int] = {}
     for j, name in enumerate(names, 1):
         if name and (first := seen.setdefault(canonical(name), j)) != j:
-            raise ValueError(
+            raise InputError(
                 f"row {header_row}, columns {first} and {j} are both named {name!r}. Rename one, "
-                "or give the row of column names in the option `header_row`."
+                "or give the row of column names in the option ",
+                option("header_row"),
+                ".",
             )
 
 
@@ -254,9 +267,11 @@ def _check_one_header(rows: dict[int, Row]) -> None:
         if sum(is_number(tidy(cell)) for cell in below) > len(below) / 2:
             words.add(tidy(first).casefold().lstrip("<>≤≥= "))
     if len(words - BLANKS - UNKNOWN) > 1 and not any(map(is_number, words)):
-        raise ValueError(
+        raise InputError(
             f"row {min(rows)} looks like a second header, of labels or units, and not a patient. "
-            "Delete it, or if it holds the column names, give it in the option `header_row`."
+            "Delete it, or if it holds the column names, give it in the option ",
+            option("header_row"),
+            ".",
         )
 
 
@@ -265,19 +280,21 @@ def _check_rows(rows: dict[int, Row], names: list[str], header_row: int) -> None
     unnamed = [j for j in range(max(map(len, rows.values()))) if j >= width or not names[j]]
     for i, row in rows.items():
         if len(row) < width:
-            raise ValueError(
+            raise InputError(
                 f"row {i} ends after column {len(row)} of {width}, with {tidy(row[-1])[:40]!r}. "
                 "Complete the row, or delete it if it is a note."
             )
         if unnamed and (stray := [j for j in unnamed if j < len(row) and tidy(row[j])]):
-            raise ValueError(
+            raise InputError(
                 f"row {i}, column {stray[0] + 1} holds {tidy(row[stray[0]])[:40]!r}, but row "
                 f"{header_row} has no name for that column. Name it, quote cells that contain "
-                "the separator, or give the row of column names in the option `header_row`."
+                "the separator, or give the row of column names in the option ",
+                option("header_row"),
+                ".",
             )
     last = _filled(rows[max(rows)])
     if SUMMARY.fullmatch(last[0]) or (width > 2 and len(last) == 1 and " " in last[0]):
-        raise ValueError(
+        raise InputError(
             f"row {max(rows)} starts with {last[0][:40]!r} and looks like a total or a footnote, "
             "not a patient. Delete it."
         )

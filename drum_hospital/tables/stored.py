@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from drum_hospital.messages import option
 from drum_hospital.tables.cells import as_cell, check_limits, stored_kind
 from drum_hospital.tables.dates import with_dates
 from drum_hospital.tables.values import Labels
 from drum_lib.inputs.names import tidy
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.messages import InputError, warn_of_data
 
 # The readers report a default as if the file had stated it, so the header must tell.
 _STATES_ENCODING = {
@@ -32,15 +33,15 @@ def read_stored(
     try:
         table, labels = (_parquet(path), {}) if kind == "parquet" else _decode(path, kind, encoding)
     except ImportError as error:
-        raise ValueError(
+        raise InputError(
             f'a {kind} file needs the extra "formats": pip install {error.name}.'
         ) from None
     except ValueError:
         raise
     except Exception as error:  # Each reader has errors of its own.
-        raise ValueError(f"this is not a readable {kind} file ({error}).") from error
+        raise InputError(f"this is not a readable {kind} file ({error}).") from error
     if table.empty:
-        raise ValueError("the file has no rows.")
+        raise InputError("the file has no rows.")
     table = table.rename(columns=tidy).set_axis(range(1, len(table) + 1))
     coded = [name for name, column in table.items() if _holds_codes(column)]
     cells = table.astype(object).where(table.notna(), "").map(as_cell)
@@ -80,7 +81,9 @@ def _decode(path: Path, kind: str, encoding: str | None) -> tuple[pd.DataFrame, 
         except (UnicodeError, ReadstatError) as error:
             failure = error
     if re.search("codec|encoding|character set", str(failure)):
-        raise ValueError("its text cannot be decoded. Name its code page in the option `encoding`.")
+        raise InputError(
+            "its text cannot be decoded. Name its code page in the option ", option("encoding"), "."
+        )
     raise failure
 
 

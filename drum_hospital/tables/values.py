@@ -8,10 +8,11 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
+from drum_hospital.messages import in_file, option
 from drum_hospital.tables.cells import Cell
 from drum_lib.aliases import keep_old_names
 from drum_lib.inputs.names import tidy
-from drum_lib.inputs.screening import warn_of_data
+from drum_lib.messages import Argument, InputError, Part, warn_of_data
 
 Labels = Mapping[Cell, str]  # a column's value labels, by code
 
@@ -123,7 +124,12 @@ def _with_labels(
         warn_of_data(
             f"Column {column.name!r} has labels for only {named:,} of its {named + bare:,} values, "
             f"and is read as {'categories' if categories else 'a quantity'}. Name a code for "
-            "unknown in the option `blank`, or a column of categories in the option `text`."
+            "unknown in the option ",
+            option("blank"),
+            ", or a column of categories in the option ",
+            option("text"),
+            ".",
+            about=in_file(column.name),
         )
     used = labels if categories else unknown
     return column.map(lambda cell: used.get(cell, cell)).astype(object), categories
@@ -149,7 +155,10 @@ def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
         (unknown, "words for unknown, read as blanks"),
     ):
         if count := column.isin(column[words.index[marked]].tolist()).sum():
-            warn_of_data(f"Column {column.name!r} has {kind}: {count:,} of {len(column):,} cells.")
+            warn_of_data(
+                f"Column {column.name!r} has {kind}: {count:,} of {len(column):,} cells.",
+                about=in_file(column.name),
+            )
     return bare
 
 
@@ -162,6 +171,11 @@ def _first(words: pd.Series) -> str:
     return f"row {words.index[0]}, column {words.name!r} holds {words.iloc[0][:40]!r}"
 
 
+def _refusal(words: pd.Series, *reason: Part) -> InputError:
+    """Point to the first of some words, and give the `reason` that it cannot be read."""
+    return InputError(_first(words), *reason, about=in_file(words.name))
+
+
 def _matching(words: pd.Series, pattern: re.Pattern[str]) -> np.ndarray:
     return np.array([pattern.fullmatch(word) is not None for word in words], dtype=bool)
 
@@ -170,7 +184,7 @@ def _holds_numbers(column: pd.Series, words: pd.Series) -> bool:
     """Tell numbers from text, and refuse a mixture, which would become categories unnoticed."""
     shapes = _shapes(words)
     if (failed := _matching(shapes, SHEET_ERROR)).any():
-        raise ValueError(f"{_first(shapes[failed])}, a spreadsheet error. Mend or empty the cell.")
+        raise _refusal(shapes[failed], ", a spreadsheet error. Mend or empty the cell.")
     if _matching(shapes, CODE).any() and not _matching(shapes, re.compile(r"\d*[.,]\d+")).any():
         return False
     if all(map(is_number, shapes)):
@@ -179,36 +193,44 @@ def _holds_numbers(column: pd.Series, words: pd.Series) -> bool:
     counts = column.value_counts()[column[words.index]].to_numpy()
     quantities = (_matching(words, QUANTITY) & ~_matching(words, _DOTTED_DATE)).sum()
     if counts[number].sum() >= counts.sum() / 2 or quantities > max(10, len(words) / 2):
-        raise ValueError(
-            f"{_first(words[~number])}, which is not a plain number. If it stands for unknown, "
-            "name it in the option `blank`. Otherwise remove units and notes, or name the column "
-            "in the option `text` if it holds categories or identifiers."
+        raise _refusal(
+            words[~number],
+            ", which is not a plain number. If it stands for unknown, name it in the option ",
+            option("blank"),
+            ". Otherwise remove units and notes, or name the column in the option ",
+            option("text"),
+            " if it holds categories or identifiers.",
         )
     return False
 
 
 def _decimal_mark(columns: list[pd.Series], separator: str) -> str:
     """Find the file's decimal mark from the numbers that can be read in only one way."""
-    proof: dict[str, str] = {}
-    doubt = ""
+    proof: dict[str, pd.Series] = {}
+    doubtful = []
     for words in map(_shapes, columns):
         point, comma = _matching(words, NUMBER["."]), _matching(words, NUMBER[","])
         if separator == ",":  # Beside commas that separate cells, 1.234 has a decimal point.
             comma &= ~_matching(words, re.compile(r"[+-]?\d+\.\d+"))
         for mark, only in ((".", point & ~comma), (",", comma & ~point)):
             if only.any():
-                proof.setdefault(mark, _first(words[only]))
+                proof.setdefault(mark, words[only])
         if (either := point & comma & _matching(words, re.compile(".*[.,].*"))).any():
-            doubt = doubt or _first(words[either])
+            doubtful.append(words[either])
     if len(proof) == 2:
-        raise ValueError(
-            f"the decimal mark varies: {proof['.']} but {proof[',']}. Use one mark throughout, or "
-            "name a column of codes in the option `text`."
+        raise InputError(
+            f"the decimal mark varies: {_first(proof['.'])} but {_first(proof[','])}. Use one mark "
+            "throughout, or name a column of codes in the option ",
+            option("text"),
+            ".",
+            about=in_file(proof[","].name),
         )
-    if doubt and not proof:
-        raise ValueError(
-            f"{doubt}, whose mark may stand for decimals or for thousands. "
-            "Set the option `decimal` to '.' or ','."
+    if doubtful and not proof:
+        raise _refusal(
+            doubtful[0],
+            ", whose mark may stand for decimals or for thousands. Set the option ",
+            option("decimal"),
+            " to '.' or ','.",
         )
     return next(iter(proof), ".")
 
@@ -216,7 +238,7 @@ def _decimal_mark(columns: list[pd.Series], separator: str) -> str:
 def _numbers(column: pd.Series, words: pd.Series, mark: str) -> pd.Series:
     written = _written(column, words)
     if not (fits := _matching(shapes := _shapes(written), NUMBER[mark])).all():
-        raise ValueError(f"{_first(shapes[~fits])}, which does not fit decimal={mark!r}.")
+        raise _refusal(shapes[~fits], ", which does not fit ", Argument("decimal", mark), ".")
     bare = re.sub(rf"[^\d\neE+{mark}-]", "", "\n".join(written.tolist())).replace(",", ".")
     parsed = pd.Series(list(map(float, bare.split())), written.index, dtype=float)
     own = column[words.index.difference(written.index)].astype(float)

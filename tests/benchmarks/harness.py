@@ -107,7 +107,7 @@ def trial_report():
     folder = Path(tempfile.mkdtemp())
     for name, table in zip(("a.csv", "b.csv"), trial(), strict=True):
         table.to_csv(folder / name, index=False)
-    command = [sys.executable, "-m", "drum_book.report.command", "a.csv", "b.csv"]
+    command = [sys.executable, "-m", "drum_hospital.commands.report", "a.csv", "b.csv"]
 
     def work():
         subprocess.run([*command, "--outcome", "died"], cwd=folder, check=True, capture_output=True)

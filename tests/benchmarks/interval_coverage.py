@@ -10,12 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from drum_book.report import scores
-from drum_book.report.cohorts import Cohorts
-from drum_hospital.scoring import bootstrap, metrics
+from drum_hospital.scoring import bootstrap, metrics, scores
 
 REPEATS, RESAMPLES = 400, 500
-BOTH = pd.Series([0, 1])  # the source's outcomes, which make the scores those of a risk
 
 
 def patients(rows, rng):
@@ -30,7 +27,8 @@ def coverage(events, rng):
     rows, tables = round(events / y.mean()), []
     for seed in range(REPEATS):
         y, risks = patients(rows, rng)
-        tables.append(scores.score(Cohorts(y, BOTH, y, y, y), risks, RESAMPLES, seed))
+        scored = scores.Scored(y, risks, np.arange(rows), binary=True)
+        tables.append(scored.scores(RESAMPLES, seed, "DRUM"))
         resample = partial(bootstrap.bootstrap, y, n_resamples=RESAMPLES, random_state=seed)
         tables.append(resample(risks, {"ECE": metrics.ece}))
         tables.append(resample(risks / 2, {"ECE, risks halved": metrics.ece}))

@@ -54,7 +54,8 @@ def test_the_library_works_alone_and_each_extra_serves_its_command(origin, tmp_p
     lacked = "epinephrine,ph,response_time"
     run("drum-fit", cohorts[0], "--outcome", "good_outcome", "--missing", lacked)
     assert "90% interval" in run("drum-predict", "source.drum", cohorts[1]).stdout
-    assert "needs the report extra" in run("drum-report", "--help", check=False).stderr
+    assert "good_outcome" in run("drum-report", "source.drum").stdout
+    assert "the report extra" in run("drum-report", "source.drum", cohorts[1], check=False).stderr
 
     run(*install, f"drum-book[report] @ {url}")
     installed = run("pip", "freeze").stdout.lower()

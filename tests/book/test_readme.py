@@ -9,9 +9,10 @@ import pandas as pd
 from PIL import Image
 
 from drum_book.pages.paths import BUNDLED as ROOT
-from drum_book.report import fit_command, predict_command
 from drum_book.simulations import headline
 from drum_book.simulations.runner import read_results
+from drum_hospital.commands import fit as fit_command
+from drum_hospital.commands import predict as predict_command
 
 README = (ROOT / "README.md").read_text("utf-8")
 FINDINGS = " ".join(README.split("## Findings")[1].split("## Pages")[0].split())

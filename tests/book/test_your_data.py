@@ -86,9 +86,9 @@ def test_untidy_files_with_a_quantity_and_no_target_outcome(tmp_path, wards):
     assert written["no_shift"].mean() == pytest.approx(
         10 + (target["AGE"].mean() - 60) / 5, abs=0.3
     )
-    opening = (tmp_path / "out/report.html").read_text("utf-8").split("<p>")[1]
-    assert opening.startswith("Use the column “risk”") and "A 90% interval" in opening
-    assert "assumes outcomes nearer zero" in page and "95% interval" in page
+    opening = (tmp_path / "out/report.html").read_text("utf-8").split("</header>")[0]
+    assert "Use the column “risk”, once it is checked" in opening and "A 90% interval" in opening
+    assert "assumes outcomes nearer zero" in page
     for report in (page, (tmp_path / "out/report.html").read_text("utf-8")):
         assert "looks like an identifier" in report
         assert "Nothing is scored" in report
@@ -105,8 +105,8 @@ def test_the_icu_files_with_a_known_rate(tmp_path):
     risk = pd.read_csv(tmp_path / "out/predictions.csv")["prediction"]
     assert risk.mean() == pytest.approx(died.mean(), abs=0.01)
     assert f"<td>{((risk - died) ** 2).mean():.3f} (" in page
-    assert "Brier score is better than that of logistic regression." in page
-    assert "Logistic, intercept moved" in page
+    assert "is better than that of logistic regression." in page
+    assert "Logistic regression, intercept moved" in page
     assert "You gave no direction" not in page
 
 
@@ -126,7 +126,7 @@ def test_a_bad_parameter_stops_the_run_before_any_work(tmp_path, wards, wrong, m
 
 
 def drum_report(folder, *arguments):
-    command = [sys.executable, "-m", "drum_book.report.command", *arguments]
+    command = [sys.executable, "-m", "drum_hospital.commands.report", *arguments]
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
@@ -149,6 +149,7 @@ def registry(tmp_path):
     )
     pd.concat([table, table]).to_csv(tmp_path / "a.csv.gz", index=False)
     target = table.iloc[1:21, :4].reindex(range(21)).assign(patient_id=range(21))
+    target["age"] += 0.5  # The source's own patients would not be scored.
     target.to_parquet(tmp_path / "b.parquet")
     return tmp_path
 
@@ -170,7 +171,7 @@ def test_the_command_on_a_registry_export(registry):
     assert done.returncode == 0 and "100%" in done.stderr, done.stderr
     report = (registry / "2026_12_20/report.html").read_text("utf-8")
     opening, warned, rest = report.replace("&#x27;", "'").split("<h2>", 2)
-    assert "risk that died is Died" in opening and "200 patients in 400 rows" in opening
+    assert "risk that died is Died" in opening and "400 rows from 200 patients" in opening
     for once in (
         "as a blank, at data row 1, 201",
         "2 of 400 cells",
@@ -192,7 +193,7 @@ def test_the_command_on_a_registry_export(registry):
 def test_the_command_ends_on_bad_input_with_one_message(registry):
     done = drum_report(registry, "a.csv.gz", "b.parquet", "--outcome", "dead")
     assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert done.stderr.splitlines()[-1].startswith("drum-report: `outcome` names 'dead'")
+    assert done.stderr.splitlines()[-1].startswith("drum-report: --outcome names 'dead'")
 
 
 def test_the_sources_hospitals_are_compared_and_kept_out_of_the_model(tmp_path):

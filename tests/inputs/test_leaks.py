@@ -9,7 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from drum_book.pages.paths import book_path
-from drum_book.report.cohorts import read_cohorts
+from drum_hospital.options import Options
+from drum_hospital.reading import read_both
 from drum_lib import DRUMClassifier, DRUMRegressor
 
 ICU = Path(__file__).parents[3] / "shared" / "data"

@@ -11,8 +11,8 @@ import jupytext
 import nbformat
 from nbformat import NotebookNode
 
+from drum_book.pages.messages import DEAD_KERNEL
 from drum_book.pages.paths import FOLDER_VARIABLE
-from drum_book.report.messages import DEAD_KERNEL
 from drum_lib.files import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}

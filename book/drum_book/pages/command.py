@@ -12,8 +12,8 @@ from pathlib import Path
 
 from joblib import Parallel, delayed
 
+from drum_book.pages.messages import notebook_warnings, print_warnings
 from drum_book.pages.paths import BUNDLED, SOURCES, is_book
-from drum_book.report.messages import notebook_warnings, print_warnings
 
 
 def _require_empty(folder: Path) -> None:

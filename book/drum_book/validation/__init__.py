@@ -1,1 +1,1 @@
-"""Scoring predictions: metrics, their intervals, calibration, and a plain regression to beat."""
+"""The tools of `drum_hospital` as the chapters use them, with figures in the book's style."""

@@ -1,20 +1,14 @@
 """Figures that compare predicted risks: calibration curves, intervals and decision curves."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import TypeAlias
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
-from scipy.stats import binomtest
 
 from drum_book.pages.style import color, line
-from drum_hospital.scoring.bootstrap import bootstrap
-from drum_hospital.scoring.metrics import calibration_bins, net_benefit
-
-Risks: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
+from drum_hospital.report.figures import Risks, draw_calibration, draw_decision_curve
 
 
 def plot_calibration(ax: Axes, y: ArrayLike, risks: Risks, bins: int = 10) -> None:
@@ -27,14 +21,7 @@ def plot_calibration(ax: Axes, y: ArrayLike, risks: Risks, bins: int = 10) -> No
     >>> from matplotlib.figure import Figure
     >>> plot_calibration(Figure().subplots(), [0, 0, 1, 1], {"ERM": [0.1, 0.2, 0.6, 0.7]}, bins=2)
     """
-    for method in risks:
-        rows, predicted, observed = calibration_bins(y, risks[method], bins).to_numpy().T
-        tests = [binomtest(round(n * rate), int(n)) for n, rate in zip(rows, observed, strict=True)]
-        low, high = np.transpose([test.proportion_ci(method="wilson") for test in tests])
-        ax.plot(predicted, observed, markersize=4, label=method, **line(method))
-        ax.vlines(predicted, low, high, color=color(method), linewidth=1, alpha=0.5)
-    ax.axline((0, 0), slope=1, color="grey", linestyle=":", linewidth=1)
-    ax.set(xlabel="Predicted risk", ylabel="Observed rate")
+    draw_calibration(ax, y, risks, bins, line)
 
 
 def plot_intervals(ax: Axes, table: pd.DataFrame, metric: str) -> None:
@@ -44,6 +31,7 @@ def plot_intervals(ax: Axes, table: pd.DataFrame, metric: str) -> None:
     --------
     >>> from matplotlib.figure import Figure
     >>> from drum_hospital.scoring.metrics import brier
+    >>> from drum_hospital.scoring.bootstrap import bootstrap
     >>> table = bootstrap([0, 0, 1], {"ERM": [0.1, 0.2, 0.6]}, {"Brier": brier})
     >>> plot_intervals(Figure().subplots(), table, "Brier")
     """
@@ -73,16 +61,5 @@ def plot_decision_curve(
     >>> from matplotlib.figure import Figure
     >>> plot_decision_curve(Figure().subplots(), [0, 0, 1], {"ERM": [0.1, 0.2, 0.6]}, [0.1, 0.3])
     """
-    metrics = {cutoff: partial(net_benefit, cutoff=cutoff) for cutoff in cutoffs}
-    table = bootstrap(
-        y, risks, metrics, n_resamples=n_resamples, random_state=random_state, groups=groups
-    )
-    for method in risks:
-        rows = table[table["method"] == method]
-        ax.plot(cutoffs, rows["estimate"], color=color(method), label=method)
-        ax.fill_between(cutoffs, rows["low"], rows["high"], color=color(method), alpha=0.15, lw=0)
-    everyone = [score(y, np.ones(np.shape(y))) for score in metrics.values()]
-    ax.plot(cutoffs, everyone, color="grey", linestyle="--", linewidth=1, label="Treat everyone")
-    ax.axhline(0, color="grey", linestyle=":", linewidth=1, label="Treat no one")
-    top = max(table["high"].max(), *everyone, 0.01)
-    ax.set(xlabel="Risk cut-off", ylabel="Net benefit", ylim=(-top / 2, top * 1.1))
+    resampling = {"n_resamples": n_resamples, "random_state": random_state, "groups": groups}
+    draw_decision_curve(ax, y, risks, cutoffs, line, **resampling)

@@ -1,0 +1,25 @@
+"""A hospital's report, shown in a notebook."""
+
+from collections.abc import Iterable
+from html import escape
+
+from drum_book.pages.notebook import say, show_figure, show_markup, show_table
+from drum_hospital.report.blocks import Block, Command, Picture, Table, Title
+
+TOLERANCE = 0.05  # by which nbval lets a trained number move
+
+
+def show(blocks: Iterable[Block], *, synthetic: bool) -> None:
+    """Show each block of one section."""
+    for block in blocks:
+        match block:
+            case Title(text):
+                show_markup(f"<p><strong>{escape(text)}</strong></p>", text, "text")
+            case Command(text):
+                show_markup(f"<pre>{escape(text)}</pre>", text, "text")
+            case Table(cells, caption, folded):
+                show_table(cells, caption, synthetic=synthetic, fold=folded, tolerance=TOLERANCE)
+            case Picture(figure, caption, alt):
+                show_figure(figure, caption, alt, synthetic=synthetic)
+            case _:
+                say(block, TOLERANCE)

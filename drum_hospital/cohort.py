@@ -1,0 +1,80 @@
+"""One site's table, with the role of each of its columns."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from drum_hospital.outcomes import as_numbers
+from drum_hospital.roles import Roles
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The rows of one file that take part, indexed by their places under its header, from 1.
+
+    A source's are those with an outcome, and a target's those with any value of X.
+
+    Attributes
+    ----------
+    X, A : DataFrame
+        The covariates. A target's `A` has no columns.
+    y : Series
+        The outcome, in the source's spelling. A target's is blank where it is unknown.
+    patients : ndarray
+        Each row's patient, numbered from 0.
+    name : str
+        The file's.
+    roles : dict
+        What each column is for.
+    ids : DataFrame
+        The identifiers as typed, for every row of the file.
+    site : Series or None
+        Each row's hospital, if a column was named for that.
+    by : DataFrame
+        The columns whose subgroups are to be scored.
+    """
+
+    X: pd.DataFrame
+    y: pd.Series
+    A: pd.DataFrame
+    patients: NDArray[np.intp]
+    name: str = ""
+    roles: Roles = field(default_factory=dict)
+    ids: pd.DataFrame = field(default_factory=pd.DataFrame)
+    site: pd.Series | None = None
+    by: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome takes two values. Only a source's can tell."""
+        return self.y.nunique() == 2
+
+    @property
+    def groups(self) -> NDArray[np.intp] | None:
+        """`patients`, or None if each has one row."""
+        return repeating(self.patients)
+
+    def coded(self, event: Any) -> "Cohort":
+        """Return the cohort with outcomes of 1 for `event` and 0 otherwise. None keeps them."""
+        return replace(self, y=as_numbers(self.y, event))
+
+
+def repeating(patients: NDArray[np.intp]) -> NDArray[np.intp] | None:
+    """Return the rows' patients if some have several rows, and otherwise None."""
+    return patients if len(np.unique(patients)) < len(patients) else None
+
+
+def head_count(rows: int, patients: NDArray[np.intp] | None) -> str:
+    """Say how many patients there are, and how many rows if that differs.
+
+    Examples
+    --------
+    >>> head_count(3, np.array([0, 0, 1]))
+    '2 patients in 3 rows'
+    """
+    count = rows if patients is None else len(np.unique(patients))
+    counted = "1 patient" if count == 1 else f"{count:,} patients"
+    return counted if count == rows else f"{counted} in {rows:,} rows"

@@ -1,0 +1,50 @@
+"""The command ``drum-fit``: from the source's file to the one file that leaves its hospital."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from drum_hospital.commands import flags
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Fit a model on SOURCE, and save it with no rows in it, for drum-predict."
+    parser = argparse.ArgumentParser("drum-fit", description=about, epilog=flags.AFTER_THE_OUTCOME)
+    add = parser.add_argument
+    add("source", type=Path, metavar="SOURCE", help="the source's file")
+    flags.add(parser, "outcome missing", required=True)
+    flags.add(parser, "shared site event seed")
+    add("--out", type=Path, default="source.drum", help="the model (default: %(default)s)")
+    flags.add(parser.add_argument_group("reading the file"), flags.READING)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line."""
+    given = _parser().parse_args(arguments)
+    from drum_hospital import reading, risks, writing
+    from drum_hospital.commands import terminal
+    from drum_hospital.options import Options
+    from drum_lib import model_card
+    from drum_lib.adapting.description import source_of_spread
+
+    with terminal.run("drum-fit", [given.source], [given.out]):
+        writing.check_outputs([given.out], [given.source])
+        options = Options.checked(**flags.options(given))
+        source = reading.read_source(given.source, options)
+        model = risks.fit_source(source, options).model()
+        model.save(given.out)
+
+    fitted = model.fitted_
+    sites = fitted.spread.sites if fitted.spread else 0
+    print(
+        f"The model predicts {model_card.predicted(fitted)}, from {model_card.learnt_from(fitted)}."
+    )
+    print(f"A target needs the columns {', '.join(source.X)}.")
+    print(f"It is taken to lack {', '.join(source.A)}.")
+    print(f"Its interval will come from {source_of_spread(sites)}.")
+    print(f"Wrote {given.out}, which holds no rows.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Each option as a flag. Its value stays text, just as it was typed, until `Options` checks it."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+AFTER_THE_OUTCOME = (
+    "Use no column that is recorded after the outcome, such as a discharge destination, a second "
+    "death flag or a time of follow-up: it makes the predictions wrong, and not every one can be "
+    "detected. Every column is used unless you list the ones you want in --shared and --missing."
+)
+MEANINGS = {
+    "outcome": "the outcome's column: two labels, or a quantity",
+    "event": 'the label to predict; the default is 1, "yes", or that in the column\'s name',
+    "shared": "X: the columns that both sites record; the default is all that could be",
+    "missing": "A: the columns that the target lacks",
+    "site": "the source's column of hospitals: five or more set the target's interval",
+    "by": "the target's columns whose subgroups are to be scored, such as sex",
+    "target_mean": "the target's known event rate, or mean outcome",
+    "denominator": "the number of patients behind that rate, which gives its interval a width",
+    "a_means": "the target's known means of A, such as lactate=3.1 rhythm:VF=0.2",
+    "delta": "the radius of the worst case (default: 0.01)",
+    "reference": 'where the worst case points: a number or "mean" (default: 0)',
+    "ball": 'the site over whose patients the radius is held: "source" (default) or "target"',
+    "deltas": "other radii to draw (default: 0 0.003 0.01 0.03 0.1)",
+    "n_resamples": "bootstrap resamples behind each interval (default: 1000)",
+    "seed": "the source of all randomness (default: 0)",
+    "id_column": "the column that identifies a patient",
+    "blank": "codes for unknown, such as UNK or, for one column, hr=999",
+    "text": "columns to read as categories although they hold numbers",
+    "encoding": "the code page of a file that is not Unicode, such as cp1252",
+    "decimal": '"." or ",", if a file leaves it open',
+    "sheet": "the sheet to read",
+    "header_row": "the row of column names",
+}
+READING = "id_column blank text encoding decimal sheet header_row"
+KNOWLEDGE = "target_mean denominator a_means"
+_LISTS = ("a_means", "blank", "by", "deltas", "missing", "shared", "text")
+
+
+def add(group: Any, names: str, required: bool = False, underscores: bool = False) -> None:
+    """Add a flag for each of `names`, to a parser or a group. `underscores` allows --a_means."""
+    for name in names.split():
+        spellings = dict.fromkeys([f"--{name.replace('_', '-')}", *[f"--{name}"] * underscores])
+        many = {"nargs": "+", "action": "extend"} if name in _LISTS else {}
+        group.add_argument(*spellings, required=required, help=MEANINGS[name], **many)
+
+
+def options(given: argparse.Namespace) -> dict[str, Any]:
+    """Return the options, with None for those not given, for `Options.checked`."""
+    typed = {name: value for name, value in vars(given).items() if name in MEANINGS}
+    return typed | {name: _words(typed[name]) for name in _LISTS if typed.get(name)}
+
+
+def _words(given: Sequence[str]) -> str | Sequence[str]:
+    """One word may be a list with commas. Several are the items themselves."""
+    return given[0] if len(given) == 1 else given

@@ -1,0 +1,117 @@
+"""The command ``drum-report``: say what a model is, and whether a target may use it."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from drum_hospital.commands import flags
+
+_USES = """\
+drum-report MODEL                     say what the model predicts, from whom, and what it needs
+       drum-report MODEL TARGET [...]        the target's own report, with no source rows
+       drum-report SOURCE TARGET --outcome NAME [...]   fit the model too, from the source's file"""
+_WITH_A_SOURCE = "shared missing site event ball deltas"
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "drum-report",
+        usage=_USES,
+        description="Write the target's predictions, and a page that says how far to trust them. "
+        "Given a MODEL, --outcome recalibrates the risks, as in drum-predict. Given a SOURCE, the "
+        "target's outcomes are only scored.",
+        epilog=flags.AFTER_THE_OUTCOME,
+    )
+    add = parser.add_argument
+    add("source", metavar="MODEL or SOURCE", help="a file from drum-fit, or the source's table")
+    add("target", metavar="TARGET", nargs="?", help="the target's table")
+    add("--out-dir", "--out_dir", default="out", help="for the results (default: %(default)s)")
+    flags.add(parser, "outcome by n_resamples seed", underscores=True)
+    pairs = "With a SOURCE, each of the last four may be a pair: \"[source's, target's]\"."
+    for title, about, names in (
+        ("what is known of the target", None, flags.KNOWLEDGE),
+        ("the worst case", None, "delta reference"),
+        ("with a SOURCE only", None, _WITH_A_SOURCE),
+        ("reading the files", pairs, flags.READING),
+    ):
+        flags.add(parser.add_argument_group(title, about), names, underscores=True)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line."""
+    parser = _parser()
+    given = parser.parse_intermixed_args(arguments)
+    first = Path(given.source).expanduser()
+    has_model = _is_model(first)
+    if given.target is None:
+        if first.is_file() and not has_model:
+            parser.error(f"{first} is not a model, so a TARGET is required")
+        _describe(first)
+        return
+    if first.is_file() and not has_model and given.outcome is None:
+        parser.error("with a SOURCE, --outcome is required")
+    if has_model and (extra := [name for name in _WITH_A_SOURCE.split() if vars(given)[name]]):
+        parser.error(f"--{extra[0]} needs the source's table, but {first} is a model")
+    if find_spec("matplotlib") is None:
+        sys.exit('drum-report needs the report extra. In a clone, run: pip install ".[report]"')
+    _report([first, Path(given.target).expanduser()], has_model, given)
+
+
+def _is_model(path: Path) -> bool:
+    """Tell a model by its start: eight bytes that give its header's length, and then JSON."""
+    try:
+        with path.open("rb") as file:
+            return file.read(9)[4:] == b"\0\0\0\0{"
+    except OSError:  # The run says why.
+        return False
+
+
+def _describe(path: Path) -> None:
+    from drum_hospital.commands import terminal
+    from drum_lib import load
+
+    with terminal.run("drum-report", [path], []):
+        print(load(path).describe())
+
+
+def _report(inputs: list[Path], has_model: bool, given: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from drum_hospital import reading, study, writing
+    from drum_hospital.commands import terminal
+    from drum_hospital.options import Options
+    from drum_hospital.report import contents
+    from drum_lib import load
+
+    names = [name for name in writing.RESULT_FILES if not (has_model and name == "model.drum")]
+    outputs = [Path(given.out_dir).expanduser() / name for name in names]
+    with (
+        terminal.run("drum-report", inputs, outputs) as log,
+        tqdm(total=3, desc="drum-report", unit="step") as progress,
+    ):
+        options = Options.checked(two_files=not has_model, **flags.options(given))
+        if has_model:
+            model = load(inputs[0])
+            target = reading.read_target(inputs[1], model, options)
+        else:
+            source, target = reading.read_both(inputs[0], inputs[1], options)
+            study.check_options(source, target, options)
+        paths = writing.output_files(given.out_dir, inputs, names)
+        progress.update()
+        if has_model:
+            found = study.from_model(model, target, options)
+        else:
+            found = study.from_source(source, target, options)
+        progress.update()
+        report, synthetic = contents.sections(found), any(map(study.is_stand_in, inputs))
+        contents.write_results(paths, found, report, log.lines, synthetic)
+        progress.update()
+    print(getattr(report[contents.ANSWER][0], "text", ""))
+    print(f"Open {paths[-1]}")
+
+
+if __name__ == "__main__":
+    main()

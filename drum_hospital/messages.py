@@ -1,0 +1,80 @@
+"""Warnings and errors in the words of someone who has files and flags, not arrays and arguments.
+
+A message is made of parts (`drum_lib.messages`). Those that stand for a column or an option are
+data, so they are worded here without reading the rest.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Any
+
+from drum_lib.messages import Argument, DataWarning, Message, Place
+
+# The library's arguments that a user sets through an option of another name.
+_OPTIONS = {"y": "outcome", "groups": "id_column", "random_state": "seed"}
+
+
+def option(name: str) -> Argument:
+    """Return the part of a message that stands for an option."""
+    return Argument(name, quoted=True)
+
+
+def in_file(column: Any, site: str | None = None) -> Place:
+    """Return what a message is `about`, for a column of a file whose role may not be known yet."""
+    return Place("file", site, column)
+
+
+def worded(message: BaseException, flags: bool) -> str:
+    """Word a warning or an error for a command's `flags`, or else for a notebook's parameters.
+
+    Examples
+    --------
+    >>> doubt = DataWarning(Place("X_target", "target", "hr"), " has 999. Use ", option("blank"))
+    >>> worded(doubt, flags=True)
+    "The target's column 'hr' has 999. Use --blank"
+    """
+    if not isinstance(message, Message):
+        return str(message)
+    return message.worded(partial(_name, flags=flags))
+
+
+def _name(part: Place | Argument, flags: bool) -> str:
+    if isinstance(part, Argument):
+        name = _OPTIONS.get(part.name, part.name)
+        name = "--" + name.replace("_", "-") if flags else f"`{name}`"
+        return name if part.value is None else f"{name} {part.value}"
+    if part.site is None:
+        return str(part)
+    if part.table == "y":
+        named = f" {part.column!r}" if isinstance(part.column, str) else ""
+        return f"the {part.site}'s outcome{named}"
+    if part.table in ("groups", "site"):
+        return _name(Argument(part.table), flags)
+    return f"the {part.site}" + ("" if part.column is None else f"'s column {part.column!r}")
+
+
+class Log:
+    """Gathers the warnings of a run, worded for its user and each only once."""
+
+    def __init__(self, flags: bool) -> None:
+        self.flags = flags
+        self.lines: list[str] = []
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Record the block's warnings, and show none of them."""
+        with warnings.catch_warnings(action="always", category=UserWarning):
+            warnings.showwarning = self._record
+            yield
+
+    def _record(self, message: Warning | str, *_: object, **__: object) -> None:
+        line = message if isinstance(message, str) else worded(message, self.flags)
+        if line not in self.lines:
+            self.lines.append(line)
+
+
+def checked_already() -> AbstractContextManager[object]:
+    """Silence the warnings about data, for a block that reads what another step warns of."""
+    return warnings.catch_warnings(action="ignore", category=DataWarning)

@@ -1,0 +1,88 @@
+"""A report as one page, which needs no other file and fits a phone."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+import matplotlib
+
+from drum_hospital.report.blocks import Block, Command, Picture, Sections, Table, Title
+from drum_lib.files import atomic_path
+
+_STYLE = """
+body {font: 16px/1.45 sans-serif; color: #1a1a1a; max-width: 54em; margin: 1em auto; padding: 0 1em;
+  overflow-wrap: break-word}
+h1 {font-size: 1.1em; margin: 0 0 .6em}
+h2 {font-size: 1.25em; margin-top: 2em; border-bottom: 1px solid #ccc}
+p {margin: .6em 0}
+header {background: #f3f6f9; border-left: 4px solid #0072b2; padding: .7em .9em}
+header .title {font-size: 1.25em; line-height: 1.25}
+.title {font-weight: bold}
+section .title {margin-top: 1.6em}
+pre {white-space: pre-wrap; font-size: 14px; background: #e6ebf0; padding: .4em .6em}
+figure {display: inline-block; vertical-align: top; width: 26em; max-width: 100%;
+  margin: 1em .6em 0 0}
+svg {width: 100%; height: auto; overflow: visible}
+figcaption, summary, .caption {font-size: 14px; color: #444}
+summary {cursor: pointer; margin: .6em 0}
+.scroll {overflow-x: auto}
+table {border-collapse: collapse; font-size: 14px}
+@media (max-width: 30em) {body {padding: 0 .7em} table {font-size: 12.5px}}
+th, td {padding: .25em 1em .25em 0; border-bottom: 1px solid #ddd; text-align: left}
+"""
+_SYNTHETIC = "<strong>Synthetic data.</strong> "
+
+
+def write_page(
+    path: Path, title: str, sections: Sections, warned: Sequence[str], synthetic: bool
+) -> None:
+    """Write the first section as the page's opening, then the warnings, and then the rest."""
+    stamp = _SYNTHETIC if synthetic else ""
+    (_, opening), *rest = (
+        (heading, "\n".join(_markup(block, stamp) for block in blocks))
+        for heading, blocks in sections.items()
+    )
+    if warned:
+        items = "\n".join(f"<li>{escape(line)}</li>" for line in warned)
+        rest.insert(0, ("Warnings", f"<ul>{items}</ul>"))
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title><style>{_STYLE}</style>",
+        f"<h1>{stamp}{escape(title)}</h1><header>{opening}</header>",
+        *(f"<section><h2>{escape(heading)}</h2>\n{body}</section>" for heading, body in rest),
+        "</html>",
+    ]
+    with atomic_path(path) as scratch:
+        scratch.write_text("\n".join(parts), encoding="utf-8")
+
+
+def _markup(block: Block, stamp: str) -> str:
+    match block:
+        case Title(text):
+            return f'<p class="title">{escape(text)}</p>'
+        case Command(text):
+            return f"<pre>{escape(text)}</pre>"
+        case Table(cells, caption, folded):
+            grid = cells.to_html(border=0, justify="left", na_rep="–")
+            table, label = f'<div class="scroll" tabindex="0">{grid}</div>', stamp + escape(caption)
+            if folded:
+                return f"<details><summary>{label}</summary>{table}</details>"
+            return f'<p class="caption">{label}</p>{table}'
+        case Picture(caption=caption):
+            label = f"<figcaption>{stamp}{escape(caption)}</figcaption>"
+            return f"<figure>{_drawing(block)}{label}</figure>"
+        case _:
+            return f"<p>{escape(block)}</p>"
+
+
+def _drawing(picture: Picture) -> str:
+    """Draw a figure as SVG. The browser sets its text, in whatever font has the letters."""
+    settings = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "drum"})
+    no_notes = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    with settings, warnings.catch_warnings(action="ignore", category=UserWarning):
+        picture.figure.savefig(drawn := io.StringIO(), format="svg", metadata=no_notes)
+    body = drawn.getvalue().partition("<svg")[2]
+    return f'<svg role="img" aria-label="{escape(picture.alt)}"{body}'

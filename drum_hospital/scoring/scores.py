@@ -1,0 +1,125 @@
+"""Scoring predictions on a target's known outcomes, with intervals that hold their level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+
+from drum_hospital.cohort import repeating
+from drum_hospital.scoring import metrics
+from drum_hospital.scoring.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
+from drum_lib.privacy import can_summarise
+
+SCORES = {
+    "Brier score": metrics.brier,
+    "AUROC": metrics.auroc,
+    "Observed / expected": metrics.observed_expected,
+    "Calibration intercept": metrics.calibration_intercept,
+    "Calibration slope": metrics.calibration_slope,
+}
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Rows whose outcome `y` is known, their `patients`, and each method's `predictions` for them.
+
+    A `binary` outcome is 0 or 1.
+    """
+
+    y: pd.Series
+    predictions: pd.DataFrame
+    patients: NDArray[np.intp]
+    binary: bool
+
+    @classmethod
+    def where_known(
+        cls, y: pd.Series, predictions: pd.DataFrame, patients: NDArray[np.intp], binary: bool
+    ) -> "Scored":
+        """Leave out the rows where `y` is blank."""
+        return cls(y, predictions.loc[y.index], patients, binary).part(y.notna().to_numpy())
+
+    def part(self, rows: NDArray[np.bool_]) -> "Scored":
+        return Scored(self.y[rows], self.predictions[rows], self.patients[rows], self.binary)
+
+    @property
+    def may_be_shown(self) -> bool:
+        """Whether the outcomes vary, and are enough patients' to be summarised."""
+        return self.y.nunique() > 1 and can_summarise(self.y.to_numpy(), self.patients)
+
+    @property
+    def fewest(self) -> int:
+        """The number of patients with the rarer of two outcomes."""
+        return rarer_outcome(self.y, self.patients)
+
+    @property
+    def has_intervals(self) -> bool:
+        return not self.binary or self.fewest >= FEW_EVENTS
+
+    def scores(self, n_resamples: int, random_state: int, against: str) -> pd.DataFrame:
+        """Score each method, and its difference from `against`, in the layout of `bootstrap`.
+
+        A quantity is scored by squared error and bias, with t intervals. Patients count, not rows.
+        With under `FEW_EVENTS` of the rarer outcome there are no intervals.
+        """
+        if not self.binary:
+            return self._scores_of_a_quantity(against)
+        # Percentile intervals are too narrow with few events, by about as much as z is below t.
+        freedom = max(self.fewest - 1, 1)
+        reach = stats.t.ppf(0.975, freedom) * np.sqrt(self.fewest / freedom)
+        table = bootstrap(
+            self.y,
+            self.predictions,
+            SCORES,
+            n_resamples=n_resamples,
+            level=1 - 2 * stats.norm.sf(np.clip(reach, 1.96, 3)),
+            against=against,
+            random_state=random_state,
+            groups=repeating(self.patients),
+            least_events=FEW_EVENTS,
+        )
+        if not self.has_intervals:
+            table[table.filter(regex="low|high").columns] = np.nan
+        return table
+
+    def _scores_of_a_quantity(self, against: str) -> pd.DataFrame:
+        errors = self.predictions.sub(self.y, axis=0)
+        rows = [
+            [method, metric, *self.mean(loss), *self.mean(loss - losses[against])]
+            for metric, losses in (("Mean squared error", errors**2), ("Bias", errors))
+            for method, loss in losses.items()
+        ]
+        names = ["estimate", "low", "high", "difference", "difference_low", "difference_high"]
+        return pd.DataFrame(rows, columns=["method", "metric", *names])
+
+    def mean(self, values: pd.Series) -> tuple[float, float, float]:
+        """Return the mean and its 95% t interval, with each patient's rows as one observation."""
+        totals = (values - values.mean()).groupby(self.patients).sum()
+        margin = stats.t.ppf(0.975, len(totals) - 1) * totals.sem() * len(totals) / len(values)
+        return values.mean(), values.mean() - margin, values.mean() + margin
+
+
+def with_intervals(scores: pd.DataFrame, columns: str = "method") -> pd.DataFrame:
+    """Lay out a table of scores as "estimate (low, high)", a column for each of `columns`."""
+    cells = [
+        (f"{row.estimate:.3f}" if np.isfinite(row.estimate) else "–")
+        + (
+            f" ({row.low:.3f}, {row.high:.3f})"
+            if np.isfinite([row.estimate, row.low]).all()
+            else ""
+        )
+        for row in scores.itertuples()
+    ]
+    rows = "metric" if columns == "method" else "method"
+    table = scores.assign(cell=cells).pivot(index=rows, columns=columns, values="cell")
+    table = table.loc[scores[rows].unique(), scores[columns].unique()]
+    return table.rename_axis(index=None, columns=None)
+
+
+def standing(scores: pd.DataFrame, rival: str) -> str:
+    """Say how the method that `scores` subtracts compares with `rival` on the first metric."""
+    row = scores[scores["method"] == rival].iloc[0]
+    if row["difference_low"] > 0:
+        return "better than"
+    return "worse than" if row["difference_high"] < 0 else "not clearly different from"

@@ -1,0 +1,72 @@
+"""The paper's own answer for a target: its predictions if A differs in the least favourable way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from drum_hospital.cohort import Cohort
+from drum_hospital.messages import checked_already, option
+from drum_hospital.options import Options
+from drum_lib import DRUMRegressor, Source
+from drum_lib.estimators import BaseDRUM
+from drum_lib.messages import TARGET_X, InputError, OutOfReach, warn_of_data
+from drum_lib.radius import path_and_range, worst_case_at_target
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """The `table` of `prediction`, `low` and `high`, at the radius `delta`, toward `reference`.
+
+    With the source's rows there is also the corrected `model`, the column `no_shift`, and a `path`
+    of models at other radii. `matched` says that the radius was found from the target's mean.
+    """
+
+    table: pd.DataFrame
+    delta: float
+    reference: float
+    model: BaseDRUM | None = None
+    path: Sequence[BaseDRUM] = ()
+    matched: bool = False
+
+
+def with_source(fitted: Source, source: Cohort, target: Cohort, options: Options) -> WorstCase:
+    """Solve for the target. One more search gives both ends of the range, and the whole path."""
+    X, matched = target.X, options.target_mean is not None
+    try:
+        model = fitted.solve(X, target_mean=options.target_mean)
+    except OutOfReach as error:
+        warn_of_data(
+            *error.parts, " So “prediction” ignores that mean, and “risk” meets it.", about=TARGET_X
+        )
+        model, matched = fitted.solve(X), False
+    with checked_already():
+        others = [delta for delta in options.deltas if delta != model.delta_]
+        path, table = path_and_range(model, source.X, X, others)
+        table.insert(0, "prediction", model.predict_mean(X))
+        table.insert(1, "no_shift", fitted.solve(X, delta=0, debias=False).predict_mean(X))
+    if model.delta_ in options.deltas:
+        path.append(model.plug_in())
+    return WorstCase(table, model.delta_, model.reference_, model, path, matched)
+
+
+def from_model(model: BaseDRUM, target: Cohort, options: Options) -> WorstCase | None:
+    """Solve with no source rows. A model fitted with the paper's settings gives None."""
+    if not model.model_.recipe.search.binding:
+        return None
+    delta = DRUMRegressor().delta if options.delta is None else options.delta
+    reference = _source_mean(model) if options.reference == "mean" else options.reference or 0
+    with checked_already():
+        table = worst_case_at_target(model, target.X, delta, float(reference))
+    return WorstCase(table, delta, float(reference))
+
+
+def _source_mean(model: BaseDRUM) -> float:
+    origin = model.fitted_.origin
+    if origin is None or origin.mean is None:
+        raise InputError(
+            "This model's file does not keep its source's mean outcome. Give ",
+            option("reference"),
+            " as a number.",
+        )
+    return origin.mean
