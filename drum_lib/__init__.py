@@ -2,11 +2,9 @@
 
 from drum_lib import aliases
 from drum_lib.estimators import DRUMClassifier, DRUMRegressor, load
-from drum_lib.fitted import DRUMWarning
-from drum_lib.inputs.screening import DataWarning
+from drum_lib.messages import DataWarning, DRUMWarning, InputError, OutOfReach
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
 from drum_lib.source import Source
-from drum_lib.tables import read_table
 
 aliases.install()
 
@@ -16,10 +14,12 @@ __all__ = [
     "DRUMRegressor",
     "DRUMWarning",
     "DataWarning",
+    "InputError",
+    "OutOfReach",
     "Recipe",
     "Schedule",
     "Search",
     "Source",
     "load",
-    "read_table",
+    "read_table",  # noqa: F822 (`aliases` fetches it from drum_hospital)
 ]

@@ -1,9 +1,10 @@
-"""Released import paths and names that the code no longer uses, and where each one went.
+"""All that exists only for an earlier release: its import paths and names, and its stored objects.
 
 Nothing else needs to be read to understand the method. An old path gives the very same module as
 the new one, and nothing of the book's is imported until one of its old paths is asked for.
 """
 
+import math
 import sys
 from importlib import import_module
 from importlib.abc import InspectLoader, MetaPathFinder
@@ -11,17 +12,28 @@ from importlib.machinery import ModuleSpec
 from pkgutil import resolve_name
 from typing import Any
 
+import pandas as pd
+from sklearn.base import clone
+from torch import Tensor
+
+from drum_lib.fitted import Fitted
+from drum_lib.inputs.checks import outcome_place
+from drum_lib.inputs.converter import Converter
+from drum_lib.inputs.outcomes import Labels
+from drum_lib.nets.seeded_run import SeededRun
+
+_REPORT = "drum_book.released_report"
 MOVED = {
     # Release 0.1
-    "drum_lib.baselines.linear": "drum_book.validation.linear",
+    "drum_lib.baselines.linear": "drum_hospital.scoring.linear",
     "drum_lib.paths": "drum_book.pages.paths",
     "drum_lib.report.book": "drum_book.pages.command",
-    "drum_lib.report.bootstrap": "drum_book.validation.bootstrap",
+    "drum_lib.report.bootstrap": "drum_hospital.scoring.bootstrap",
     "drum_lib.report.calibration": "drum_book.validation.calibration",
     "drum_lib.report.chapters": "drum_book.pages.chapters",
-    "drum_lib.report.cohort_report": "drum_book.report.cohort_report",
-    "drum_lib.report.document": "drum_book.report.document",
-    "drum_lib.report.metrics": "drum_book.validation.metrics",
+    "drum_lib.report.cohort_report": _REPORT,
+    "drum_lib.report.document": _REPORT,
+    "drum_lib.report.metrics": "drum_hospital.scoring.metrics",
     "drum_lib.report.notebook": "drum_book.pages.notebook",
     "drum_lib.report.parameters": "drum_book.pages.parameters",
     "drum_lib.report.radius_figures": "drum_book.validation.radius_figures",
@@ -29,7 +41,7 @@ MOVED = {
     "drum_lib.report.simulation_figures": "drum_book.simulations.figures",
     "drum_lib.report.simulation_scores": "drum_book.simulations.scores",
     "drum_lib.report.style": "drum_book.pages.style",
-    "drum_lib.report.user_files": "drum_book.report.user_files",
+    "drum_lib.report.user_files": _REPORT,
     "drum_lib.studies.__main__": "drum_book.simulations.__main__",
     "drum_lib.studies.cells": "drum_book.simulations.cells",
     "drum_lib.studies.diagnostic": "drum_book.ohca.diagnostic",
@@ -46,8 +58,8 @@ MOVED = {
     "drum_lib.studies.transfers": "drum_book.real_sites.transfers",
     "drum_lib.studies.tuning": "drum_book.simulations.tuning",
     "drum_lib.studies.two_clinics": "drum_book.theory.two_clinics",
-    "drum_lib.tables.cohorts": "drum_book.report.cohorts",
-    "drum_lib.tables.roles": "drum_book.report.roles",
+    "drum_lib.tables.cohorts": _REPORT,
+    "drum_lib.tables.roles": _REPORT,
     # Release 0.2
     "drum_book._resuming": "drum_book.resuming",
     "drum_book.ohca.audit": "drum_book.ohca.claim_verdicts",
@@ -65,15 +77,14 @@ MOVED = {
     "drum_book.simulations.chapter": "drum_book.released",
     "drum_book.simulations.exhibits": "drum_book.simulations.show_results",
     "drum_book.simulations.inside": "drum_book.simulations.show_experiments",
-    "drum_book.validation._advice": "drum_book.report.advice",
-    "drum_book.validation.cohort_report": "drum_book.report.cohort_report",
-    "drum_book.validation.cohorts": "drum_book.report.cohorts",
-    "drum_book.validation.command": "drum_book.report.command",
-    "drum_book.validation.document": "drum_book.report.document",
-    "drum_book.validation.outcomes": "drum_book.report.outcomes",
-    "drum_book.validation.roles": "drum_book.report.roles",
-    "drum_book.validation.scores": "drum_book.report.scores",
-    "drum_book.validation.user_files": "drum_book.report.user_files",
+    "drum_book.validation._advice": _REPORT,
+    "drum_book.validation.cohort_report": _REPORT,
+    "drum_book.validation.command": "drum_hospital.commands.report",
+    "drum_book.validation.document": _REPORT,
+    "drum_book.validation.outcomes": _REPORT,
+    "drum_book.validation.roles": _REPORT,
+    "drum_book.validation.scores": _REPORT,
+    "drum_book.validation.user_files": _REPORT,
     "drum_lib._aliases": "drum_lib.aliases",
     "drum_lib._gap": "drum_lib.sites.gap",
     "drum_lib._linear": "drum_lib.nets.linear",
@@ -85,7 +96,6 @@ MOVED = {
     "drum_lib.density_ratio": "drum_lib.stages.density_ratio",
     "drum_lib.encoding": "drum_lib.inputs.encoding",
     "drum_lib.energy": "drum_lib.nets.energy",
-    "drum_lib.files": "drum_lib.tables.writing",
     "drum_lib.frames": "drum_lib.inputs.frames",
     "drum_lib.generator": "drum_lib.stages.generator",
     "drum_lib.model": "drum_lib.stages.model",
@@ -96,13 +106,45 @@ MOVED = {
     "drum_lib.screening": "drum_lib.inputs.screening",
     "drum_lib.training": "drum_lib.nets.training",
     "drum_lib.worst_case": "drum_lib.stages.worst_case",
+    # Release 0.3
+    "drum_book.report.advice": _REPORT,
+    "drum_book.report.cohort_report": _REPORT,
+    "drum_book.report.cohorts": _REPORT,
+    "drum_book.report.command": "drum_hospital.commands.report",
+    "drum_book.report.document": _REPORT,
+    "drum_book.report.fit_command": "drum_hospital.commands.fit",
+    "drum_book.report.messages": _REPORT,
+    "drum_book.report.one_file": "drum_hospital.reading",
+    "drum_book.report.outcomes": _REPORT,
+    "drum_book.report.predict_command": "drum_hospital.commands.predict",
+    "drum_book.report.roles": _REPORT,
+    "drum_book.report.scores": _REPORT,
+    "drum_book.report.terminal": "drum_hospital.commands.terminal",
+    "drum_book.report.user_files": _REPORT,
+    "drum_book.validation.bootstrap": "drum_hospital.scoring.bootstrap",
+    "drum_book.validation.linear": "drum_hospital.scoring.linear",
+    "drum_book.validation.metrics": "drum_hospital.scoring.metrics",
+    "drum_lib.tables": "drum_hospital.tables",
+    "drum_lib.tables.cells": "drum_hospital.tables.cells",
+    "drum_lib.tables.dates": "drum_hospital.tables.dates",
+    "drum_lib.tables.read": "drum_hospital.tables.read",
+    "drum_lib.tables.stored": "drum_hospital.tables.stored",
+    "drum_lib.tables.values": "drum_hospital.tables.values",
+    "drum_lib.tables.writing": "drum_lib.files",
 }
-_EMPTIED = ("drum_lib.report", "drum_lib.studies")
+_EMPTIED = ("drum_book.report", "drum_lib.report", "drum_lib.studies")
 
 # For each module of today, the names that it no longer defines, and where each is now.
 _NAMES, _COLUMNS = "drum_lib.inputs.names", "drum_lib.inputs.columns"
+_OPTIONS, _SITES = "drum_hospital.options", "drum_hospital.report.sites"
 RENAMED = {
-    "drum_lib.estimators": {"DRUMWarning": "drum_lib.fitted"},
+    "drum_lib": {"read_table": "drum_hospital.tables"},
+    **{
+        f"drum_lib.{module}": {"DRUMWarning": "drum_lib.messages"}
+        for module in ("estimators", "fitted", "source")
+    },
+    "drum_lib.inputs.checks": {"outcome_name": __name__},
+    "drum_lib.inputs.screening": {"DataWarning": "drum_lib.messages"},
     "drum_lib.inputs.converter": {"Coding": "drum_lib.inputs.converter:Converter"},
     "drum_lib.inputs.encoding": {"key": f"{_NAMES}:canonical"}
     | dict.fromkeys(["MAX_CATEGORIES", "numbers", "plain"], _COLUMNS),
@@ -114,7 +156,7 @@ RENAMED = {
     "drum_lib.stages.worst_case": {"objective": "drum_lib.stages.objective"}
     | dict.fromkeys(["GAP_ROWS", "measure_gap"], "drum_lib.stages.gap")
     | dict.fromkeys(["CHUNK", "in_chunks", "plug_in"], "drum_lib.stages.prediction"),
-    "drum_lib.tables.values": {"name_key": f"{_NAMES}:canonical_name"}
+    "drum_hospital.tables.values": {"name_key": f"{_NAMES}:canonical_name"}
     | dict.fromkeys(["INVISIBLE", "PLAIN"], _NAMES),
     "drum_book.pages.notebook": dict.fromkeys(
         ["AS_RELEASED", "FAILS", "HOLDS", "PRIVATE"], "drum_book.pages.verdicts"
@@ -122,10 +164,20 @@ RENAMED = {
     "drum_book.real_sites.recalibration": dict.fromkeys(
         ["LOGIT_SD", "PRIOR_SD"], "drum_book.released"
     ),
-    "drum_book.report.cohort_report": dict.fromkeys(
-        ["SCORES", "score", "standing", "with_intervals"], "drum_book.report.scores"
-    )
-    | {"head_count": "drum_book.report.cohorts"},
+    _REPORT: dict.fromkeys(["SCORES", "standing", "with_intervals"], "drum_hospital.scoring.scores")
+    | dict.fromkeys(["A", "DATE", "FEW", "ID", "ID_NAME", "OUTCOME"], "drum_hospital.roles")
+    | dict.fromkeys(["SITE", "UNUSED", "X"], "drum_hospital.roles")
+    | dict.fromkeys(["MOST_SITES", "assumption", "site_table", "suggestion"], _SITES)
+    | dict.fromkeys(["blank_codes", "input_file", "known_means", "per_file"], _OPTIONS)
+    | dict.fromkeys(["RESULT_FILES", "output_files"], "drum_hospital.writing")
+    | {
+        "AFTER_THE_OUTCOME": "drum_hospital.commands.flags",
+        "choose_event": "drum_hospital.outcomes",
+        "head_count": "drum_hospital.cohort",
+        "is_stand_in": "drum_hospital.study",
+    },
+    "drum_book.validation.cohorts": {"read_cohorts": _REPORT},
+    "drum_book.validation.radius_figures": {"MOST_BARS": "drum_hospital.report.figures"},
     "drum_book.simulations.claims": {"against_the_source_mean": "drum_book.released"},
     "drum_book.simulations.scores": dict.fromkeys(
         ["Ruling", "dro_adds_little", "judge"], "drum_book.released"
@@ -183,14 +235,65 @@ def keep_old_names(module: str) -> None:
 
 def install() -> None:
     """Make the old paths and names work. The library calls this once it is imported."""
-    sys.meta_path.append(FORWARDER)
-    for module in ["drum_lib", *(name for name in RENAMED if name in sys.modules)]:
+    sys.meta_path.insert(0, FORWARDER)  # or a moved package's modules would be loaded twice
+    for module in [name for name in RENAMED if name in sys.modules]:
         keep_old_names(module)
     converter = resolve_name("drum_lib.inputs.converter:Converter")
     converter.inward, converter.outward = converter.encode_outcome, converter.decode_outcome
+    estimator = resolve_name("drum_lib.estimators:BaseDRUM")
+    estimator.coding_ = estimator.converter_
     resolve_name("drum_lib.source:Source").coding = property(lambda source: source.converter)
 
     def match_mean(self: Any, data: Any, mean: float, run: Any, debias: bool) -> Any:
         return resolve_name("drum_lib.stages.known_mean:match_mean")(self, data, mean, run, debias)
 
     resolve_name("drum_lib.stages.model:Model").match_mean = match_mean
+
+
+def outcome_name(y: pd.Series) -> str:
+    return str(outcome_place(y))
+
+
+def upgrade_estimator(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring the attributes of a stored estimator up to date. Before 0.3 it had no `fitted_`."""
+    rest = {"ball": "source"} | state
+    if "model_" not in rest:
+        return rest
+    take: Any = rest.pop
+    encoders = take("x_encoder_"), take("a_encoder_")
+    fitted = Fitted(
+        converter=Converter(*encoders, take("_centre"), take("_spread"), "cpu"),
+        labels=Labels(take("classes_"), take("event_")) if "classes_" in state else None,
+        seed=take("_seed"),
+        blanks=take("blanks_"),
+        history=take("_history"),
+        model=take("model_"),
+        reference=take("reference_"),
+        objective=take("objective_"),
+    )
+    return rest | {"fitted_": fitted}
+
+
+def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
+    """Do the same for a pickled `Source`. Release 0.2 kept some of it on its estimator."""
+    state = {"_site": None, "_origin": None} | state
+    if "coding" in state:
+        old = vars(state["_estimator"])
+        labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None
+        state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
+        state["converter"] = state.pop("coding")
+        state["_estimator"] = clone(state["_estimator"])
+    return state
+
+
+def outcome_sd_of_old_file(fitted: Fitted, x: Tensor, run: SeededRun) -> float:
+    """Stand in for the SD of the source's outcome. Before 0.3 only a scaled outcome's was kept.
+
+    A binary outcome needs none, and gets 1.
+    """
+    model = fitted.model
+    if fitted.labels or model.recipe.standardize:
+        return fitted.converter.spread
+    a = model.source(x, model.source.noise(x, 1, run))[0]
+    explained = model.predict_given(x, a).var(correction=0).item()
+    return math.sqrt(explained + min(fitted.history["outcome"]["loss"]))
