@@ -76,6 +76,7 @@ class Search:
     source_batch: int | None = None
     binding: bool = False
     levels: int | None = None
+    tolerance: float = 0.08
 
 
 @dataclass(frozen=True)
@@ -162,14 +163,14 @@ RECIPES: dict[str, Recipe] = {
         ratio=_fitted(hidden=(32,), lr=2e-2, steps=300, batch=256, decay=0.1),
         final=_fitted(hidden=(32,), lr=2e-2, steps=300, batch=256, decay=0.1),
         search=Search(
-            steps=300,
-            lr=2e-2,
-            clip=5.0,
+            steps=6400,
+            lr=4e-2,
+            clip=2.0,
             dual_lr=0.05,
             dual_start=1.0,
             draws=2,
             nominal_draws=None,
-            target_batch=128,
+            target_batch=96,
             source_batch=48,
             binding=True,
             levels=3,

@@ -114,3 +114,16 @@ def excess_slope(draws: Tensor, source: Tensor, space: Space) -> Tensor:
     """Gradient of `excess_score` in the draws, of shape (..., L, n, d)."""
     toward, apart = (space.slope(draws, torch.stack(_rotations(g))) for g in (source, draws))
     return (toward - apart).mean(0) / (draws.shape[-3] * draws.shape[-2])
+
+
+def paired_excess(draws: Tensor, source: Tensor, space: Space) -> tuple[Tensor, Tensor]:
+    """Estimate each row's `excess_score`, (..., n), and its gradient in the draws, (..., L, n, d).
+
+    To save time, a draw is paired only with the one before it and the one after.
+    """
+    before, source_before = draws.roll(1, -3), source.roll(1, -3)
+    others = torch.stack([source_before, source.roll(-1, -3), before, draws.roll(-1, -3)])
+    lengths, slopes = space.distance(draws, others[:3]), space.slope(draws, others)
+    twice = lengths[0] + lengths[1] - lengths[2] - space.distance(source, source_before)
+    slope = slopes[0] + slopes[1] - slopes[2] - slopes[3]
+    return twice.mean(-2) / 2, slope / (2 * draws.shape[-3])

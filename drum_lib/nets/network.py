@@ -69,6 +69,12 @@ class Network:
     def __len__(self) -> int:
         return len(self.weights)
 
+    def matrix_shapes(self) -> list[tuple[int, int]]:
+        """List the matrices that a member's weights make, with each bias as its layer's last row."""
+        shapes = [(rows + 1, columns) for rows, columns in pairwise(self.sizes)]
+        shapes += [(2, self.sizes[1])] * (self.moments is not None)
+        return shapes + [(self.sizes[0], self.sizes[-1])] * self.smooth
+
     def select(self, members: list[int]) -> "Network":
         """Copy the given members, in that order, into a new stack."""
         moments = None if self.moments is None else self.moments[members]

@@ -25,7 +25,6 @@ def train(
     run: SeededRun,
     clip: float | None = None,
     checks: int = CHECKS,
-    pace: Tensor | None = None,
 ) -> None:
     """Train `net` in place with Adam, and write its loss to `run.history[run.name]`.
 
@@ -42,8 +41,6 @@ def train(
         The largest norm of a member's gradient.
     checks : int
         How often `loss` is called, at even intervals, after once at the start.
-    pace : Tensor of shape (K, 1), optional
-        A factor for each member's learning rate.
     """
     per_epoch = math.ceil(rows.shape[1] / (schedule.batch or rows.shape[1]))
     steps = max(schedule.epochs * per_epoch, schedule.steps)
@@ -73,8 +70,6 @@ def train(
             square.lerp_(grad.mul_(grad), 0.001)
             warm = math.sqrt(1 - 0.999**step)
             spread = torch.sqrt(square, out=grad).add_(1e-8 * warm)
-            if pace is not None:
-                spread /= pace
             net.weights.addcdiv_(mean, spread, value=-lr * warm / (1 - 0.9**step))
 
             if schedule.early_stopping:
@@ -96,13 +91,18 @@ def train(
                 if step - improved > steps / 3:
                     break
 
-    if not (net.weights.isfinite().all() and math.isfinite(history["loss"][-1])):
+    refuse_divergence(net.weights.sum() + history["loss"][-1], run)
+    if schedule.early_stopping:
+        net.weights.copy_(best)
+
+
+def refuse_divergence(values: Tensor, run: SeededRun) -> None:
+    """Raise unless all the `values` are finite."""
+    if not math.isfinite(values.sum().item()):
         raise ValueError(
             f"Training diverged at the stage {run.name!r}. Look for extreme values in the data, "
             "or use a recipe that standardises them."
         )
-    if schedule.early_stopping:
-        net.weights.copy_(best)
 
 
 def _batches(rows: Tensor, schedule: Schedule) -> list[Tensor]:

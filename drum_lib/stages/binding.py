@@ -6,90 +6,119 @@ from functools import cache
 import torch
 from scipy.optimize import brentq
 from torch import Tensor
+from tqdm import tqdm
 
-from drum_lib.nets.training import take
-from drum_lib.recipes import Search
-from drum_lib.stages.gap import Ball, ModelGap
+from drum_lib.nets.energy import paired_excess
+from drum_lib.nets.soap import Soap
+from drum_lib.nets.training import refuse_divergence
+from drum_lib.stages.gap import Ball
 from drum_lib.stages.generator import Generator
-from drum_lib.stages.search import Problem, every_row, for_each
+from drum_lib.stages.progress import Progress, check_steps
+from drum_lib.stages.search import Problem
+from drum_lib.stages.search_rows import Rows, RowSampler
 
+WARM_UP, FULL_SPEED = 10, 100  # steps: the rate rises, holds, then falls as one over their root
+AVERAGING = 8  # The answer is an average of the weights, mostly over this last part of the steps.
 BALANCE_STEP = 0.1  # of the logits that weigh the ball's estimates
+DAMPING = 0.5  # the proportional term of the multiplier's controller
 STRETCH = 1.25  # the most that a finished search's move is lengthened, to reach the ball's edge
-
-# From a step's gap, target rows, their noise and mean outcome, to the radius that counts as spent.
-Spending = Callable[[Tensor, Tensor, Tensor, Tensor], Tensor]
 
 
 def binding_search(
-    problem: Problem,
-    ball: Ball,
-    worst: Generator,
-    delta: float | Tensor,
-    spent: Spending = lambda gap, *_: gap,
-) -> None:
-    """Descend the Lagrangian in `worst`, with λ steered until `spent` is `delta`.
+    problem: Problem, ball: Ball, worst: Generator, deltas: list[float], move: float | None = None
+) -> list[bool]:
+    """Descend the Lagrangian in the stack `worst`, with each λ steered until the gap is its δ.
 
-    The gap is a weighted mean of the ball's estimates, whose weights drift toward the largest.
-    A stack of generators may have a `delta` each, of shape (K,).
+    Given `move`, λ is steered until the target's mean has moved that far, and δ is only a guess
+    that sizes the steps. Return whether each generator converged within the limit of steps.
     """
-    search, run, members = problem.search, problem.run, len(worst.net)
-    radius = delta / problem.source.space.unit  # in standard deviations: it sets a step's size
-    controller = _Controller(search, delta, radius)
-    size = search.source_batch or len(problem.data.x)
-    mass = problem.data.x.new_tensor(ball.mass)
-    balance = mass.log().repeat(members, 1)
-    width, gain, pace = (_column(each) for each in (delta, radius**0.5 / delta, radius))
+    search, run = problem.search, problem.run
+    sampler, current = RowSampler(problem, ball, len(deltas)), worst.select([*range(len(deltas))])
+    average, weights = worst.select([*range(len(deltas))]), current.net.weights
+    lagrangian, optimiser = _Lagrangian(problem, ball, deltas, move), Soap(current.net)
+    progress, checks = Progress(problem, sampler.all), set(check_steps(search.steps))
+    pace = search.lr * lagrangian.radius.clamp(max=1)[:, None] ** 0.25
+    converged = torch.zeros(len(deltas), dtype=torch.bool, device=weights.device)
 
-    def step() -> Tensor:
-        x, noise = problem.target_batch()
-        objective, downhill, mean = problem.objective(worst, x, noise)
-        rows = torch.stack(
-            [take(pool, run.choose(every_row(pool)[0], size)) for pool in ball.pools]
-        )
-        batch = ModelGap(problem.source, rows[None], run)
-        a, pull_back = worst.trace(for_each(batch.x, worst), for_each(batch.noise, worst))
-        estimates, weights = mass * batch.gap(a), balance.softmax(1)
-        gap = (weights * estimates).sum(1)
-        inward = pull_back(batch.slope(a) * (weights * mass)[..., None, None, None])
-
-        multiplier = controller.update(spent(gap, x, noise, mean), downhill)
-        balance.add_(BALANCE_STEP * ((estimates - gap[:, None]) / width).clamp(-2, 2)).clamp_(-3, 3)
-        problem.record(objective, gap, multiplier)
-        # The Lagrangian's direction, at a size that no choice of units changes.
-        return (downhill / multiplier[:, None] + inward) * gain
-
-    if isinstance(pace, Tensor):
-        problem.descend(worst, step, search.lr, pace.clamp(max=1) ** 0.25)
-    else:
-        problem.descend(worst, step, search.lr * min(pace, 1.0) ** 0.25)
-
-
-def _column(value: float | Tensor) -> float | Tensor:
-    return value[:, None] if isinstance(value, Tensor) else value
+    steps = tqdm(range(1, search.steps + 1), run.name, disable=not run.progress)
+    with torch.inference_mode(), steps:
+        for step in steps:
+            gradient = lagrangian.gradient(current, sampler.draw())
+            gradient *= (search.clip / gradient.norm(dim=1, keepdim=True)).clamp_(max=1)
+            refuse_divergence(gradient, run)
+            rate = min(step / WARM_UP, 1, (FULL_SPEED / step) ** 0.5)
+            weights.addcmul_(optimiser.direction(gradient), pace, value=-rate)
+            average.net.weights.lerp_(weights, AVERAGING / (step + AVERAGING - 1))
+            if step not in checks:
+                continue
+            problem.settle(average)
+            done, moved = progress.check(average, step, lagrangian.multiplier)
+            sampler.prefer(moved)
+            # A generator stays as it was when it converged, whatever the others still need.
+            worst.net.weights[~converged] = average.net.weights[~converged]
+            converged = converged | done
+            if converged.all():
+                break
+    problem.settle(worst)
+    return converged.tolist()
 
 
-class _Controller:
-    """A proportional-integral controller of log λ.
+class _Lagrangian:
+    """The Lagrangian's gradient on a batch, and a proportional-integral controller of log λ.
 
-    The proportional term damps the circling of plain descent-ascent, and the floor lets λ return
-    when a slack constraint tightens.
+    Its gap is a weighted mean of the ball's estimates, whose weights drift toward the largest.
+    A target row has the same draws in the objective and in the gap, so that near the optimum its
+    two pulls cancel, and little noise is left.
     """
 
-    def __init__(self, search: Search, delta: float | Tensor, radius: float | Tensor) -> None:
-        self.search, self.delta, self.radius = search, delta, radius
-        self.value: Tensor | None = None
-        self.gap: Tensor | float = 0.0
+    def __init__(
+        self, problem: Problem, ball: Ball, deltas: list[float], move: float | None
+    ) -> None:
+        self.problem, self.move, self.delta = problem, move, problem.data.x.new_tensor(deltas)
+        self.radius = self.delta / problem.source.space.unit  # in standard deviations
+        self.gain = self.radius**0.5 / self.delta  # makes a gradient's size free of units
+        self.balance = self.delta.new_tensor(ball.mass).log().repeat(len(deltas), 1)
+        self.multiplier, self.spent = torch.zeros_like(self.delta), torch.zeros_like(self.delta)
+        self.floor: Tensor | None = None  # It lets λ return when a slack constraint tightens.
 
-    def update(self, gap: Tensor, downhill: Tensor) -> Tensor:
-        """Return this step's λ. The first is guessed from the objective's gradient, `downhill`."""
-        if self.value is None:
-            guess = downhill.norm(dim=1).clamp(min=1e-12) * self.radius**0.5 / self.delta
-            self.value = self.search.dual_start * guess
-            self.floor = 1e-3 * self.value
-        self.gap = self.gap + 0.3 * (gap - self.gap)
-        error = (self.gap / self.delta - 1).clamp(-1, 2)
-        self.value = (self.value * (self.search.dual_lr * error).exp()).maximum(self.floor)
-        return self.value * (1.5 * error).exp()
+    def gradient(self, worst: Generator, rows: Rows) -> Tensor:
+        """Update λ on these rows, and return the gradient of the Lagrangian over λ, (K, P)."""
+        problem, source, count = self.problem, self.problem.source, rows.targets
+        noise = problem.balanced_noise(rows.x)
+        (a, pull_back), base = worst.trace(rows.x, noise), source(rows.x, noise)
+        x_target = rows.x[:, :count]
+        _, downhill, values = problem.slope(x_target, a[:, :, :count], rows.in_objective)
+        excess, inward = paired_excess(a, base, source.space)
+        if self.floor is None:
+            alone = torch.nn.functional.pad(downhill, (0, 0, 0, a.shape[2] - count))
+            guess = pull_back(alone).norm(dim=1).clamp(min=1e-12) * self.gain
+            self.multiplier = problem.search.dual_start * guess
+            self.floor = 1e-3 * self.multiplier
+
+        estimates, shares = (rows.in_gaps * excess[:, None]).sum(2), self.balance.softmax(1)
+        gap = (shares * estimates).sum(1)
+        leads = (estimates - gap[:, None]) / self.delta[:, None]
+        self.balance = self.balance.add(leads.clamp_(-2, 2), alpha=BALANCE_STEP).clamp_(-3, 3)
+        spent = gap / self.delta
+        if self.move is not None:
+            change = (values - problem.outcomes(x_target, base[:, :, :count])).mean(1)
+            done = (change * rows.in_objective).sum(1) / self.move
+            spent = 2 * done - 1  # near its goal, a gap grows twice as fast as its move
+        price = self._steer(spent)
+
+        inward *= shares[:, None].bmm(rows.in_gaps)[..., None]
+        inward[:, :, :count].addcdiv_(downhill, price[:, None, None, None])
+        return pull_back(inward) * self.gain[:, None]
+
+    def _steer(self, spent: Tensor) -> Tensor:
+        """Return this step's λ, given the share of the radius that the batch has `spent`."""
+        assert self.floor is not None
+        self.spent = self.spent.lerp(spent, 0.3)
+        error = (self.spent - 1).clamp_(-1, 2)
+        grown = self.multiplier * (self.problem.search.dual_lr * error).exp_()
+        self.multiplier = grown.maximum(self.floor)
+        # The proportional term damps the circling of plain descent-ascent.
+        return self.multiplier * (DAMPING * error).exp_()
 
 
 def move_to_edge(

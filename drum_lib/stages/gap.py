@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from drum_lib.nets.energy import energy_score, excess_score, excess_slope, score_slope
+from drum_lib.nets.energy import energy_score, excess_score, score_slope
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.training import take
 from drum_lib.recipes import Recipe
@@ -50,17 +50,23 @@ class ModelGap:
     def gap(self, a: Tensor) -> Tensor:
         return excess_score(a, self.base, self.space)
 
-    def slope(self, a: Tensor) -> Tensor:
-        return excess_slope(a, self.base, self.space)
-
 
 @dataclass
 class Ball:
-    """The rows of X over which our gap is a mean. Each of the `pools`, times its `mass`, gives one
-    estimate of it, and the largest is held to δ."""
+    """The rows of X over which our gap is a mean. The larger of its estimates is held to δ.
 
-    pools: list[Tensor]
-    mass: list[float]
+    One is the plain mean over `source_rows`. The other is the mean over `target_rows`, each times
+    its entry of `target_weights`. Either may be left out.
+    """
+
+    source_rows: Tensor | None
+    target_rows: Tensor | None = None
+    target_weights: Tensor | None = None
+
+    @classmethod
+    def on_target(cls, data: Sample) -> "Ball":
+        """Make the ball whose gap is the plain mean over the target's X."""
+        return cls(None, data.x_target, data.x_target.new_ones(len(data.x_target)))
 
     @classmethod
     def around(cls, site: str, data: Sample, recipe: Recipe, run: SeededRun) -> "Ball":
@@ -68,26 +74,41 @@ class Ball:
 
         With many columns a generator can tell the two samples' rows apart, though their laws are
         the same, and move A at the target alone. So the source's gap is estimated twice: on its
-        own rows, and on the target's, drawn in proportion to the ratio of the densities.
+        own rows, and on the target's, weighted by the ratio of the densities.
         """
-        if site == "target" or not recipe.search.binding:
-            return cls([data.x_target if site == "target" else data.x], [1.0])
-        ratio = source_over_target(data, recipe, run).double()
-        size = max(len(data.x_target), GAP_ROWS)
-        evenly = (torch.arange(size, device=ratio.device) + 0.5) / size * ratio.sum()
-        rows = torch.searchsorted(ratio.cumsum(0), evenly).clamp(max=len(ratio) - 1)
-        return cls([data.x, data.x_target[rows]], [1.0, min(ratio.mean().item(), 1.0) / SLACK])
+        if site == "target":
+            return cls.on_target(data)
+        if not recipe.search.binding:
+            return cls(data.x)
+        ratio = source_over_target(data, recipe, run)
+        return cls(data.x, data.x_target, ratio / ratio.mean().clamp(min=1) / SLACK)
+
+    @property
+    def mass(self) -> list[float]:
+        """The mean weight of a row in each estimate."""
+        own = [] if self.source_rows is None else [1.0]
+        return own + ([] if self.target_weights is None else [self.target_weights.mean().item()])
 
     def meter(self, source: Generator, run: SeededRun) -> Callable[[Generator], float]:
         """Return a function that measures any generator's gap on one large, fixed set of draws."""
+        pools = [] if self.source_rows is None else [self.source_rows]
+        if self.target_rows is not None and self.target_weights is not None:
+            pools.append(_in_proportion(self.target_rows, self.target_weights))
         batches = [
             [ModelGap(source, take(x, rows), run, 8) for rows in _all_rows(len(x), GAP_ROWS, run)]
-            for x in self.pools
+            for x in pools
         ]
         return lambda generator: max(
             mass * _mean_gap(generator, parts)
             for mass, parts in zip(self.mass, batches, strict=True)
         )
+
+
+def _in_proportion(x: Tensor, weights: Tensor) -> Tensor:
+    """List the rows of `x`, each as often as its weight says."""
+    size, edges = max(len(x), GAP_ROWS), weights.double().cumsum(0)
+    evenly = (torch.arange(size, device=x.device) + 0.5) / size * edges[-1]
+    return x[torch.searchsorted(edges, evenly).clamp(max=len(x) - 1)]
 
 
 def _all_rows(size: int, least: int, run: SeededRun) -> tuple[Tensor, ...]:
@@ -114,6 +135,6 @@ def measure_gap(
     """Measure the excess energy score of `worst`, on draws that the search has not seen."""
     run = run.stage("gap")
     if recipe.search.binding:
-        return (ball or Ball([data.x], [1.0])).meter(source, run)(worst)
+        return (ball or Ball(data.x)).meter(source, run)(worst)
     batches = _all_rows(len(data.x), 4 * GAP_ROWS, run)  # observed A makes the gap much noisier
     return _mean_gap(worst, [ObservedGap(source, data, rows, run, 6) for rows in batches])

@@ -28,12 +28,14 @@ class Generator:
     The first `latent` columns of ε enter the network. One more for each category becomes Gumbel
     noise, so that a draw is a valid category with a straight-through softmax gradient.
     `bounds`, of shape (2, numeric columns), are the least and greatest values allowed.
+    `converged` marks the result of a search that met its stopping rule.
     """
 
     net: Network
     latent: int
     space: Space
     bounds: Tensor | None = None
+    converged: bool = False
 
     @property
     def noise_width(self) -> int:

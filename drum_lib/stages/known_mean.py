@@ -11,7 +11,7 @@ from torch import Tensor
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.binding import binding_search
 from drum_lib.stages.gap import Ball
-from drum_lib.stages.generator import Generator, repeat
+from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
 from drum_lib.stages.objective import objective_slope
 from drum_lib.stages.outcome import Sample, outcome_extremes
@@ -72,16 +72,11 @@ def _move_mean(
     `radius` is only a guess at that radius.
     """
     f, source, recipe = model.f, model.source, model.recipe
-
-    def spent(gap: Tensor, x: Tensor, noise: Tensor, mean: Tensor) -> Tensor:
-        done = (mean - f(repeat(x, noise), source(x, noise)).mean((1, 2))) / move
-        return radius * (2 * done - 1)  # near its goal, a gap grows twice as fast as its move
-
     rows, targets, run = every_row(data.x), every_row(data.x_target), run.stage("worst case")
     problem = Problem(f, recipe.members, source, data, reference, recipe.search, rows, targets, run)
     worst = source.select([0])
-    binding_search(problem, ball, worst, radius, spent)
-    return worst
+    (converged,) = binding_search(problem, ball, worst, [radius], move)
+    return replace(worst, converged=converged)
 
 
 def _likely_radius(slope: Tensor, move: float) -> float:

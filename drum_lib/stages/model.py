@@ -76,10 +76,15 @@ class Model:
             model = replace(model, worst=worst).with_gaps(ball, data, run)
         return model.correct(data, run, reference, by_fold=by_fold) if debias else model
 
+    @property
+    def converged(self) -> bool:
+        """Whether the search met its stopping rule, or had nothing to do."""
+        return self.worst.converged or self.delta == 0 or self.source.net.sizes[-1] == 0
+
     def with_gaps(self, ball: Ball, data: Sample, run: SeededRun) -> "Model":
         """Return the model with its two gaps measured."""
         gap = measure_gap(self.worst, self.source, data, self.recipe, run, ball)
-        at_target = Ball([data.x_target], [1.0]).meter(self.source, run.stage("gap"))
+        at_target = Ball.on_target(data).meter(self.source, run.stage("gap"))
         return replace(self, gap=gap, target_gap=at_target(self.worst))
 
     def correct(

@@ -19,13 +19,30 @@ def objective(values: Tensor, reference: float, nominal_draws: int | None = None
     The square of a mean of L draws is too large by their variance over L, which is taken off.
     An infinite reference gives the limit, up to scale: minus or plus the mean of m.
     """
+    return _by_row(values, reference, nominal_draws).mean(1)
+
+
+def _by_row(values: Tensor, reference: float, nominal_draws: int | None) -> Tensor:
     mean = values.mean(1)
     if math.isinf(reference):
-        return -math.copysign(1, reference) * mean.mean(1)
+        return -math.copysign(1, reference) * mean
     draws = values.shape[1]
     variance = ((values - mean[:, None]) ** 2).sum(1) / (draws - 1)
     excess = 1 / draws - (1 / nominal_draws if nominal_draws else 0)
-    return ((mean - reference) ** 2 - excess * variance).mean(1)
+    return (mean - reference) ** 2 - excess * variance
+
+
+def row_objectives(
+    values: Tensor, members: int, reference: float | list[float], search: Search
+) -> Tensor:
+    """Return each row's term of the objective, (K, n), from the outcomes of `members` networks.
+
+    A list holds one reference for each of the K generators.
+    """
+    averaged = values.unflatten(1, (members, -1)).mean(1)
+    references = reference if isinstance(reference, list) else [reference]
+    parts = zip(averaged.chunk(len(references)), references, strict=True)
+    return torch.cat([_by_row(*part, search.nominal_draws) for part in parts])
 
 
 def objective_slope(
@@ -36,22 +53,24 @@ def objective_slope(
     members: int,
     reference: float | list[float],
     search: Search,
+    weights: Tensor | None = None,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Return the objective at the draws `a`, its gradient in them, and their mean outcome."""
+    """Return the objective at the draws `a`, its gradient in them, and their outcomes.
+
+    The objective is a mean over the rows, or a sum with their `weights`, of shape (K, n).
+    """
     with torch.inference_mode(False), torch.enable_grad():  # f may be any torch function
         x, leaf = repeat(x.clone(), a), a.clone().requires_grad_()
         values = f(x, leaf)
-        averaged = values.unflatten(1, (members, -1)).mean(1)
-        references = reference if isinstance(reference, list) else [reference]
-        parts = zip(averaged.chunk(len(references)), references, strict=True)
-        value = torch.cat([objective(*part, search.nominal_draws) for part in parts])
+        each = row_objectives(values, members, reference, search)
+        value = each.mean(1) if weights is None else (each * weights.clone()).sum(1)
         slope, outer = torch.autograd.grad(value.sum(), (leaf, values))
     slope = slope.contiguous()  # It is written to, and autograd may return one number as a view.
     if count := sum(space.levels):
         slope[..., -count:] = _category_slope(
             lambda other: outer * (f(x, other) - values.detach()), a, slope, space, search.levels
         )
-    return value.detach(), slope, values.detach().mean((1, 2))
+    return value.detach(), slope, values.detach()
 
 
 def _category_slope(

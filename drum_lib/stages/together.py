@@ -15,7 +15,7 @@ from drum_lib.stages.search import Problem, every_row
 def solve_together(
     stages: Model, data: Sample, aims: list[tuple[float, float]], run: SeededRun
 ) -> list[Model]:
-    """Return `stages.solve`'s plug-in for each (δ, reference), up to rounding. The search binds."""
+    """Return `stages.solve`'s plug-in for each (δ, reference), up to its noise. The search binds."""
     source, recipe, still = stages.source, stages.recipe, stages.solve(data, 0.0, run)
     moving = [aim for aim in dict.fromkeys(aims) if aim[0] and source.net.sizes[-1]]
     found = {aim: replace(still, delta=aim[0]) for aim in aims}
@@ -31,9 +31,10 @@ def solve_together(
     rows = every_row(data.x).expand(len(moving), -1), every_row(data.x_target)
     run = run.stage("worst case")
     problem = Problem(f, recipe.members, source, data, references, recipe.search, *rows, run)
-    binding_search(problem, ball, stack, data.x.new_tensor(deltas))
+    converged = binding_search(problem, ball, stack, deltas)
     meter, fresh_meter = ball.meter(source, run), ball.meter(source, run.stage("gap"))
     for k, aim in enumerate(moving):
-        move_to_edge(source, worst := stack.select([k]), meter, aim[0])
+        worst = replace(stack.select([k]), converged=converged[k])
+        move_to_edge(source, worst, meter, aim[0])
         found[aim] = replace(found[aim], worst=worst, gap=fresh_meter(worst), target_gap=None)
     return [found[aim] for aim in aims]

@@ -1,10 +1,13 @@
 """Stage 2b: the least favourable law of A given X (Algorithm 2)."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.recipes import Recipe
+from drum_lib.nets.training import take, train
+from drum_lib.recipes import Recipe, Schedule
 from drum_lib.stages.binding import binding_search, move_to_edge
 from drum_lib.stages.gap import Ball, ObservedGap
 from drum_lib.stages.generator import Generator
@@ -14,23 +17,34 @@ from drum_lib.stages.search import Problem, every_row
 
 def primal_dual(problem: Problem, worst: Generator, delta: float) -> None:
     """Algorithm 2: descend the Lagrangian of equation 11 in `worst`, and ascend it in λ."""
-    search = problem.search
-    multiplier = torch.full((len(worst.net),), search.dual_start, device=problem.run.device)
+    search, run, source = problem.search, problem.run, problem.source
+    multiplier = torch.full((len(worst.net),), search.dual_start, device=run.device)
+    trail: dict[str, list[float]] = {"objective": [], "gap": [], "multiplier": []}
 
-    def step() -> Tensor:
+    def step(_: Tensor) -> Tensor:
         nonlocal multiplier
-        objective, downhill, _ = problem.objective(worst, *problem.target_batch())
-        rows = problem.run.choose(problem.rows, search.source_batch)
-        batch = ObservedGap(problem.source, problem.data, rows, problem.run)
+        x = take(problem.data.x_target, run.choose(problem.targets, search.target_batch))
+        a, pull_back = worst.trace(x, source.noise(x, problem.draws, run))
+        objective, slope, _ = problem.slope(x, a)
+        downhill = pull_back(slope)
+
+        batch = ObservedGap(
+            source, problem.data, run.choose(problem.rows, search.source_batch), run
+        )
         a, pull_back = worst.trace(batch.x, batch.noise)
         gap = batch.gap(a)
-        problem.record(objective, gap, multiplier)
+        for column, figure in zip(trail.values(), (objective, gap, multiplier), strict=True):
+            column.append(figure.mean().item())
 
         gradient = downhill + multiplier[:, None] * pull_back(batch.slope(a))
         multiplier = (multiplier + search.dual_lr * (gap - delta)).relu()
         return gradient
 
-    problem.descend(worst, step, search.lr)
+    schedule = Schedule((), search.lr, search.steps, batch=None)
+    no_loss, no_rows = torch.zeros(1), problem.rows[:, :1]  # `step` draws its own batches
+    train(worst.net, step, lambda: no_loss, no_rows, schedule, run, search.clip, checks=1)
+    run.history[run.name] = {"step": list(range(search.steps)), **trail}
+    problem.settle(worst)  # Each step normalised target rows too.
 
 
 def find_worst_case(
@@ -65,8 +79,8 @@ def find_worst_case(
     if not search.binding:
         primal_dual(problem, worst, delta)
         return worst
-    ball = ball or Ball([data.x], [1.0])
-    binding_search(problem, ball, worst, delta)
+    ball = ball or Ball(data.x)
+    converged = binding_search(problem, ball, worst, [delta] * len(worst.net))
     if start is None:
         move_to_edge(source, worst, ball.meter(source, run), delta)
-    return worst
+    return replace(worst, converged=all(converged))

@@ -1,0 +1,86 @@
+"""Watching our search on fixed draws, and deciding when it has converged."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from drum_lib.nets.energy import paired_excess
+from drum_lib.stages.generator import Generator
+from drum_lib.stages.objective import row_objectives
+from drum_lib.stages.search import Problem
+from drum_lib.stages.search_rows import Rows
+
+FIRST_CHECK = 50  # steps
+CHECKS_BACK = 4  # Checks are √2 apart, so this many ago the search had made a quarter of its steps.
+LEAST_SCALE = 0.05  # of the fall so far: an objective near zero is not polished for ever
+PIECE = 256  # rows evaluated at a time
+
+
+def check_steps(limit: int) -> list[int]:
+    """List the steps after which the search is looked at.
+
+    Examples
+    --------
+    >>> check_steps(300)
+    [50, 71, 100, 141, 200, 283, 300]
+    """
+    steps = (round(FIRST_CHECK * 2 ** (turn / 2)) for turn in range(2 * limit.bit_length()))
+    return [*(step for step in steps if step < limit), limit]
+
+
+class Progress:
+    """The objective and the gap of a stack of generators, on draws that stay the same.
+
+    A search has converged when, at the same gap, the last three quarters of its steps gained less
+    than the recipe's `tolerance`. If the error falls as one over the root of the steps, that gain
+    is what an endless search would still add. The tolerance is a share of the objective's fall
+    from the start, or of the objective itself if that is less.
+    """
+
+    def __init__(self, problem: Problem, rows: Rows) -> None:
+        self.problem, self.rows = problem, rows
+        source, members = problem.source, len(rows.x)
+        self.noise = problem.balanced_noise(rows.x)
+        self.base = self._draws(source.select([0] * members))
+        self.start, self.start_mean = self._objective(self.base)
+        self.seen = [(self.start, torch.zeros_like(self.start))]
+        problem.run.history[problem.run.name] = self.history = {
+            "step": [0], "objective": [self.start.mean().item()], "gap": [0.0], "multiplier": [0.0]
+        }  # fmt: skip
+        self.bounded = self.start.new_tensor(problem.reference).isfinite()
+
+    def _draws(self, stack: Generator) -> Tensor:
+        pieces = zip(self.rows.x.split(PIECE, 1), self.noise.split(PIECE, 2), strict=True)
+        return torch.cat([stack(*piece) for piece in pieces], 2)
+
+    def _objective(self, a: Tensor) -> tuple[Tensor, Tensor]:
+        problem, count = self.problem, self.rows.targets
+        pieces = zip(
+            self.rows.x[:, :count].split(PIECE, 1), a[:, :, :count].split(PIECE, 2), strict=True
+        )
+        values = torch.cat([problem.outcomes(x, draws) for x, draws in pieces], 2)
+        each = row_objectives(values, problem.members, problem.reference, problem.search)
+        return each.mean(1), values.mean((1, 2))
+
+    def check(self, stack: Generator, step: int, multiplier: Tensor) -> tuple[Tensor, Tensor]:
+        """Return which generators have converged, (K,), and how far each row has moved, (K, n).
+
+        The `multiplier` is the price at which two slightly different gaps are compared.
+        """
+        space, a = stack.space, self._draws(stack)
+        objective = self._objective(a)[0]
+        pieces = zip(a.split(PIECE, 2), self.base.split(PIECE, 2), strict=True)
+        excess = torch.cat([paired_excess(*piece, space)[0] for piece in pieces], 1)
+        gap = (self.rows.in_gaps * excess[:, None]).sum(2).amax(1)
+        self.history["step"].append(step)
+        for name, figure in {"objective": objective, "gap": gap, "multiplier": multiplier}.items():
+            self.history[name].append(figure.mean().item())
+
+        self.seen.append((objective, gap))
+        objective_then, gap_then = self.seen[max(len(self.seen) - 1 - CHECKS_BACK, 0)]
+        gain = objective_then - objective + multiplier * (gap_then - gap)
+        fall = (self.start - objective).abs()
+        level = torch.where(self.bounded, objective, math.inf)
+        scale = level.clamp(LEAST_SCALE * fall, fall)
+        return gain <= self.problem.search.tolerance * scale, space.distance(a, self.base).mean(1)
