@@ -6,6 +6,7 @@ the new one, and nothing of the book's is imported until one of its old paths is
 
 import math
 import sys
+from dataclasses import replace
 from importlib import import_module
 from importlib.abc import InspectLoader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -21,6 +22,8 @@ from drum_lib.inputs.checks import outcome_place
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.outcomes import Labels
 from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.recipes import RECIPES, Recipe
+from drum_lib.stages.model import Model
 
 _REPORT = "drum_book.released_report"
 MOVED = {
@@ -257,11 +260,26 @@ def outcome_name(y: pd.Series) -> str:
 def upgrade_estimator(state: dict[str, Any]) -> dict[str, Any]:
     """Bring the attributes of a stored estimator up to date. Before 0.3 it had no `fitted_`."""
     rest = {"ball": "source"} | state
-    if "model_" not in rest:
-        return rest
-    take: Any = rest.pop
+    if "model_" in rest:
+        rest["fitted_"] = _gather_fit(rest)
+    if "fitted_" in rest:
+        fitted = rest["fitted_"]
+        rest["fitted_"] = replace(fitted, model=_with_todays_search(fitted.model, rest["recipe"]))
+    return rest
+
+
+def _with_todays_search(model: Model, name: str | Recipe) -> Model:
+    """Let a stored "converged" model's later searches converge. Up to 0.3 they had a set length."""
+    if name != "converged" or not model.recipe.search.binding:
+        return model
+    return replace(model, recipe=replace(model.recipe, search=RECIPES["converged"].search))
+
+
+def _gather_fit(state: dict[str, Any]) -> Fitted:
+    """Take the fitted attributes out of the `state` of an estimator from before 0.3."""
+    take: Any = state.pop
     encoders = take("x_encoder_"), take("a_encoder_")
-    fitted = Fitted(
+    return Fitted(
         converter=Converter(*encoders, take("_centre"), take("_spread"), "cpu"),
         labels=Labels(take("classes_"), take("event_")) if "classes_" in state else None,
         seed=take("_seed"),
@@ -271,7 +289,6 @@ def upgrade_estimator(state: dict[str, Any]) -> dict[str, Any]:
         reference=take("reference_"),
         objective=take("objective_"),
     )
-    return rest | {"fitted_": fitted}
 
 
 def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
@@ -283,6 +300,10 @@ def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
         state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
         state["converter"] = state.pop("coding")
         state["_estimator"] = clone(state["_estimator"])
+    if state["_estimator"].recipe == "converged":
+        state["recipe"] = replace(state["recipe"], search=RECIPES["converged"].search)
+        if state["_stages"]:
+            state["_stages"] = _with_todays_search(state["_stages"], "converged")
     return state
 
 

@@ -84,6 +84,10 @@ class BaseDRUM(BaseEstimator):
     target_gap_ : float or None
         The same gap, as a mean over the target's rows. None for a model from an earlier release.
         After `adapt`, the gap that `a_means` implies.
+    converged_ : bool
+        Whether the search met its stopping rule, or had nothing to search for. A `DRUMWarning`
+        says so if the limit of steps came first. A search of a fixed length has no such rule, so
+        this is False for the paper's two recipes, and for a worst case saved by release 0.3.
     objective_ : float
         The mean of (plug-in - reference)² over the target. NaN after `adapt`, or with no target.
     effective_sample_size_ : float or None
@@ -364,6 +368,10 @@ class BaseDRUM(BaseEstimator):
     @property
     def target_gap_(self) -> float | None:
         return self.model_.target_gap
+
+    @property
+    def converged_(self) -> bool:
+        return self.model_.converged
 
     @property
     def effective_sample_size_(self) -> float | None:

@@ -20,7 +20,7 @@ from drum_lib.inputs.outcomes import outcome_numbers
 from drum_lib.messages import Argument, InputError
 from drum_lib.nets.energy import excess_score
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.source import Source
+from drum_lib.source import Source, warn_if_unfinished
 from drum_lib.stages.outcome import Sample
 from drum_lib.stages.together import solve_together
 from drum_lib.threads import one_thread
@@ -107,8 +107,8 @@ def prediction_range(
     Those are the laws of A with the least and the greatest mean over the target, so they are two
     scenarios for the site, and not a patient's bounds. This is a sensitivity range, not a
     confidence interval: it takes the fitted outcome model as true, without the correction or any
-    adaptation, and ignores sampling error. With several columns of A the search stops a little
-    short, so the range is an inner one.
+    adaptation, and ignores sampling error. Each end is a law that the search found, so the true
+    range can only be wider. A `DRUMWarning` says if the search did not converge.
 
     Parameters
     ----------
@@ -189,6 +189,7 @@ def path_and_range(
     aims += [(checks.radius(each, "Each of deltas"), reference) for each in deltas]
     run = SeededRun(model.seed_, str(x.device), model.progress)
     solved = solve_together(model.model_, data, aims, run)
+    warn_if_unfinished(*solved)
 
     path = [model.plug_in().set_params(delta=each.delta) for each in solved[3:]]
     for estimator, stages in zip(path, solved[3:], strict=True):

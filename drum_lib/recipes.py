@@ -47,7 +47,8 @@ class Search:
     Parameters
     ----------
     steps, lr, clip
-        Adam's steps and learning rate, and the largest norm of a gradient.
+        The steps, the learning rate and the largest norm of a gradient. A binding search stops
+        once it has converged, so `steps` is its limit.
     dual_lr, dual_start : float
         The step size and the first value of the multiplier.
     draws : int
@@ -60,9 +61,12 @@ class Search:
     binding : bool
         Make the constraint bind. The multiplier is steered on the log scale, starting from
         `dual_start` times a guess at its size; the gap is measured against the source generator's
-        draws; and the last iterate is moved onto the edge of the ball.
+        draws; and an average of the iterates is moved onto the edge of the ball.
     levels : int or None
         Most categories of A at which a step tries the outcome model, for each draw. None is all.
+    tolerance : float
+        A binding search has converged when doubling its steps has gained less than this share of
+        its objective, at the same gap.
     """
 
     steps: int = 80
@@ -76,7 +80,7 @@ class Search:
     source_batch: int | None = None
     binding: bool = False
     levels: int | None = None
-    tolerance: float = 0.08
+    tolerance: float = 0.04
 
 
 @dataclass(frozen=True)
@@ -164,7 +168,7 @@ RECIPES: dict[str, Recipe] = {
         final=_fitted(hidden=(32,), lr=2e-2, steps=300, batch=256, decay=0.1),
         search=Search(
             steps=6400,
-            lr=4e-2,
+            lr=3e-2,
             clip=2.0,
             dual_lr=0.05,
             dual_start=1.0,

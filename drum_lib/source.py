@@ -320,7 +320,18 @@ def _delta(model: Model) -> Argument:
     return Argument("delta", float(f"{model.delta:.3g}"))
 
 
+def warn_if_unfinished(*models: Model) -> None:
+    """Say so if a search with a stopping rule came to its limit of steps first."""
+    search = models[0].recipe.search
+    if search.binding and not all(model.converged for model in models):
+        warn_of_fit(
+            f"The search for the worst case had not converged at its limit of {search.steps:,} "
+            "steps, so a worse case may exist. A recipe with more steps would look further."
+        )
+
+
 def _warn_of_shortfalls(model: Model, rows: int) -> None:
+    warn_if_unfinished(model)
     if model.gap > 1.1 * model.delta:
         unmet = f"The energy constraint was not met: the gap is {model.gap:.3g}, above "
         warn_of_fit(unmet, _delta(model), ".")

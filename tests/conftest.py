@@ -17,7 +17,8 @@ def shorten(name):
         for part in ("outcome", "generator", "ratio", "final")
     }
     searches = {
-        part: replace(getattr(recipe, part), steps=15) for part in ("search", "fold_search")
+        part: replace(getattr(recipe, part), steps=15, tolerance=1e30)
+        for part in ("search", "fold_search")
     }
     return replace(recipe, draws=16, **networks, **searches)
 

@@ -70,7 +70,7 @@ class Network:
         return len(self.weights)
 
     def matrix_shapes(self) -> list[tuple[int, int]]:
-        """List the matrices that a member's weights make, with each bias as its layer's last row."""
+        """List the matrices of a member's weights, with each bias as its layer's last row."""
         shapes = [(rows + 1, columns) for rows, columns in pairwise(self.sizes)]
         shapes += [(2, self.sizes[1])] * (self.moments is not None)
         return shapes + [(self.sizes[0], self.sizes[-1])] * self.smooth

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from drum_lib.nets.network import Network
 
-MOMENTUM = 0.8  # the share of the gradients' running mean that a step keeps
+MOMENTUM = 0.9  # the share of the gradients' running mean that a step keeps
 MEMORY = 0.97  # the same for their squares and covariances
 FIRST_TURN, TURN_EVERY = 5, 25  # the steps at which the axes are found afresh
 DAMPING = 0.01  # of the typical gradient: rounding errors along an idle axis must not move it

@@ -18,7 +18,7 @@ from drum_lib.stages.search import Problem
 from drum_lib.stages.search_rows import Rows, RowSampler
 
 WARM_UP, FULL_SPEED = 10, 100  # steps: the rate rises, holds, then falls as one over their root
-AVERAGING = 8  # The answer is an average of the weights, mostly over this last part of the steps.
+AVERAGING = 6  # The answer is an average of the weights, mostly over this last part of the steps.
 BALANCE_STEP = 0.1  # of the logits that weigh the ball's estimates
 DAMPING = 0.5  # the proportional term of the multiplier's controller
 STRETCH = 1.25  # the most that a finished search's move is lengthened, to reach the ball's edge
@@ -36,7 +36,8 @@ def binding_search(
     sampler, current = RowSampler(problem, ball, len(deltas)), worst.select([*range(len(deltas))])
     average, weights = worst.select([*range(len(deltas))]), current.net.weights
     lagrangian, optimiser = _Lagrangian(problem, ball, deltas, move), Soap(current.net)
-    progress, checks = Progress(problem, sampler.all), set(check_steps(search.steps))
+    progress = Progress(problem, sampler.all, lagrangian.delta if move is None else None)
+    checks = set(check_steps(search.steps))
     pace = search.lr * lagrangian.radius.clamp(max=1)[:, None] ** 0.25
     converged = torch.zeros(len(deltas), dtype=torch.bool, device=weights.device)
 

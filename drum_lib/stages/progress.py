@@ -12,8 +12,10 @@ from drum_lib.stages.search import Problem
 from drum_lib.stages.search_rows import Rows
 
 FIRST_CHECK = 50  # steps
-CHECKS_BACK = 4  # Checks are √2 apart, so this many ago the search had made a quarter of its steps.
+LEAST_STEPS = 400  # A search can pause before it finds that a few draws should go far.
+CHECKS_BACK = 2  # Checks are √2 apart, so this many ago the search had made half of its steps.
 LEAST_SCALE = 0.05  # of the fall so far: an objective near zero is not polished for ever
+SLIDE = 2  # times the tolerance: what the slide onto the ball's edge may be left to gain or lose
 PIECE = 256  # rows evaluated at a time
 
 
@@ -32,18 +34,18 @@ def check_steps(limit: int) -> list[int]:
 class Progress:
     """The objective and the gap of a stack of generators, on draws that stay the same.
 
-    A search has converged when, at the same gap, the last three quarters of its steps gained less
-    than the recipe's `tolerance`. If the error falls as one over the root of the steps, that gain
-    is what an endless search would still add. The tolerance is a share of the objective's fall
-    from the start, or of the objective itself if that is less.
+    A search has converged when the last half of its steps gained less than the recipe's
+    `tolerance`, both as it stands and at the same gap. The tolerance is a share of the objective's
+    fall from the start, or of the objective itself if that is less. Given `deltas`, the radius that
+    is unspent or overspent must also be worth little, since the last slide onto it is a rough one.
     """
 
-    def __init__(self, problem: Problem, rows: Rows) -> None:
-        self.problem, self.rows = problem, rows
+    def __init__(self, problem: Problem, rows: Rows, deltas: Tensor | None) -> None:
+        self.problem, self.rows, self.deltas = problem, rows, deltas
         source, members = problem.source, len(rows.x)
         self.noise = problem.balanced_noise(rows.x)
         self.base = self._draws(source.select([0] * members))
-        self.start, self.start_mean = self._objective(self.base)
+        self.start = self._objective(self.base)
         self.seen = [(self.start, torch.zeros_like(self.start))]
         problem.run.history[problem.run.name] = self.history = {
             "step": [0], "objective": [self.start.mean().item()], "gap": [0.0], "multiplier": [0.0]
@@ -54,14 +56,14 @@ class Progress:
         pieces = zip(self.rows.x.split(PIECE, 1), self.noise.split(PIECE, 2), strict=True)
         return torch.cat([stack(*piece) for piece in pieces], 2)
 
-    def _objective(self, a: Tensor) -> tuple[Tensor, Tensor]:
+    def _objective(self, a: Tensor) -> Tensor:
         problem, count = self.problem, self.rows.targets
         pieces = zip(
             self.rows.x[:, :count].split(PIECE, 1), a[:, :, :count].split(PIECE, 2), strict=True
         )
         values = torch.cat([problem.outcomes(x, draws) for x, draws in pieces], 2)
         each = row_objectives(values, problem.members, problem.reference, problem.search)
-        return each.mean(1), values.mean((1, 2))
+        return each.mean(1)
 
     def check(self, stack: Generator, step: int, multiplier: Tensor) -> tuple[Tensor, Tensor]:
         """Return which generators have converged, (K,), and how far each row has moved, (K, n).
@@ -69,7 +71,7 @@ class Progress:
         The `multiplier` is the price at which two slightly different gaps are compared.
         """
         space, a = stack.space, self._draws(stack)
-        objective = self._objective(a)[0]
+        objective = self._objective(a)
         pieces = zip(a.split(PIECE, 2), self.base.split(PIECE, 2), strict=True)
         excess = torch.cat([paired_excess(*piece, space)[0] for piece in pieces], 1)
         gap = (self.rows.in_gaps * excess[:, None]).sum(2).amax(1)
@@ -79,8 +81,11 @@ class Progress:
 
         self.seen.append((objective, gap))
         objective_then, gap_then = self.seen[max(len(self.seen) - 1 - CHECKS_BACK, 0)]
-        gain = objective_then - objective + multiplier * (gap_then - gap)
+        gain = objective_then - objective + (multiplier * (gap_then - gap)).relu()
         fall = (self.start - objective).abs()
         level = torch.where(self.bounded, objective, math.inf)
-        scale = level.clamp(LEAST_SCALE * fall, fall)
-        return gain <= self.problem.search.tolerance * scale, space.distance(a, self.base).mean(1)
+        small = self.problem.search.tolerance * level.clamp(LEAST_SCALE * fall, fall)
+        converged = (gain <= small) & (step >= min(LEAST_STEPS, self.problem.search.steps))
+        if self.deltas is not None:
+            converged &= multiplier * (gap - self.deltas).abs() <= SLIDE * small
+        return converged, space.distance(a, self.base).mean(1)

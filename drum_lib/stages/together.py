@@ -15,7 +15,7 @@ from drum_lib.stages.search import Problem, every_row
 def solve_together(
     stages: Model, data: Sample, aims: list[tuple[float, float]], run: SeededRun
 ) -> list[Model]:
-    """Return `stages.solve`'s plug-in for each (δ, reference), up to its noise. The search binds."""
+    """Return `stages.solve`'s plug-in for each (δ, reference), up to noise. The search binds."""
     source, recipe, still = stages.source, stages.recipe, stages.solve(data, 0.0, run)
     moving = [aim for aim in dict.fromkeys(aims) if aim[0] and source.net.sizes[-1]]
     found = {aim: replace(still, delta=aim[0]) for aim in aims}

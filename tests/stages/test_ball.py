@@ -17,10 +17,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::drum_lib.DataWarning")
 
 
 def wide(columns, binary=False, rows=600):
-    """A fitted source, its X and a target's X of the same law, with some `columns` of noise."""
+    """A fitted source, its X and a target's X of the same law, with some `columns` of noise.
+
+    The outcome is linear, since such columns make stage 1 linear. Otherwise two outcome models
+    would be compared, and a straight line gives a wider range than a curve that levels off.
+    """
     rng = np.random.default_rng(0)
     X, A = rng.normal(size=(2 * rows, 2)), rng.normal(size=rows)
-    y = 5 + X[:rows, 0] + np.tanh(A) + rng.normal(size=rows) / 10
+    y = 5 + X[:rows, 0] + 0.6 * A + rng.normal(size=rows) / 10
     noise = rng.normal(size=(2 * rows, columns))
     X = np.column_stack([X, noise > 0 if binary else noise])
     source = DRUMRegressor(debias=False, random_state=0).fit_source(X[:rows], y, A=A)
@@ -99,7 +103,7 @@ def written_down(d, delta, corner):
 
 
 @pytest.mark.parametrize("d", [3, 10])
-def test_with_several_columns_the_search_falls_short_by_what_the_method_page_says(d):
+def test_the_search_comes_within_a_tenth_of_a_law_that_can_be_written_down(d):
     run = SeededRun(0)
     x, a = run.normal(5000, 1), run.normal(5000, d)
     data = Sample(x, a, a.sum(1) / d**0.5, x[:1000])
@@ -110,4 +114,4 @@ def test_with_several_columns_the_search_falls_short_by_what_the_method_page_say
         moved = worst(x, worst.noise(x, 20, run)).sum(-1).mean().item() / d**0.5
         shortfall = 1 - moved / written_down(d, delta, corner)
         print(f"{d} columns, delta {delta}: {shortfall:.0%} short")
-        assert -0.05 < shortfall < 0.25
+        assert -0.2 < shortfall < 0.1  # A better law than the one written down may exist.
