@@ -20,6 +20,7 @@ parts:
     chapters:
       - file: notebooks/real_sites
       - file: notebooks/choosing_delta
+      - file: notebooks/convergence
       - file: notebooks/your_data
       - file: notebooks/at_the_target
   - caption: Reference

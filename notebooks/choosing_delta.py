@@ -25,9 +25,9 @@ from drum_book.pages.style import PALETTE, color
 from drum_book.real_sites.comparisons import in_words
 from drum_book.real_sites.recalibration import move_to
 from drum_book.theory.two_clinics import two_clinics
-from drum_book.validation.linear import predict_linear
-from drum_book.validation.metrics import auroc, brier
 from drum_book.validation.radius_figures import plot_path, plot_shifts
+from drum_hospital.scoring.linear import predict_linear
+from drum_hospital.scoring.metrics import auroc, brier
 from drum_lib import DRUMClassifier
 from drum_lib.radius import delta_path, describe_delta, mean_range, prediction_range, select_delta
 from drum_lib.sites import compare_sites

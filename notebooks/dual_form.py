@@ -247,6 +247,7 @@ show_figure(
     "The gain along random lines through the solution (black dot).",
     "Left: parabolas that peak at the solution. Right: straight lines that rise from it.",
     synthetic=True,
+    label="dual-saddle-figure",
 )
 least = min(they_change.min(), grid.gain(best.m, grid.reply(best.m, delta)))
 saddle = we_change.max() <= best.objective + 1e-9 and least >= best.objective - 1e-6

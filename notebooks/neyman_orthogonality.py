@@ -32,7 +32,7 @@ from drum_book.pages.notebook import claim, say, show_figure, show_table, start,
 from drum_book.pages.style import PALETTE, line
 from drum_book.pages.verdicts import FAILS, HOLDS
 from drum_book.theory.orthogonality import Known, perturbed, risk, wave
-from drum_book.validation.metrics import auroc
+from drum_hospital.scoring.metrics import auroc
 from drum_lib import RECIPES
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Schedule

@@ -31,7 +31,7 @@ from drum_book.pages.panels import Panel, show_panels
 from drum_book.pages.slider import in_frame, show_slider
 from drum_book.pages.style import PALETTE, color
 from drum_book.theory.two_clinics import true_risk, two_clinics
-from drum_book.validation.metrics import brier
+from drum_hospital.scoring.metrics import brier
 from drum_lib.radius import equivalent_shift
 
 start()

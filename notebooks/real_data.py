@@ -33,11 +33,11 @@ from drum_book.real_sites.transfers import (
     load_transfer,
     predict_all,
 )
-from drum_book.report.cohort_report import added_value
-from drum_book.report.scores import SCORES, with_intervals
-from drum_book.validation.bootstrap import bootstrap
 from drum_book.validation.calibration import plot_calibration
-from drum_book.validation.metrics import auroc, brier
+from drum_hospital.report.cohorts import added_value
+from drum_hospital.scoring.bootstrap import bootstrap
+from drum_hospital.scoring.metrics import auroc, brier
+from drum_hospital.scoring.scores import SCORES, with_intervals
 from drum_lib import DRUMClassifier
 from drum_lib.baselines import Tuning
 from drum_lib.radius import equivalent_shift, shifts
@@ -99,7 +99,7 @@ say(
 assert public_tables.breast().query("site == 'GBSG'")["nodes"].min() > 0
 facts = {}
 for name, c in cohorts.items():
-    without, within = added_value(c, seed)["AUROC"]
+    without, within = added_value(c.source, seed)["AUROC"]
     facts[name] = {
         "Source patients": f"{len(c.y):,}",
         "Target patients": f"{len(c.y_target):,}",

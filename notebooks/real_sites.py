@@ -43,8 +43,8 @@ from drum_book.real_sites.summary import (
     mean,
 )
 from drum_book.real_sites.transfers import load_transfer
-from drum_book.validation.linear import predict_linear
-from drum_book.validation.metrics import brier
+from drum_hospital.scoring.linear import predict_linear
+from drum_hospital.scoring.metrics import brier
 from drum_lib import DataWarning, DRUMClassifier
 from drum_lib.adapting import spread
 

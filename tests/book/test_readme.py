@@ -10,12 +10,11 @@ from PIL import Image
 
 from drum_book.pages.paths import BUNDLED as ROOT
 from drum_book.simulations import headline
-from drum_book.simulations.runner import read_results
 from drum_hospital.commands import fit as fit_command
 from drum_hospital.commands import predict as predict_command
 
 README = (ROOT / "README.md").read_text("utf-8")
-FINDINGS = " ".join(README.split("## Findings")[1].split("## Pages")[0].split())
+FINDINGS = " ".join(re.sub(r"(?s)```.*?```", "", README).split("## Findings")[1].split())
 
 
 def glued(chapter, key):
@@ -50,31 +49,15 @@ def test_every_number_of_the_findings_and_limits_is_a_stored_one():
     def real(key):
         return glued("real_sites", key)
 
-    def worst(method):
-        return glued("setting_1", f"interval_{method}")
-
-    weights = read_results(ROOT / "book/results")["diagnostics"].query(
-        "method == 'DRUM converged' and variant == '' and quantity == 'correction_weight'"
-    )["value"]
     phrases = [
-        "95% intervals",
-        f"{real('pairs')} transfers between real sites",
-        f"from {real('tables')} public tables",
-        f"has {real('nothing_adapted')} knowing nothing",
-        f"{real('rate_adapted')} given the rate, or {real('rate_rest')} without the two tables",
-        f"at {real('held')} of the sites, in the {real('held_tables')} tables",
-        f"changes the error by {real('default_cost')}",
-        f"by {real('health_cost')} on the {real('health_tables')} health tables",
-        f"on {real('low_wins')} of {real('low_pairs')} further transfers",
-        f"DRUM's worst-case error is {worst('released')}",
-        f"(ERM) {worst('erm')}",
-        f"given to everyone, has {worst('constant')}",
-        f"holds the radius, and has {worst('converged')}",
-        f"acted in {(weights > 0).sum()} of {len(weights)} fits",
-        f"explains {real('explained')} of",
-        f"or {real('explained_rest')} without the two tables",
+        "90% interval",
+        f"over {real('pairs')} public transfers",
+        f"our default is {real('default_change')} plain regression's",
+        f"the error to {real('rate_change')} plain regression's",
+        f"{real('borrowed_support')} sites in one table, and {real('borrowed_crashes')} in another",
+        f"own hospitals held {real('own_held')} of sites",
     ]
-    rest = re.sub(r"\]\(\S+\)", "", FINDINGS)
+    rest = re.sub(r"\]\(\S+\)|\d\. \*\*", "", FINDINGS)
     for phrase in phrases:
         assert phrase in rest
         rest = rest.replace(phrase, "")
@@ -82,11 +65,13 @@ def test_every_number_of_the_findings_and_limits_is_a_stored_one():
 
 
 def test_the_verdicts_of_the_findings_are_the_chapters():
-    assert f'"{glued("setting_3", "headline")}"' in FINDINGS and glued("setting_3", "carried")
     assert glued("dual_form", "theorem") == glued("neyman_orthogonality", "theorem") == "holds"
-    assert glued("setting_1", "best") == "holds only as released"
-    assert (
-        glued("setting_1", "radius") == glued("neyman_orthogonality", "pooled") == "does not hold"
-    )
-    assert glued("setting_1", "binding") and glued("neyman_orthogonality", "falls")
-    assert all(glued("real_sites", key) for key in ("helps", "holds", "default_loses", "low_paper"))
+    assert glued("setting_3", "headline") == "holds only as released"
+    for chapter in ("setting_1", "setting_2", "setting_3"):
+        assert all(glued(chapter, key) for key in ("gains", "costs", "constant_wins"))
+    found = ("default_loses", "helps", "regression_level", "partly")
+    assert all(glued("real_sites", key) for key in found)
+
+
+def test_the_readme_is_short():
+    assert len(README.split()) < 700

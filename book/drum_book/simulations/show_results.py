@@ -374,7 +374,8 @@ def show_settings(results: Results) -> None:
     fits = {r: claims.measured(results, CORRECTED.format(r)).groupby("d_a").mean() for r in MANNER}
     table = pd.concat(fits, names=["Version", "d_A"])[list(names)].rename(columns=names)
     caption, fmt = "What each version's fit reached, on average.", {"Effective rows": ",.0f"}
-    show_table(table.rename_axis(columns=None), caption, synthetic=True, fold=True, fmt=fmt)
+    table, label = table.rename_axis(columns=None), _label(results, "fits")
+    show_table(table, caption, synthetic=True, fold=True, fmt=fmt, label=label)
 
 
 keep_old_names(__name__)

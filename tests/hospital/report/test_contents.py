@@ -214,9 +214,7 @@ def test_the_sources_own_patients_are_not_scored(tmp_path, monkeypatch, capsys):
             "10",
         ]
     )
-    matched = int(
-        re.search(r"(\d+) patients match", capsys.readouterr().err)[1]
-    )
+    matched = int(re.search(r"(\d+) patients match", capsys.readouterr().err)[1])
     assert 100 <= matched <= 103
     assert f"checked on {400 - matched} patients" in Path("out/report.html").read_text("utf-8")
 

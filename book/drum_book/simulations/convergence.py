@@ -1,0 +1,108 @@
+"""How near does the default search come to a much longer one? A killed run resumes."""
+
+import argparse
+import hashlib
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+
+from drum_book.resuming import at_least, merge_into, run_resumably, study_command
+from drum_book.simulations.cells import DELTA, versions
+from drum_book.simulations.settings import Design
+from drum_lib import RECIPES, DRUMRegressor, Search
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.source import Source
+from drum_lib.stages.generator import repeat
+from drum_lib.stages.model import Model
+from drum_lib.stages.objective import row_objectives
+from drum_lib.stages.outcome import Sample
+from drum_lib.threads import one_thread
+
+FILE = "convergence.csv"
+DESIGNS = (Design("I", 5), Design("II", 2), Design("III", 3), Design("III", 8))
+NONE, DEFAULT, LONG = "No search", "Default", "Long"
+_OWN = RECIPES["converged"].search
+SEARCHES = {
+    DEFAULT: _OWN,
+    LONG: replace(_OWN, steps=3200, target_batch=192, source_batch=96, tolerance=-1.0),
+}
+DRAWS = 64  # of A for each target row and each of stage 1's networks, to measure an objective
+
+_Cell = tuple[Design, int]
+
+
+def fresh_objective(model: Model, data: Sample, reference: float) -> float:
+    """Measure a worst case's objective without bias, on draws that no search has seen."""
+    run, members = SeededRun(0).stage("fresh objective"), model.recipe.members
+    terms = []
+    for x in data.x_target[None].split(100, dim=1):
+        a = model.worst(x, model.worst.noise(x, DRAWS * members, run))
+        values = model.f(repeat(x, a), a)
+        terms.append(row_objectives(values, members, reference, model.recipe.search))
+    return torch.cat(terms, dim=1).mean().item()
+
+
+@one_thread()
+def measure(source: Source, X_target: Any, search: Search, delta: float) -> dict[str, float]:
+    """Run one search toward zero, and give its objective in the outcome's squared units."""
+    source = source.with_recipe(replace(source.recipe, search=search))
+    data, run, zero = source.encode(X_target), source.new_run(), source.converter.encode_outcome(0)
+    stages, started = source.stages_for(data), time.thread_time()
+    model = stages.solve(data, delta, run, zero)
+    seconds = time.thread_time() - started
+    return {
+        "objective": fresh_objective(model, data, zero) * source.converter.spread**2,
+        "gap": model.gap,
+        "target_gap": model.target_gap or 0.0,
+        "steps": run.history["worst case"]["step"][-1] if delta else 0,
+        "converged": model.converged,
+        "cpu_seconds": round(seconds, 1),
+    }
+
+
+def _compute(design: Design, seed: int) -> list[dict[str, Any]]:
+    data = design.sample(seed)
+    model = DRUMRegressor(delta_units="raw", random_state=seed)
+    source = model.fit_source(data.X, data.y, A=data.A)
+    source.stages()  # Every search starts from the same two stages.
+    found = {NONE: measure(source, data.X_target, _OWN, 0.0)}
+    found |= {name: measure(source, data.X_target, each, DELTA) for name, each in SEARCHES.items()}
+    key = {"setting": design.setting, "d_a": design.d_a, "seed": seed}
+    return [key | {"search": name} | row for name, row in found.items()]
+
+
+def _numbered(cells: dict[int, _Cell]) -> dict[int, Any]:
+    return {index: _compute(*cell) for index, cell in cells.items()}
+
+
+def _checkpoint(folder: Path, cell: _Cell) -> Path:
+    digest = hashlib.sha256(repr((cell, RECIPES, SEARCHES, versions())).encode()).hexdigest()
+    return folder / ".cells" / f"{digest[:20]}.json"
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Compute the study, and write it to `FILE`."""
+    name = "python -m drum_book.simulations.convergence"
+    parser = argparse.ArgumentParser(name, description=__doc__)
+    add = parser.add_argument
+    add("--out", type=Path, default="book/results", help="default: %(default)s")
+    add("--jobs", type=at_least(1), help="worker processes (default: one for each core)")
+    args = parser.parse_args(argv)
+    cells = [(design, seed) for seed in range(3) for design in DESIGNS]
+    paths = [_checkpoint(args.out, cell) for cell in cells]
+    with study_command(args.out):
+        (args.out / ".cells").mkdir(parents=True, exist_ok=True)
+        computed = run_resumably(cells, _numbered, lambda cell: cell, paths, args.jobs or -1)
+        table = pd.DataFrame([row for rows in computed for row in rows])
+        merge_into(args.out / FILE, None, table, ["setting", "d_a", "seed"])
+        for path in paths:  # last, so that a kill while storing loses nothing
+            path.unlink()
+
+
+if __name__ == "__main__":
+    main()
