@@ -80,7 +80,8 @@ class BaseDRUM(BaseEstimator):
     delta_, reference_ : float
         The radius and the reference used, found from `target_mean` if that was given.
     energy_gap_ : float
-        The gap reached, in the units of `delta`, measured on fresh draws.
+        The gap reached, in the units of `delta`, measured on fresh draws. That can be out by a
+        tenth or so, where the worst case sends a few draws far.
     target_gap_ : float or None
         The same gap, as a mean over the target's rows. None for a model from an earlier release.
         After `adapt`, the gap that `a_means` implies.

@@ -39,6 +39,7 @@ from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extrem
 from drum_lib.storage import write_model
 from drum_lib.threads import one_thread
 
+ROUGH = 1.25  # times δ: how far measuring can overstate the gap of a few draws that go far
 SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
 
 
@@ -332,7 +333,7 @@ def warn_if_unfinished(*models: Model) -> None:
 
 def _warn_of_shortfalls(model: Model, rows: int) -> None:
     warn_if_unfinished(model)
-    if model.gap > 1.1 * model.delta:
+    if model.gap > (ROUGH if model.recipe.search.binding else 1.1) * model.delta:
         unmet = f"The energy constraint was not met: the gap is {model.gap:.3g}, above "
         warn_of_fit(unmet, _delta(model), ".")
     if model.recipe.search.binding and (model.target_gap or 0) > SEVERAL * model.delta > 0:

@@ -136,7 +136,7 @@ assert (stored["gap"][[DEFAULT, LONG]] / 0.3 - 1).abs().max(axis=None) < 0.1
 # | The steps | They are Adam's, taken along the principal axes of each layer's gradients ([Vyas et al., 2024](../book/references.md#vyas2024soap)). Plain Adam is slow here. |
 # | The batches | They favour the rows whose $A$ has moved furthest, with weights that undo the preference. A few such rows carry much of the distance. |
 # | The answer | It is an average of the last steps' weights, moved onto the edge of the radius. |
-# | The stopping rule | Doubling the steps must have gained less than `tolerance`, as a share of the objective, or of its fall so far if that is less. The distance must also be near δ, unless the radius does not bind. |
+# | The stopping rule | Doubling the steps must have gained less than `tolerance` at the same distance, as a share of the objective, or of its fall so far if that is less. It never stops before 400 steps. |
 #
 # `prediction_range` and `target_mean` use the same search. If its limit of steps comes first, `converged_` is
 # False and the fit warns. To search further, lower `tolerance` or raise `steps` in the recipe's `search`.

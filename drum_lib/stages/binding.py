@@ -36,8 +36,7 @@ def binding_search(
     sampler, current = RowSampler(problem, ball, len(deltas)), worst.select([*range(len(deltas))])
     average, weights = worst.select([*range(len(deltas))]), current.net.weights
     lagrangian, optimiser = _Lagrangian(problem, ball, deltas, move), Soap(current.net)
-    progress = Progress(problem, sampler.all, lagrangian.delta if move is None else None)
-    checks = set(check_steps(search.steps))
+    progress, checks = Progress(problem, sampler.all), set(check_steps(search.steps))
     pace = search.lr * lagrangian.radius.clamp(max=1)[:, None] ** 0.25
     converged = torch.zeros(len(deltas), dtype=torch.bool, device=weights.device)
 

@@ -15,7 +15,8 @@ from drum_lib.stages.density_ratio import source_over_target
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.outcome import Sample
 
-GAP_ROWS = 4096  # least number of rows on which a finished generator's gap is measured
+GAP_ROWS = 4096  # sets the number of rows on which a finished generator's gap is measured
+METER_DRAWS = 16  # for each row: the gap of a few far draws shows only when two of them meet
 SLACK = 1.25  # times δ: the limit of the estimate from the target's rows, which is the rougher one
 
 
@@ -94,9 +95,10 @@ class Ball:
         pools = [] if self.source_rows is None else [self.source_rows]
         if self.target_rows is not None and self.target_weights is not None:
             pools.append(_in_proportion(self.target_rows, self.target_weights))
+        dealt = [(x, _all_rows(len(x), GAP_ROWS // 2, run)) for x in pools]
         batches = [
-            [ModelGap(source, take(x, rows), run, 8) for rows in _all_rows(len(x), GAP_ROWS, run)]
-            for x in pools
+            [ModelGap(source, take(x, rows), run, METER_DRAWS) for rows in parts]
+            for x, parts in dealt
         ]
         return lambda generator: max(
             mass * _mean_gap(generator, parts)

@@ -12,10 +12,9 @@ from drum_lib.stages.search import Problem
 from drum_lib.stages.search_rows import Rows
 
 FIRST_CHECK = 50  # steps
-LEAST_STEPS = 400  # A search can pause before it finds that a few draws should go far.
+LEAST_STEPS = 400  # λ must settle, and a search can pause before it sends a few draws far
 CHECKS_BACK = 2  # Checks are √2 apart, so this many ago the search had made half of its steps.
 LEAST_SCALE = 0.05  # of the fall so far: an objective near zero is not polished for ever
-SLIDE = 2  # times the tolerance: what the slide onto the ball's edge may be left to gain or lose
 PIECE = 256  # rows evaluated at a time
 
 
@@ -35,13 +34,12 @@ class Progress:
     """The objective and the gap of a stack of generators, on draws that stay the same.
 
     A search has converged when the last half of its steps gained less than the recipe's
-    `tolerance`, both as it stands and at the same gap. The tolerance is a share of the objective's
-    fall from the start, or of the objective itself if that is less. Given `deltas`, the radius that
-    is unspent or overspent must also be worth little, since the last slide onto it is a rough one.
+    `tolerance`, at the same gap. The tolerance is a share of the objective's fall from the start,
+    or of the objective itself if that is less.
     """
 
-    def __init__(self, problem: Problem, rows: Rows, deltas: Tensor | None) -> None:
-        self.problem, self.rows, self.deltas = problem, rows, deltas
+    def __init__(self, problem: Problem, rows: Rows) -> None:
+        self.problem, self.rows = problem, rows
         source, members = problem.source, len(rows.x)
         self.noise = problem.balanced_noise(rows.x)
         self.base = self._draws(source.select([0] * members))
@@ -81,11 +79,9 @@ class Progress:
 
         self.seen.append((objective, gap))
         objective_then, gap_then = self.seen[max(len(self.seen) - 1 - CHECKS_BACK, 0)]
-        gain = objective_then - objective + (multiplier * (gap_then - gap)).relu()
+        gain = objective_then - objective + multiplier * (gap_then - gap)
         fall = (self.start - objective).abs()
         level = torch.where(self.bounded, objective, math.inf)
         small = self.problem.search.tolerance * level.clamp(LEAST_SCALE * fall, fall)
         converged = (gain <= small) & (step >= min(LEAST_STEPS, self.problem.search.steps))
-        if self.deltas is not None:
-            converged &= multiplier * (gap - self.deltas).abs() <= SLIDE * small
         return converged, space.distance(a, self.base).mean(1)
