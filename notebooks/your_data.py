@@ -75,7 +75,7 @@ from drum_hospital.report import contents
 
 start()
 if default_run := source is None and target is None:
-    source, target = (book_path("data_stubs", name) for name in ("us_roc.csv", "singapore.csv"))
+    source, target = (str(book_path("data_stubs", f"{s}.csv")) for s in ("us_roc", "singapore"))
     outcome, id_column, by = outcome or "good_outcome", id_column or "id", by or "sex"
 files = [input_file("source", source), input_file("target", target)]
 synthetic = any(map(study.is_stand_in, files))

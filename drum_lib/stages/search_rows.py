@@ -59,7 +59,7 @@ class RowSampler:
         self.middles = torch.cat(
             [site + (torch.arange(size) + 0.5) / size for site, size in enumerate(self.batches)]
         ).to(self.widths)
-        self.prefer(torch.ones_like(x[..., 0]))
+        self.prefer(x.new_ones(x.shape[:2]))
 
     def _listed(self, rows: Tensor) -> Tensor:
         if rows.shape[1] > MOST_ROWS:
