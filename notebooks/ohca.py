@@ -40,8 +40,8 @@ from drum_book.ohca.tables import which_sites
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import finding, say, show_figure, show_table, start
 from drum_book.pages.style import color, line
-from drum_book.validation import metrics
 from drum_book.validation.calibration import plot_intervals
+from drum_hospital.scoring import metrics
 from drum_hospital.scoring.bootstrap import bootstrap
 from drum_lib.radius import select_delta
 

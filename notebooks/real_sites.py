@@ -80,7 +80,7 @@ if "converged" not in stored["sites"]:
     say(
         "The stored rows of our default worst case come from a search of 300 steps, which stops "
         "short of [the one that the library runs](convergence.ipynb#convergence). A full search "
-        "moves the predictions further. Rows with no worst case of ours do not depend on it.",
+        "can move the predictions further. Rows with no worst case of ours do not depend on it.",
         markup=True,
     )
 

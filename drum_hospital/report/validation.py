@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from drum_hospital.cohort import head_count, repeating
-from drum_hospital.messages import option
 from drum_hospital.options import Options
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture, Table, Title
@@ -72,9 +71,7 @@ def _warn_if_outside(study: Study, scored: Scored) -> None:
     if not expected and scored.has_intervals and not low <= scored.y.mean() <= high:
         warn_of_data(
             "The target's known outcomes lie outside the interval of “risk”. Recalibrate on them "
-            "before you use it: give model.drum and ",
-            option("outcome"),
-            " to drum-predict.",
+            "before you use it: give model.drum and --outcome to drum-predict.",
             about=Place("y", "target", scored.y.name),
         )
 

@@ -16,9 +16,10 @@ SHORTER = {
     "setting_1": _SMALL_STUDY,
     "setting_2": _SMALL_STUDY,
     "setting_3": _SMALL_STUDY,
-    "ohca": {"n_resamples": 200},
+    "choosing_delta": {"deltas": [0, 0.03, 0.3]},
+    "ohca": {"n_resamples": 200, "deltas": [0, 0.01, 0.3]},
     "real_data": {"n_resamples": 200},
-    "your_data": {"n_resamples": 200},
+    "your_data": {"n_resamples": 200, "deltas": [0, 0.01]},
 }
 BY_CODE = {
     ast.dump(ast.parse(path.read_text("utf-8"))): path

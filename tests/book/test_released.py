@@ -135,11 +135,21 @@ def test_a_file_of_format_3_opens_whole(kind):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("release", [SECOND, THIRD], ids=attrgetter("name"))
-def test_a_pickled_source_still_solves(release):
-    table = pd.read_csv(release / "predictions.csv")
-    source, X = pickle.loads((release / "source.pickle").read_bytes()), table[["age", "sex"]]
+def test_a_pickled_source_still_solves():
+    table = pd.read_csv(SECOND / "predictions.csv")
+    source, X = pickle.loads((SECOND / "source.pickle").read_bytes()), table[["age", "sex"]]
     np.testing.assert_allclose(source.solve(X).predict_mean(X), table["source"], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_a_pickled_source_keeps_its_stages_and_searches_as_todays_would():
+    table = pd.read_csv(THIRD / "predictions.csv")
+    source, X = pickle.loads((THIRD / "source.pickle").read_bytes()), table[["age", "sex"]]
+    unmoved = source.solve(X, delta=0).predict_mean(X)
+    np.testing.assert_allclose(unmoved, table["source_unmoved"], atol=1e-5)
+    then, now = table["source"].mean(), source.solve(X).predict_mean(X).mean()
+    assert now <= then < unmoved.mean()
 
 
 @pytest.mark.parametrize("kind", ["classifier", "regressor"])

@@ -68,7 +68,7 @@ def test_batches_that_favour_some_rows_stay_unbiased():
     in_objective = torch.cat([rows.in_objective for rows in batches])
     assert values.mean() > 2 * x.mean()
     objective = (in_objective * values[:, : search.target_batch]).sum(1).mean()
-    assert objective == pytest.approx(x_target.mean(), rel=0.02)
+    assert objective.item() == pytest.approx(x_target.mean().item(), rel=0.02)
     gaps = (in_gaps * values[:, None]).sum(2).mean(0)
     np.testing.assert_allclose(gaps, [x.mean(), (weights * x_target[:, 0]).mean()], rtol=0.02)
 
