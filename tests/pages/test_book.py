@@ -245,6 +245,7 @@ from drum_book.pages.command import BUNDLED, copy_sources
 with open("asked.json", "x") as file:
     json.dump(sys.argv[1:], file)
 shutil.copytree(BUNDLED / "drum_lib", "site/drum_lib")
+shutil.copytree(BUNDLED / "drum_hospital", "site/drum_hospital")
 shutil.copytree(BUNDLED / "book/drum_book", "site/drum_book")
 copy_sources(Path({book!r}), Path("site/drum_book/_sources"))
 """
@@ -339,7 +340,7 @@ def test_a_page_goes_where_it_is_asked_to_and_reads_its_own_books_data(book, tmp
         (["--page", "trial", "-p", "sed", "1"], "no parameter `sed`. Did you mean `seed`"),
         (
             ["--page", "trial", "-p", "seed", "-1"],
-            "trial stopped. ValueError: The parameter `seed` must be at least 0, not -1.$",
+            "trial stopped. InputError: The parameter `seed` must be at least 0, not -1.$",
         ),
         (["--page", "trial", "--out", "."], "holds other files"),
         (["--repository", "owner/book"], "must be https://github.com/OWNER/NAME"),

@@ -63,15 +63,17 @@ def test_an_impossible_parameter_is_named(change, named):
 def test_the_cells_on_show_compute_what_the_study_does(setting, change):
     given = GIVEN | {"methods": "dro, PL-Mean+ERM (validated)"} | change
     source = jupytext.read(BUNDLED / f"notebooks/setting_{len(setting)}.py")
-    _, *cells = (cell.source for cell in source.cells if cell.cell_type == "code")
-    names = dict(given)  # in place of the first cell, which sets the parameters
+    defaults, *cells = (cell.source for cell in source.cells if cell.cell_type == "code")
+    names = {}
+    exec(defaults, names)
+    names |= given
     while "live" not in names:
         exec(cells.pop(0).replace("\nstart()\n", "\n"), names)
 
     keys = ["seed", "d_a" if setting == "III" else "scale", "method"]
     chapter = Chapter(setting, given)
     studied = chapter.live["simulations"].query("test_noise == @chapter.noise and method != 'Zero'")
-    shown = names["live"].set_index(keys).sort_index()
+    shown = names["live"].set_index(keys).sort_index().drop(columns="no_shift_nmse")
     pd.testing.assert_frame_equal(shown, studied.set_index(keys).sort_index()[list(shown)])
 
 

@@ -86,17 +86,20 @@ def with_grid(reported, least, greatest):
     ("errors", "verdict", "said"),
     [
         ((3, 3, 3), HOLDS, "The plug-in leads in every comparison"),
-        ((5, 5, 3), DEPENDS, "missed at 0.00001 and 0.0002, and met at 0.001"),
-        ((3, 5, 3), DEPENDS, "missed at 0.00001, and met at 0.0002 and 0.001"),
-        ((3, 3.6, 3), TOO_CLOSE, "within noise at 0.00001, and met at 0.0002 and 0.001"),
-        ((3.6, 5, 3), DEPENDS, "missed at 0.00001, within noise at 0.0002, and met at 0.001"),
+        ((5, 5, 3), FAILS, "missed at 0.00001 and 0.0002, and met at 0.001"),
+        ((3, 5, 3), HOLDS, "missed at 0.00001, and met at 0.0002 and 0.001"),
+        ((3, 3.6, 3), HOLDS, "within noise at 0.00001, and met at 0.0002 and 0.001"),
+        ((3.6, 5, 3), TOO_CLOSE, "missed at 0.00001, within noise at 0.0002, and met at 0.001"),
         ((5, 5, 5), FAILS, "As printed, the plug-in leads in no comparison"),
     ],
 )
-def test_a_claim_is_tried_at_each_step_size(errors, verdict, said):
+def test_the_reported_step_gives_the_verdict_and_the_others_a_note(errors, verdict, said):
     every_step = claims.views(claims.at_every_step(with_grid(*errors)))
-    (found, words), _ = beats(every_step, **claims.COMPARISONS["plug_in"][1])
-    assert found == verdict and said in words
+    judgement, _ = beats(every_step, **claims.COMPARISONS["plug_in"][1])
+    found, words = judgement
+    sensitive = len(set(errors)) > 1
+    assert found == verdict and said in (judgement.finding.note if sensitive else words)
+    assert ("sensitive to DRUM's step size" in judgement.finding.note) == sensitive
 
 
 def test_setting_1_keeps_its_reported_step_and_an_old_folder_has_only_that():
@@ -118,7 +121,7 @@ def test_dro_must_add_little_for_every_imputer(plain, validated, verdict):
 
 @pytest.mark.parametrize(
     ("printed", "converged", "verdict"),
-    [(2, 9, HOLDS), (0.5, 9, DEPENDS), (0.5, 0.5, FAILS), (1.02, 9, TOO_CLOSE)],
+    [(2, 9, HOLDS), (0.5, 9, FAILS), (0.5, 0.5, FAILS), (1.02, 9, TOO_CLOSE)],
 )
 def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdict):
     jitter = np.exp([-0.1, 0, 0.1])
@@ -128,11 +131,14 @@ def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdi
         errors["inherited_mse"] = np.r_[3, 3, 3, 3 * ratio * jitter]
         return pd.DataFrame(errors).assign(inherited_bias=0, outcome_mse=0, outcome_square=0)
 
-    found, words = claims.amplifies(fits(printed), fits(converged))
+    judgement = claims.amplifies(fits(printed), fits(converged))
+    found, words = judgement
+    ratios = judgement.finding.table.loc["Ratio of the inherited errors"]
     ends = np.exp(ttest_1samp(np.log(converged * jitter), 0).confidence_interval())
     assert found == verdict
-    assert "by {:.3g} ({:.3g} to {:.3g}) with our converged".format(converged, *ends) in words
-    assert f"and by {printed:.3g} (" in words
+    assert ratios["Converged"] == "{:.3g} ({:.3g} to {:.3g})".format(converged, *ends)
+    levels = [3, 3 * printed * jitter.mean(), 3, 3 * converged * jitter.mean()]
+    assert numbers(words) == pytest.approx(levels, abs=0.005)
 
 
 def standard(errors):
@@ -228,7 +234,8 @@ def test_the_radius_must_set_the_gap_and_the_objective(heeding, verdict):
     }
     (found, words), binds = claims.radius(diagnostics(fits))
     assert (found, binds) == (verdict, heeding == "converged")
-    assert words.endswith("gives 0.300." if heeding == "paper" else "gives 0.100.")
+    narrow, _, wide = numbers(words)
+    assert (narrow, wide) == ((0.03, 0.3) if heeding == "paper" else (0.1, 0.1))
 
 
 @pytest.mark.parametrize(
