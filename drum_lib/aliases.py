@@ -259,7 +259,7 @@ def outcome_name(y: pd.Series) -> str:
 
 def upgrade_estimator(state: dict[str, Any]) -> dict[str, Any]:
     """Bring the attributes of a stored estimator up to date. Before 0.3 it had no `fitted_`."""
-    rest = {"ball": "source"} | state
+    rest: dict[str, Any] = {"ball": "source"} | state
     if "model_" in rest:
         rest["fitted_"] = _gather_fit(rest)
     if "fitted_" in rest:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from drum_lib.nets.energy import paired_excess
+from drum_lib.nets.seeded_run import History
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.objective import row_objectives
 from drum_lib.stages.search import Problem
@@ -45,9 +46,10 @@ class Progress:
         self.base = self._draws(source.select([0] * members))
         self.start = self._objective(self.base)
         self.seen = [(self.start, torch.zeros_like(self.start))]
-        problem.run.history[problem.run.name] = self.history = {
+        self.history: History = {
             "step": [0], "objective": [self.start.mean().item()], "gap": [0.0], "multiplier": [0.0]
         }  # fmt: skip
+        problem.run.history[problem.run.name] = self.history
         self.bounded = self.start.new_tensor(problem.reference).isfinite()
 
     def _draws(self, stack: Generator) -> Tensor:

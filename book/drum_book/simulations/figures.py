@@ -92,13 +92,16 @@ def plot_trade(methods: pd.DataFrame, scaled: pd.DataFrame) -> Figure:
     ax.plot(*path.to_numpy().T, color=line("ERM")["color"], lw=1.5, label="ERM, scaled down")
     for factor in (0.25, 0.5, 0.75):
         ax.plot(*path.loc[factor], "|", color=line("ERM")["color"], markersize=8)
-        place = {"xytext": (-4, -12), "textcoords": "offset points", "ha": "right"}
-        ax.annotate(f"× {factor:g}", tuple(path.loc[factor]), size=9, **place)
+        point = tuple(path.loc[factor])
+        ax.annotate(
+            f"× {factor:g}", point, (-4, -12), textcoords="offset points", ha="right", size=9
+        )
     named = ["ERM", "PL-Mean+DRO", *CONSTANTS, *map(CORRECTED.format, MANNER)]
     others = points.loc[[name for name in BASELINES if name not in named]]
     ax.plot(*others.to_numpy().T, "o", color=_GREY, label="Other baselines")
     for name in named:
-        ax.plot(*points.loc[name], label=name, markersize=8, **line(name) | {"linestyle": "none"})
+        (marker,) = ax.plot(*points.loc[name], label=name, markersize=8, **line(name))
+        marker.set_linestyle("none")
     ax.set(xlabel="NMSE with no shift", ylabel="Worst-case NMSE under the shifts")
     ax.set(xlim=(0, None), ylim=(0, None))
     _legend(fig)

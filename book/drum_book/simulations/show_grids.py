@@ -46,7 +46,8 @@ def _values(values: Iterable[Any]) -> str:
 
 def show_grid(stored: Results, setting: str) -> None:
     """Set the grids of Setting I or III beside the values that we try and use."""
-    own, rows = select_setting(stored, setting), {}
+    own = select_setting(stored, setting)
+    rows: dict[tuple[str, str], tuple[str | None, ...]] = {}
     if setting == "I":
         searches = stored["grid_fits"].query("delta > 0")
         for title, (grid, chosen, column) in _DRUM_GRID.items():
