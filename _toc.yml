@@ -30,6 +30,7 @@ parts:
       - file: book/tables
       - file: book/api
       - file: notebooks/real_data
+      - file: data_stubs/README
       - file: book/performance
       - file: book/upgrading
       - file: book/contributing

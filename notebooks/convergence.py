@@ -123,7 +123,7 @@ assert (stored["gap"][[DEFAULT, LONG]] / 0.3 - 1).abs().max(axis=None) < 0.1
 # Finding the worst case is not the same as predicting well. [Settings I to III](setting_1.ipynb#setting_1)
 # show what this predictor gains when $A$ shifts, and what it costs when it does not.
 #
-# <a id="search"></a>
+# <a id="convergence-search"></a>
 #
 # ## How the search works
 #

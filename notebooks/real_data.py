@@ -206,7 +206,9 @@ for name, c in cohorts.items():
         "Radius found": f"{model.delta_:.2f}",
         "That is as moving": f"{words} by {equivalent_shift(model, c.X, column):.1f} SD",
         "The shift's size among the target's patients": f"{model.target_gap_:.2f}",
-        "Source patients like the worst case's": f"{model.effective_sample_size_:,.0f}",
+        "Source patients like the worst case's": (
+            "few" if model.effective_sample_size_ < len(c.y) / 10 else "many"
+        ),
     }
 given = pd.DataFrame(given)
 say(
@@ -217,8 +219,8 @@ say(
 )
 show_table(
     given,
-    "DRUM against the moved intercept. A negative lead is a loss. The last row is an effective "
-    "sample size, and where it is small DRUM's bias correction does little.",
+    "DRUM against the moved intercept. A negative lead is a loss. In the last row, few is an "
+    "effective sample size under a tenth of the source. DRUM's bias correction then does little.",
     synthetic=False,
     tolerance=0.1,
 )

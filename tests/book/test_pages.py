@@ -211,6 +211,7 @@ SLIDING = """addEventListener('DOMContentLoaded', () => {
 # What a link lands on: its own element, or what follows an empty anchor.
 LANDING = """() => {
   const target = document.querySelector(':target');
+  if (target.tagName === 'SPAN') return target.parentElement;  // a second name of its element
   if (target.tagName !== 'A') return target;
   return target.parentElement.querySelector(':scope > :not(a)')
     ?? target.parentElement.nextElementSibling;
@@ -253,9 +254,8 @@ def test_each_evidence_link_is_to_a_figure_or_a_table(html):
     for url in map(urlsplit, (link["href"] for link in rows)):
         target = parsed((html / "book" / url.path).resolve()).find(id=url.fragment or "none")
         in_table = target and target.find_parent(class_="drum-table")
-        above_figure = target and "drum-figure" in target.parent.find_next_sibling().get(
-            "class", ""
-        )
+        below = target and target.parent.find_next_sibling()
+        above_figure = below and "drum-figure" in below.get("class", "")
         if not (in_table or above_figure):
             short.add(url.geturl())
     assert rows and short == set()

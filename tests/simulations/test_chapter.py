@@ -72,7 +72,7 @@ def test_the_cells_on_show_compute_what_the_study_does(setting, change):
 
     keys = ["seed", "d_a" if setting == "III" else "scale", "method"]
     chapter = Chapter(setting, given)
-    studied = chapter.live["simulations"].query("test_noise == @chapter.noise and method != 'Zero'")
+    studied = chapter.live["simulations"].query("test_noise == @chapter.noise")
     shown = names["live"].set_index(keys).sort_index().drop(columns="no_shift_nmse")
     pd.testing.assert_frame_equal(shown, studied.set_index(keys).sort_index()[list(shown)])
 
