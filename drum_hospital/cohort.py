@@ -1,5 +1,6 @@
 """One site's table, with the role of each of its columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,7 +21,7 @@ class Cohort:
     Attributes
     ----------
     X, A : DataFrame
-        The covariates. A target's `A` has no columns.
+        The covariates. A target's `A` has the columns that it was asked to use, if any.
     y : Series
         The outcome, in the source's spelling. A target's is blank where it is unknown.
     patients : ndarray
@@ -35,6 +36,8 @@ class Cohort:
         Each row's hospital, if a column was named for that.
     by : DataFrame
         The columns whose subgroups are to be scored.
+    unused_a : sequence of str
+        The columns of A that a target's file has values of, but was not asked to use.
     """
 
     X: pd.DataFrame
@@ -46,6 +49,7 @@ class Cohort:
     ids: pd.DataFrame = field(default_factory=pd.DataFrame)
     site: pd.Series | None = None
     by: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unused_a: Sequence[str] = ()
 
     @property
     def binary(self) -> bool:

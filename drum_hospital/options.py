@@ -36,6 +36,7 @@ class Options:
     target_mean: float | None = None
     denominator: int | None = None
     a_means: Any = None
+    use_a: bool = False
     delta: float | None = None
     reference: float | str | None = None
     ball: str | None = None
@@ -70,6 +71,8 @@ def _clean(name: str, value: Any) -> Any:
             return [blank_codes(value)]
         case "a_means":
             return value
+        case "use_a":
+            return check.flag(name, value)
         case "target_mean":
             return check.number(name, value)
         case "delta":

@@ -7,8 +7,8 @@ or a model. A source then goes through `_source`, and a target through `_target`
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,18 +22,32 @@ from drum_hospital.messages import checked_already, in_file, option
 from drum_hospital.options import Options
 from drum_hospital.outcomes import as_at_source, check_source_outcome
 from drum_hospital.roles import Roles, having
-from drum_hospital.tables.read import RawTable, codes_by_column, parse
+from drum_hospital.tables.read import RawTable, codes_by_column, note_codes, parse
 from drum_lib.estimators import BaseDRUM
 from drum_lib.inputs import checks
 from drum_lib.inputs.codings import RARE, other_codes
 from drum_lib.inputs.columns import Column, pool_rare
 from drum_lib.inputs.encoding import TableEncoder
-from drum_lib.inputs.names import canonical, match_names
+from drum_lib.inputs.measured import encode_measured, measured_columns
+from drum_lib.inputs.names import match_names, spelling_rule
 from drum_lib.inputs.screening import refuse_compound_numbers
-from drum_lib.messages import TARGET_X, DataWarning, InputError, Part, Place, warn_of_data
+from drum_lib.messages import TARGET_A, TARGET_X, DataWarning, InputError, Part, Place, warn_of_data
 from drum_lib.privacy import LEAST_PATIENTS
 
 _Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class _Known:
+    """How a source was read. `labels` are its two outcomes, or None for a quantity.
+
+    `unknown` lists the outcome's codes for a blank.
+    """
+
+    x: TableEncoder
+    a: TableEncoder
+    labels: Sequence[Any] | None
+    unknown: Sequence[str] = ()
 
 
 def read_source(path: _Path, options: Options) -> Cohort:
@@ -54,9 +68,10 @@ def read_both(source: _Path, target: _Path, options: Options) -> tuple[Cohort, C
     roles = _roles(old_words, new_words, options)
     cohort = _source(old, old_words, roles, options)
     with checked_already():
-        encoder = TableEncoder.fit(cohort.X, patients=cohort.patients)
-    labels = cohort.y.unique().tolist() if cohort.binary else None
-    return cohort, without_rare(_target(new, new_words, roles, options, encoder, labels), encoder)
+        x = TableEncoder.fit(cohort.X, patients=cohort.patients)
+        a = TableEncoder.fit(cohort.A, "A", two_is_categorical=True, patients=cohort.patients)
+    known = _Known(x, a, cohort.y.unique().tolist() if cohort.binary else None)
+    return cohort, without_rare(_target(new, new_words, roles, options, known), x, a)
 
 
 def read_target(path: _Path, model: BaseDRUM, options: Options) -> Cohort:
@@ -68,6 +83,8 @@ def read_target(path: _Path, model: BaseDRUM, options: Options) -> Cohort:
         )
     raw = parse(path, **options.parsing[-1])
     raw = raw.renamed(dict(zip(_find(x, raw, "the model"), x, strict=True)))
+    a = [column.name for column in model.a_encoder_.columns if isinstance(column.name, str)]
+    raw = raw.renamed({theirs: ours for ours, theirs in match_names(a, raw.columns).items()})
     y = _find([options.outcome], raw, option("outcome")) if options.outcome else []
     if y and y[0] in x:
         raise InputError(
@@ -76,24 +93,29 @@ def read_target(path: _Path, model: BaseDRUM, options: Options) -> Cohort:
     if options.id_column:
         words = _as_typed(raw.only(ids := _find([options.id_column], raw, option("id_column"))))
     else:
-        words = _as_typed(raw.only([name for name in raw.columns if name not in (*x, *y)]))
+        words = _as_typed(raw.only([name for name in raw.columns if name not in (*x, *a, *y)]))
         ids = role.identifiers(words)
     roles = dict.fromkeys(raw.columns, role.UNUSED)
-    for names, given in ((ids, role.ID), (x, role.X), (y, role.OUTCOME)):
+    a = [name for name in a if name in raw.columns]
+    for names, given in ((a, role.A), (ids, role.ID), (x, role.X), (y, role.OUTCOME)):
         roles |= dict.fromkeys(names, given)
-    labels = model.fitted_.labels
+    labels, origin = model.fitted_.labels, model.fitted_.origin
     classes = None if labels is None else labels.classes.tolist()
-    return _target(raw, words, roles, options, model.x_encoder_, classes, ids)
+    known = _Known(model.x_encoder_, model.a_encoder_, classes, origin.unknown if origin else ())
+    return _target(raw, words, roles, options, known, ids)
 
 
-def without_rare(target: Cohort, encoder: TableEncoder) -> Cohort:
+def without_rare(target: Cohort, x: TableEncoder, a: TableEncoder) -> Cohort:
     """Pool the target's own rare categories, so that no report names them. No risk changes."""
-    with checked_already():
-        encoder.transform(target.X, TARGET_X)  # Pooling would hide another coding from this.
-    X = target.X.copy()
-    for column in [column for column in encoder.columns if not is_numeric_dtype(X[column.name])]:
-        X[column.name] = _pooled(X[column.name], target.patients, kept=column.levels)
-    return replace(target, X=X)
+    with checked_already():  # Pooling would hide another coding from these.
+        x.transform(target.X, TARGET_X)
+        encode_measured(measured_columns(target.A, a, target.X), a, len(target.X))
+    X, A = target.X.copy(), target.A.copy()
+    for table, encoder in ((X, x), (A, a)):
+        for column in encoder.columns:
+            if column.name in table and not is_numeric_dtype(values := table[column.name]):
+                table[column.name] = _pooled(values, target.patients, column)
+    return replace(target, X=X, A=A)
 
 
 def _roles(source: pd.DataFrame, target: pd.DataFrame, options: Options) -> Roles:
@@ -124,14 +146,7 @@ def _source(raw: RawTable, words: pd.DataFrame, roles: Roles, options: Options) 
     check_source_outcome(table[y])
 
     ids = words[_identifiers(roles, raw, options)]
-    patients, key = _patients(ids, table.index, options)
-    if not options.id_column and repeating(patients) is not None:
-        warn_of_data(
-            f"Rows that share {key!r} are one patient. If not, set ",
-            option("id_column"),
-            ".",
-            about=in_file(key, "source"),
-        )
+    patients = _patients(ids, table.index, options, "source")
     for name in [name for name in (*x, *a) if not is_numeric_dtype(table[name])]:
         values, place = table[name].dropna(), Place("X" if name in x else "A", "source", name)
         if name not in text:
@@ -153,30 +168,36 @@ def _target(
     words: pd.DataFrame,
     roles: Roles,
     options: Options,
-    encoder: TableEncoder,
-    labels: Sequence[Any] | None,
+    known: _Known,
     identifiers: Sequence[str] | None = None,
 ) -> Cohort:
-    """Keep the rows with any value of X, read as the `encoder`'s source was.
-
-    `labels` are the source's two outcomes, or None for a quantity.
-    """
-    x, outcome = [column.name for column in encoder.columns], having(roles, role.OUTCOME)
+    """Keep the rows with any value of X, read as the source was."""
+    x, outcome = [column.name for column in known.x.columns], having(roles, role.OUTCOME)
     y, by = [name for name in outcome if name in raw.columns], _find(options.by, raw, option("by"))
     if set(by) & set(y):
         raise InputError(option("by"), " names the outcome, so no subgroup could be scored.")
-    text, blank = _meanings(roles, options.text, options.blank[-1])
-    remembered = encoder.reading_options
-    for name, codes in remembered["blank"].items():
-        blank[name] = [*blank[name], *codes]
-    # One patient's code could pass for a number, where the source's many did not.
-    coded = [column.name for column in encoder.categorical if any(map(_is_code, column.levels))]
-    used = raw.only(list(dict.fromkeys([*x, *y, *by])))
-    table = _typed(used, [*text, *remembered["text"], *coded], blank, "target")
-    for column in encoder.columns:
-        table[column.name] = _of_the_same_kind(table[column.name], column)
+    held = [name for name in having(roles, role.A) if name in raw.columns]
+    a = _find(held, raw, option("use_a")) if options.use_a else []
+    if options.use_a and not a:
+        lacking = ", ".join(str(column.name) for column in known.a.columns)
+        warn_of_data(option("use_a"), f" changes nothing: {raw.name} has none of {lacking}.")
+    columns = [(column, TARGET_X) for column in known.x.columns]
+    columns += [(column, TARGET_A) for column in known.a.columns if column.name in a]
 
-    if (empty := encoder.empty_rows(table[x], TARGET_X)).all():
+    text, blank = _meanings(roles, options.text, options.blank[-1])
+    for name, codes in [
+        *((c.name, c.unknown) for c, _ in columns),
+        *((n, known.unknown) for n in y),
+    ]:
+        blank[name] = [*blank[name], *codes]
+    text += [column.name for column, _ in columns if _needs_its_spelling(column)]
+    numbers = [column.name for column, _ in columns if not _has_words(column.levels)]
+    numbers += [] if _has_words(known.labels or ()) else y
+    table = _typed(raw.only(list(dict.fromkeys([*x, *a, *y, *by]))), text, blank, "target", numbers)
+    for column, place in columns:
+        table[column.name] = _of_the_same_kind(table[column.name], column, place)
+
+    if (empty := known.x.empty_rows(table[x], TARGET_X)).all():
         raise InputError("No row of the target has a value of any shared covariate.")
     if empty.any():
         warn_of_data(
@@ -186,9 +207,13 @@ def _target(
         )
         table = table[~empty]
     ids = words[_identifiers(roles, raw, options) if identifiers is None else identifiers]
-    outcomes = as_at_source(table[y[0]], labels) if y else pd.Series(np.nan, table.index)
-    patients, _ = _patients(ids, table.index, options)
-    return Cohort(table[x], outcomes, table[[]], patients, raw.name, roles, ids, by=table[by])
+    outcomes = as_at_source(table[y[0]], known.labels) if y else pd.Series(np.nan, table.index)
+    note_codes(table, blank)
+    outcomes.attrs = table.attrs
+    patients = _patients(ids, table.index, options, "target")
+    cohort = Cohort(table[x], outcomes, table[a], patients, raw.name, roles, ids, by=table[by])
+    unused = _as_typed(raw.only([name for name in held if name not in a]))
+    return replace(cohort, unused_a=[name for name in unused if unused[name].notna().any()])
 
 
 def _as_typed(raw: RawTable) -> pd.DataFrame:
@@ -199,12 +224,19 @@ def _numbered(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="data row"))
 
 
-def _typed(raw: RawTable, text: list[str], blank: dict[str, list[Any]], site: str) -> pd.DataFrame:
+def _typed(
+    raw: RawTable,
+    text: list[str],
+    blank: dict[str, list[Any]],
+    site: str,
+    numbers: Sequence[str] = (),
+) -> pd.DataFrame:
     """Type the columns of `raw`. Each warning and error says whose they are."""
     own = raw.columns
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
         try:
-            table = raw.typed([name for name in text if name in own], {n: blank[n] for n in own})
+            codes = {name: blank[name] for name in own}
+            table = raw.typed([name for name in text if name in own], codes, numbers)
         except InputError as error:
             raise InputError(*error.parts, about=in_file(error.column, site)) from None
     for doubt in [each.message for each in caught if isinstance(each.message, DataWarning)]:
@@ -243,21 +275,34 @@ def _identifiers(roles: Roles, raw: RawTable, options: Options) -> list[str]:
     return [name for name in names if name in raw.columns]
 
 
-def _patients(
-    ids: pd.DataFrame, rows: pd.Index, options: Options
-) -> tuple[NDArray[np.intp], str | None]:
-    """Number the patients of some `rows`, and name the identifier that tells them apart."""
+def _patients(ids: pd.DataFrame, rows: pd.Index, options: Options, site: str) -> NDArray[np.intp]:
+    """Number the patients of some `rows`. Say so if that rests on a guess at the identifier."""
     key = next(iter(ids), None) if options.id_column else role.patient_column(ids, list(ids))
-    return checks.patient_numbers(ids[key].loc[rows] if key else None, len(rows)), key
+    patients = checks.patient_numbers(ids[key].loc[rows] if key else None, len(rows))
+    if not options.id_column and repeating(patients) is not None:
+        warn_of_data(
+            f"Rows that share {key!r} are one patient. If not, set ",
+            option("id_column"),
+            ".",
+            about=in_file(key, site),
+        )
+    return patients
 
 
-def _is_code(level: Any) -> bool:
-    return isinstance(level, str) and any(map(str.isdigit, level))
+def _has_words(levels: Sequence[Any]) -> bool:
+    return any(isinstance(level, str) and level not in ("", RARE) for level in levels)
 
 
-def _of_the_same_kind(values: pd.Series, column: Column) -> pd.Series:
+def _needs_its_spelling(column: Column) -> bool:
+    """One patient's code could pass for a number, where the source's many did not."""
+    words = [level for level in column.levels if isinstance(level, str)]
+    has_codes = len(column.levels) > 1 and any(letter.isdigit() for letter in "".join(words))
+    return column.text or column.case_matters or has_codes
+
+
+def _of_the_same_kind(values: pd.Series, column: Column, table: Place) -> pd.Series:
     """Refuse text where the source has numbers, or numbers where it has words or codes."""
-    found, place = values.dropna(), TARGET_X.at(column.name)
+    found, place = values.dropna(), table.at(column.name)
     if found.empty:
         return values
     if not column.levels and not is_numeric_dtype(values):
@@ -274,13 +319,21 @@ def _of_the_same_kind(values: pd.Series, column: Column) -> pd.Series:
         stripped = {code.lstrip("0") for code in column.coding if code.isdigit()} - {*column.coding}
         if is_numeric_dtype(values) or found.isin(stripped).any():
             raise other_codes(place, found.unique(), column.coding)
-    return values
+    if is_numeric_dtype(values):
+        return values
+    # A whole file would show that "female." is "Female". For one row, the source must.
+    listed = set(map(column.key, column.levels))
+    usual = {column.key(level).rstrip("."): level for level in column.levels}
+    keys = {word: column.key(word) for word in found.unique() if column.key(word) not in listed}
+    spelt = {word: usual[key.rstrip(".")] for word, key in keys.items() if key.rstrip(".") in usual}
+    return values.replace({word: str(level) for word, level in spelt.items()})
 
 
-def _pooled(values: pd.Series, patients: NDArray[np.intp], kept: Iterable[Any] = ()) -> pd.Series:
-    """Rename the categories of too few patients, unless they are among those `kept`."""
-    known, keys = values.notna(), values.map(canonical)
-    shown = {*pool_rare(keys[known], patients[known], LEAST_PATIENTS), *map(canonical, kept)}
+def _pooled(values: pd.Series, patients: NDArray[np.intp], own: Column | None = None) -> pd.Series:
+    """Rename the categories of too few patients, unless the source's `own` column lists them."""
+    spell, kept = (own.key, own.levels) if own else (spelling_rule(values), [])
+    known, keys = values.notna(), values.map(spell)
+    shown = {*pool_rare(keys[known], patients[known], LEAST_PATIENTS), *map(spell, kept)}
     hidden = values.where(~known | keys.isin(shown), RARE)
     # As categories, numbers such as a ward's cannot be taken for a quantity later.
     has_digits = any(re.search(r"\d", key) for key in keys.unique())

@@ -10,13 +10,15 @@ from drum_hospital.cohort import Cohort
 from drum_hospital.messages import option
 from drum_hospital.options import Options, known_means
 from drum_hospital.outcomes import choose_event
-from drum_lib import DRUMClassifier, DRUMRegressor, Source
+from drum_lib import DRUMClassifier, DRUMRegressor, DRUMWarning, Source
+from drum_lib.adapting.outcome_checks import Reversed
 from drum_lib.adapting.target import Target
 from drum_lib.estimators import BaseDRUM
 from drum_lib.inputs.names import match_names
 from drum_lib.messages import InputError, warn_of_data
 
 COLUMNS = {"mean": "risk", "low": "risk_low", "high": "risk_high"}
+FLAG = "check"  # the column that names a row's values unlike the source's
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,29 @@ class Risks:
     """An adapted `model`, and the `table` of its `COLUMNS` for a target's rows.
 
     `target` holds the networks' one pass over those rows. It is None if the model had been adapted
-    earlier, and was used as it is.
+    earlier, and was used as it is. `flags` has the column `FLAG` if any row needs it.
     """
 
     model: BaseDRUM
     table: pd.DataFrame
     target: Target | None
     options: Options
+    flags: pd.DataFrame
 
     def given(self, y: pd.Series | None) -> pd.Series:
         """Return the column `risk` as it would be with the outcomes `y`, in place of those used."""
         assert self.target is not None
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return _adapt(self.target, self.options, y).table["risk"]
+            return self.target.predict(_adapt(self.target, self.options, y, check=False))["mean"]
+
+    def check(self, y: pd.Series) -> None:
+        """Give the warnings about outcomes that are only scored. Even reversed ones can be."""
+        assert self.target is not None
+        try:
+            with warnings.catch_warnings(action="ignore", category=DRUMWarning):
+                _adapt(self.target, self.options, y)
+        except Reversed as error:
+            warn_of_data(*error.parts)
 
 
 def event_of(source: Cohort, options: Options) -> Any:
@@ -65,17 +77,37 @@ def predict(model: BaseDRUM, target: Cohort, options: Options, *, recalibrate: b
     A model that is adapted already is used as it is, unless more is said of the site.
     """
     a_means = known_means(options.a_means, [column.name for column in model.a_encoder_.columns])
-    if model.fitted_.adaptation is not None:
-        if not (a_means or recalibrate) and options.target_mean is None:
-            table = model.predict_with_interval(target.X).rename(columns=COLUMNS)
-            return Risks(model, table, None, options)
-        warn_of_data("The model's earlier adaptation is set aside.")
-    return _adapt(Target(model, target.X, a_means), options, target.y if recalibrate else None)
+    is_adapted = model.fitted_.adaptation is not None
+    if is_adapted and not (a_means or recalibrate) and options.target_mean is None:
+        scored, table = None, model.predict_with_interval(target.X, target.A)
+    else:
+        if is_adapted:
+            warn_of_data("The model's earlier adaptation is set aside.")
+        scored = Target(model, target.X, a_means, groups=target.groups, A=target.A)
+        model = _adapt(scored, options, target.y if recalibrate else None)
+        table = scored.predict(model)
+    return Risks(model, table.rename(columns=COLUMNS), scored, options, _flags(model, target))
 
 
-def _adapt(target: Target, options: Options, y: pd.Series | None) -> Risks:
-    model = target.adapt(target_mean=options.target_mean, denominator=options.denominator, y=y)
-    return Risks(model, target.predict(model).rename(columns=COLUMNS), target, options)
+def _adapt(target: Target, options: Options, y: pd.Series | None, check: bool = True) -> BaseDRUM:
+    mean, denominator = options.target_mean, options.denominator
+    return target.adapt(target_mean=mean, denominator=denominator, y=y, check=check)
+
+
+def _flags(model: BaseDRUM, target: Cohort) -> pd.DataFrame:
+    marks = model.outside_source(target.X, target.A)
+    flagged = marks[marks.any(axis=1)]
+    names = [", ".join(flagged.columns[row]) for row in flagged.to_numpy()]
+    text = pd.Series([f"unlike the source: {each}" for each in names], flagged.index, dtype=object)
+    return pd.DataFrame({FLAG: text} if names else {}, marks.index)
+
+
+def unused_a(target: Cohort) -> list[str]:
+    """Say, in one line or none, that the file has values of A which were not used."""
+    if not target.unused_a:
+        return []
+    names = ", ".join(target.unused_a)
+    return [f"The file has values of {names}, which are not used. To use them, add --use-a."]
 
 
 def unused_outcome(model: BaseDRUM, target: Cohort, options: Options) -> str | None:

@@ -141,7 +141,15 @@ def repeated_names(names: Sequence[str]) -> dict[str, list[str]]:
 
 def identifiers(table: pd.DataFrame) -> list[str]:
     """List the columns, of a table of text, that look like identifiers."""
-    return [name for name, values in table.items() if _screen(values.dropna(), UNUSED)[0] == ID]
+    return [name for name, values in table.items() if _is_identifier(values.dropna())]
+
+
+def _is_identifier(values: pd.Series) -> bool:
+    """A column named for the patient is one even in a file of a few patients' rows."""
+    name = canonical_name(values.name)
+    few_rows_each = 0 < len(values) <= FEW * values.nunique()
+    named = ID_NAME.fullmatch(name) and _PATIENT.fullmatch(name) and name != "study id"
+    return bool(named and few_rows_each) or _screen(values, UNUSED)[0] == ID
 
 
 def patient_column(source: pd.DataFrame, ids: Sequence[str]) -> str | None:

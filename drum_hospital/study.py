@@ -96,13 +96,18 @@ class Study:
             return None
         if not (self.binary or self.recalibrated):  # Recalibrating has warned of them.
             warn_of_codes(y.dropna().to_numpy(dtype=float), Place("y", "target", y.name))
+        if not self.recalibrated:
+            self.risks.check(target.y)
         folds = deal_folds(y, patients, self.options.seed)
         own = {BEFORE: self.risks.given(None), AFTER: held_out(self.risks.given, target.y, folds)}
         if self.worst is not None:
             own[WORST] = self.worst.table["prediction"]
         scored = Scored.where_known(y, pd.DataFrame(own).join(self.rivals), patients, self.binary)
+        average = held_out(lambda seen: seen.groupby(patients).mean().mean(), y, folds)
+        if self.model.adaptation_.case_control and (rate := self.options.target_mean):
+            scored, average = scored.at_rate(rate), pd.Series(rate, y.index)
         scores = scored.scores(self.options.n_resamples, self.options.seed, against=BEFORE)
-        return Validation(scored, scores, held_out(pd.Series.mean, y, folds)[scored.y.index])
+        return Validation(scored, scores, average[scored.y.index])
 
     def _unseen_by_the_source(self) -> Cohort:
         target = self.target
@@ -138,7 +143,7 @@ class Validation:
         """Return the share of the control's squared error that a method saves, and its ends."""
         y = self.scored.y
         control, own = (y - self.average) ** 2, (y - self.scored.predictions[method]) ** 2
-        return self.scored.mean((control - own) / control.mean())
+        return self.scored.mean((control - own) / self.scored.average(control))
 
 
 def check_options(source: Cohort, target: Cohort, options: Options) -> None:
@@ -192,7 +197,7 @@ def from_model(model: BaseDRUM, target: Cohort, options: Options) -> Study:
             option("outcome"),
             ", or use drum-predict.",
         )
-    target = without_rare(target, model.x_encoder_)
+    target = without_rare(target, model.x_encoder_, model.a_encoder_)
     risks = predict(model, target, options, recalibrate=options.outcome is not None)
     return Study(options, None, target, risks, worst_case.from_model(model, target, options))
 

@@ -1,20 +1,34 @@
 """Where the results go, and the one writer of a row for each patient."""
 
+import gzip
 import os
+import re
 import tempfile
 from collections.abc import Sequence
+from functools import partial
+from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import openpyxl
 import pandas as pd
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from drum_hospital import parameters as check
 from drum_hospital.messages import option
 from drum_hospital.tables.values import is_number
-from drum_lib.files import atomic_path
+from drum_lib.files import atomic_path, is_stream
 from drum_lib.messages import InputError
 
 RESULT_FILES = ("predictions.csv", "model.drum", "report.html")
+SHEET_ROWS = 2**20  # that a workbook can hold, with its header
+# Suffixes that promise a format which is not written. Any that promises none gets CSV.
+_OTHER_FORMATS = re.compile(
+    r"\.(7z|arrow|bz2|db|docx?|drum|dta|feather|h5|html?|jsonl?|ods|pdf|pickle|pkl|por|rda(ta)?|rds"
+    r"|sas7bdat|z?sav|sqlite|tar|xls[bm]?|xml|xpt|xz|zip|zst)"
+)
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], *advice: Any) -> None:
@@ -26,8 +40,28 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], *advice: Any)
             raise InputError(
                 f"The run would overwrite {path}. Choose another ", *(advice or ["name"]), "."
             )
-        if not os.access(path.parent, os.W_OK):
+        if not os.access(path if is_stream(path) else path.resolve().parent, os.W_OK):
             raise InputError(f"Cannot write {path}: its folder is missing, or is not writable.")
+
+
+def check_format(path: Path) -> None:
+    """Refuse a name whose suffix promises a format that `write_rows` cannot write."""
+    suffix = _suffix(path)
+    if _OTHER_FORMATS.fullmatch(suffix) or (_is_packed(path) and suffix in (".xlsx", ".parquet")):
+        raise InputError(
+            f"Cannot write {path.name} in the format that its name says. End it in .csv, .csv.gz, "
+            ".tsv, .xlsx or .parquet."
+        )
+    if suffix == ".parquet" and find_spec("pyarrow") is None:
+        raise InputError('A Parquet file needs the extra "formats": pip install pyarrow.')
+
+
+def _is_packed(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
+
+
+def _suffix(path: Path) -> str:
+    return Path(path.stem if _is_packed(path) else path.name).suffix.lower()
 
 
 def output_files(
@@ -50,17 +84,52 @@ def output_files(
 def write_rows(path: Path, ids: pd.DataFrame, columns: pd.DataFrame) -> None:
     """Write each row of `ids`: its identifiers, or else its number, and then its `columns`.
 
-    A row that `columns` lacks gets empty cells. Text that a spreadsheet would run as a formula
-    gets a leading apostrophe.
+    The suffix chooses the format. A row that `columns` lacks gets empty cells.
     """
-    labels = ids.map(_inert, na_action="ignore").rename(columns=_inert)
+    suffix, labels = _suffix(path), ids
+    if suffix not in (".xlsx", ".parquet"):
+        labels = ids.map(_inert, na_action="ignore").rename(columns=_inert)
     if labels.columns.empty:
         labels = pd.DataFrame({"row": range(1, len(ids) + 1)}, ids.index)
     table = pd.concat([labels, columns.reindex(ids.index)], axis=1)
-    plain = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
-    with atomic_path(path) as scratch:  # Excel needs the byte-order mark to show accents.
-        scratch.write_bytes(plain.encode("ascii" if plain.isascii() else "utf-8-sig"))
+    with atomic_path(path) as scratch:
+        if suffix == ".xlsx":
+            _write_workbook(scratch, table)
+        elif suffix == ".parquet":
+            table.to_parquet(scratch, index=False)
+        else:
+            content = _as_text(table, "\t" if suffix in (".tsv", ".tab") else ",")
+            scratch.write_bytes(gzip.compress(content, mtime=0) if _is_packed(path) else content)
+
+
+def _as_text(table: pd.DataFrame, separator: str) -> bytes:
+    write = partial(table.to_csv, sep=separator, index=False, float_format="%.8g")
+    text = write(lineterminator="\n")
+    if "\r" in text:  # A cell is quoted only for the characters that end a line.
+        text = write(lineterminator="\r\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # The mark is for Excel.
+
+
+def _write_workbook(path: Path, table: pd.DataFrame) -> None:
+    """Write text as text, so that none of it is a formula, and 007 keeps its zeros."""
+    if len(table) >= SHEET_ROWS:
+        raise InputError(f"A workbook cannot hold {len(table):,} rows. Write a .csv file.")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("risks")
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        escaped = ILLEGAL_CHARACTERS_RE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+        text = WriteOnlyCell(sheet, escaped)
+        text.data_type = "s"
+        return text
+
+    for row in chain([table.columns], table.itertuples(index=False)):
+        sheet.append([cell(value) for value in row])
+    book.save(path)
 
 
 def _inert(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not is_number(text) else text

@@ -146,6 +146,7 @@ RENAMED = {
         f"drum_lib.{module}": {"DRUMWarning": "drum_lib.messages"}
         for module in ("estimators", "fitted", "source")
     },
+    "drum_lib.adapting.spread": {"LEAST_SITE_PATIENTS": "drum_lib.inputs.sites"},
     "drum_lib.inputs.checks": {"outcome_name": __name__},
     "drum_lib.inputs.screening": {"DataWarning": "drum_lib.messages"},
     "drum_lib.inputs.converter": {"Coding": "drum_lib.inputs.converter:Converter"},
@@ -293,7 +294,7 @@ def _gather_fit(state: dict[str, Any]) -> Fitted:
 
 def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
     """Do the same for a pickled `Source`. Release 0.2 kept some of it on its estimator."""
-    state = {"_site": None, "_origin": None} | state
+    state = {"_site": None, "_origin": None, "_blank_rows": {}, "_sent": None} | state
     if "coding" in state:
         old = vars(state["_estimator"])
         labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None
@@ -305,6 +306,13 @@ def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
         if state["_stages"]:
             state["_stages"] = _with_todays_search(state["_stages"], "converged")
     return state
+
+
+def seems_unfit_in_old_file(fitted: Fitted) -> bool:
+    """Judge a file of release 0.3 by its losses, if its outcome is an unscaled quantity."""
+    if fitted.outcome_sd is None or fitted.model.recipe.standardize:
+        return False
+    return min(fitted.history["outcome"]["loss"]) > 1.1 * fitted.outcome_sd**2
 
 
 def outcome_sd_of_old_file(fitted: Fitted, x: Tensor, run: SeededRun) -> float:

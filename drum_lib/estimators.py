@@ -15,20 +15,23 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from drum_lib import model_card
+from drum_lib.adapting.averaging import predict_adapted, with_measured
 from drum_lib.adapting.description import describe
-from drum_lib.adapting.target import Target, predict_adapted
+from drum_lib.adapting.ranking import gains
+from drum_lib.adapting.target import Target
 from drum_lib.aliases import upgrade_estimator
 from drum_lib.fitted import Adaptation, Fitted, on_device
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.inputs.frames import as_frame
+from drum_lib.inputs.measured import measured_columns
 from drum_lib.inputs.names import canonical
 from drum_lib.messages import (
     NEW_X,
+    TARGET_A,
     Argument,
     InputError,
-    Place,
     warn_of_data,
 )
 from drum_lib.nets.seeded_run import SeededRun
@@ -39,6 +42,7 @@ from drum_lib.storage import read_model, write_model
 from drum_lib.threads import one_thread
 
 _NOT_ADAPTED = "This model has no interval yet: use the one that its adapt(X_target) returns."
+_NO_A = "Only an adapted model uses measured A: use the one that adapt(X_target, A=A) returns."
 
 
 def _part_of_fit(name: str) -> Any:
@@ -195,7 +199,7 @@ class BaseDRUM(BaseEstimator):
         Its `save` writes a file with no rows in it, for a target to `load` and `adapt`.
         """
         source = Source.from_tables(self, X, y, A, groups, site)
-        source.stages()
+        source.model()
         return source
 
     def adapt(
@@ -206,20 +210,23 @@ class BaseDRUM(BaseEstimator):
         a_means: Any = None,
         y: Any = None,
         denominator: int | None = None,
+        groups: Any = None,
+        A: Any = None,
     ) -> Self:
         """Return a model for one target, from its own X and whatever else it knows.
 
         This needs no source rows, trains no network, and always gives the same answer. It starts
         from the source's model at δ = 0, so it sets aside all that was fitted for a target: any
         worst case, correction, shrinkage of stage 1 or earlier adaptation. This estimator is left
-        as it is.
+        as it is. A model that does not fit its own source is refused.
 
         Parameters
         ----------
         X_target : array or DataFrame of shape (N, d_X)
             A fair sample of the target's patients.
         target_mean : float, optional
-            Their event rate, or mean outcome. The intercept moves to meet it.
+            Their event rate, or mean outcome. The intercept moves to meet it. If `y` shows that the
+            rows are a sample of cases and controls, they are weighted to this rate.
         a_means : dict, optional
             Their means of some columns of A, or shares of some categories, as in
             `{"lactate": 3.1, "rhythm": {"VF": 0.2}}`, among those with a value. The draws of A are
@@ -227,17 +234,25 @@ class BaseDRUM(BaseEstimator):
         y : array or Series of shape (N,), optional
             Their outcomes, blank where unknown. A shorter Series is matched by its index. Those
             known must be a fair sample. The intercept and slope are refitted, with shrinkage.
+            Outcomes that run against the predictions are refused, and other doubts are warned of.
         denominator : int, optional
             How many patients `target_mean` was measured on. It gives the interval a width, and
             changes no prediction.
+        groups : array or Series of shape (N,), optional
+            Each row's patient, where some have several. Each patient then counts once.
+        A : DataFrame of N rows, optional
+            Any of A's columns, blank where a patient has no value. A prediction is then the mean of
+            f over A given X and what was measured. Give the adapted model's predictions `A` too.
 
         Notes
         -----
         `predict_given`, `sample` and the functions of `drum_lib.radius` still describe the source's
         stages. Only `predict_mean`, and the methods built on it, are adapted.
+
+        The result remembers the codes for unknown that `read_table` was given for these tables.
         """
         check_is_fitted(self)
-        target = Target(self, X_target, a_means)
+        target = Target(self, X_target, a_means, groups=groups, A=A)
         return target.adapt(target_mean=target_mean, denominator=denominator, y=y)
 
     def describe(self) -> str:
@@ -249,46 +264,73 @@ class BaseDRUM(BaseEstimator):
         check_is_fitted(self)
         lines = model_card.describe(self.fitted_)
         if found := self.fitted_.adaptation:
-            lines = [*describe(found, is_classifier(self)), "", *lines]
+            level = [*describe(found, is_classifier(self)), *model_card.rests_on(self.fitted_)]
+            lines = [*level, "", *lines]
         return "\n".join(lines)
 
     @one_thread()
-    def predict_mean(self, X: Any) -> NDArray[np.float64]:
-        """Return m(x) for each row: the mean outcome, or the probability of the event."""
-        x = self._encode(X)
+    def predict_mean(self, X: Any, A: Any = None) -> NDArray[np.float64]:
+        """Return m(x) for each row: the mean outcome, or the probability of the event.
+
+        An adapted model also takes whatever of `A` was measured, as `adapt` does.
+        """
+        x = self._encode(X, A)
         if self.fitted_.adaptation is not None:
             return predict_adapted(self.fitted_, x)["mean"].to_numpy(copy=True)
         return self.converter_.decode_outcome(self.model_.predict(x))
 
-    def predict_interval(self, X: Any) -> pd.DataFrame:
+    def predict_interval(self, X: Any, A: Any = None) -> pd.DataFrame:
         """Return each row's prediction at the two ends of `mean_interval_`, as `low` and `high`.
 
         They cover the site's overall level. They leave out any error in how patients are ranked,
         and are no bounds on one patient's outcome. The model must come from `adapt`.
         """
-        return self.predict_with_interval(X)[["low", "high"]]
+        return self.predict_with_interval(X, A)[["low", "high"]]
 
     @one_thread()
-    def predict_with_interval(self, X: Any) -> pd.DataFrame:
+    def predict_with_interval(self, X: Any, A: Any = None) -> pd.DataFrame:
         """Return `predict_mean` as the column `mean`, beside `predict_interval`, in one pass."""
         check_is_fitted(self, "adaptation_", msg=_NOT_ADAPTED)
-        return predict_adapted(self.fitted_, self._encode(X)).set_axis(as_frame(X, NEW_X).index)
+        return predict_adapted(self.fitted_, self._encode(X, A)).set_axis(as_frame(X, NEW_X).index)
 
-    def _encode(self, X: Any) -> torch.Tensor:
+    @one_thread()
+    def rank_a(self, X: Any, A: Any = None) -> pd.DataFrame:
+        """Rank A's columns by what measuring each one would gain, for patients like those of `X`.
+
+        `gain` is the fall in squared error that the model expects, beyond any `A` that they have.
+        `share` is that as a part of the whole error. The model must come from `adapt`.
+        """
+        check_is_fitted(self, "adaptation_", msg=_NO_A)
+        return gains(self.fitted_, self._encode(X, A))
+
+    def outside_source(self, X: Any, A: Any = None) -> pd.DataFrame:
+        """Mark each value that is unlike all that the source saw, for the columns that are used.
+
+        That is a number far beyond the source's range, or a category that it never had. A
+        prediction for such a row has nothing behind it.
+        """
+        frame, x, a = as_frame(X, NEW_X), self.converter_.x_encoder, self.a_encoder_
+        marks = x.mark_outside(x.match(frame, NEW_X), NEW_X)
+        of_a = a.mark_outside(measured_columns(A, a, frame), TARGET_A)
+        marks |= {f"A {name}" if name in marks else name: each for name, each in of_a.items()}
+        return pd.DataFrame(marks, frame.index)
+
+    def _encode(self, X: Any, A: Any) -> torch.Tensor:
         converter = self.converter_
+        if A is not None:
+            check_is_fitted(self, "adaptation_", msg=_NO_A)
         if (empty := self.x_encoder_.empty_rows(X, NEW_X)).any():
             warn_of_data(
                 NEW_X,
                 f" has {empty.sum():,} rows with no values. Each gets a typical row's prediction.",
             )
-        return converter.x(X, NEW_X)
+        return with_measured(self.fitted_, converter.x(X, NEW_X), X, A)
 
     @one_thread()
     def predict_given(self, X: Any, A: Any) -> NDArray[np.float64]:
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
-        new_a = Place("A", "target")
-        x, a = self.converter_.x(X, NEW_X), self.converter_.a(A, new_a)
-        checks.as_long_as_x(new_a, len(a), len(x))
+        x, a = self.converter_.x(X, NEW_X), self.converter_.a(A, TARGET_A)
+        checks.as_long_as_x(TARGET_A, len(a), len(x))
         return self.converter_.decode_outcome(self.model_.predict_given(x, a))
 
     def set_params(self, **params: Any) -> Self:
@@ -427,9 +469,9 @@ class DRUMRegressor(RegressorMixin, BaseDRUM):
     True
     """
 
-    def predict(self, X: Any) -> NDArray[np.float64]:
-        """Return the robust prediction m(x) for each row."""
-        return self.predict_mean(X)
+    def predict(self, X: Any, A: Any = None) -> NDArray[np.float64]:
+        """Return the robust prediction m(x) for each row. `A` is as in `predict_mean`."""
+        return self.predict_mean(X, A)
 
 
 class DRUMClassifier(ClassifierMixin, BaseDRUM):
@@ -486,15 +528,15 @@ class DRUMClassifier(ClassifierMixin, BaseDRUM):
         )
         self.event = event
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+    def predict_proba(self, X: Any, A: Any = None) -> NDArray[np.float64]:
         """Return each class's probability, shape (n, 2), in the order of `classes_`."""
-        risk = self.predict_mean(X)
+        risk = self.predict_mean(X, A)
         is_event = [canonical(label) == canonical(self.event_) for label in self.classes_]
         return np.column_stack([risk if event else 1 - risk for event in is_event])
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: Any, A: Any = None) -> NDArray[Any]:
         """Return the more probable class for each row."""
-        likelier = self.predict_proba(X).argmax(1)
+        likelier = self.predict_proba(X, A).argmax(1)
         return self.classes_[likelier]
 
     @property

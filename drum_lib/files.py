@@ -1,7 +1,9 @@
 """Writing files so that a failure never leaves half of one."""
 
 import os
+import shutil
 import stat
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,17 +12,33 @@ from pathlib import Path
 _ACL = "system.posix_acl_access"
 
 
+def is_stream(path: Path) -> bool:
+    """Tell a pipe, a device or a name such as /dev/stdout from a file, which can be replaced."""
+    if path.parent.as_posix() in ("/dev", "/dev/fd", "/proc/self/fd"):
+        return path.exists() and not path.is_dir()
+    return path.exists() and not (path.is_file() or path.is_dir())
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path beside `path`, and move it onto `path` if the block succeeds.
 
     A file that is replaced keeps its permissions and, where allowed, its owner and group. On
     Linux it keeps its access control list too; elsewhere it gets the folder's.
+
+    A symbolic link is followed. A pipe or a device is written into, once the block has succeeded.
     """
     path = Path(path)
+    if is_stream(path):
+        with tempfile.TemporaryDirectory() as folder:
+            yield (scratch := Path(folder, f"part{path.suffix}"))
+            with scratch.open("rb") as whole, path.open("ab") as stream:
+                shutil.copyfileobj(whole, stream)
+        return
+    suffix, path = path.suffix, Path(os.path.realpath(path)) if path.is_symlink() else path
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part{path.suffix}")
+    scratch = path.with_name(f".{uuid.uuid4().hex}.part{suffix}")
     old = path.stat() if path.is_file() else None
     try:
         if old:  # private from the start, in case the old file was

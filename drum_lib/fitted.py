@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self, TypeVar
 from torch import Tensor
 
 from drum_lib.inputs.converter import Converter
-from drum_lib.inputs.outcomes import Labels
+from drum_lib.inputs.outcomes import UNLIMITED, Labels, Limits
 from drum_lib.nets.seeded_run import History
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome
@@ -27,6 +27,14 @@ class Origin:
     mean : float or None
         The event rate, or mean outcome, over the rows. It and `events` are None if they rest on
         fewer than five patients.
+    unknown : tuple of str
+        The outcome's codes for unknown.
+    limits : tuple of float
+        The least and the most that a continuous outcome can be.
+    unexplained : float or None
+        The share of the outcome's variance that predictions from X leave.
+    misfit : float or None
+        The model's mean prediction at the source, if it does not fit there.
     """
 
     outcome: str
@@ -34,6 +42,10 @@ class Origin:
     patients: int
     events: int | None
     mean: float | None
+    unknown: tuple[str, ...] = ()
+    limits: Limits = UNLIMITED
+    unexplained: float | None = None
+    misfit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -74,18 +86,23 @@ class Adaptation:
     mean, interval
         The mean prediction over the target, and the 90% interval for its mean outcome.
     mean_from_x, mean_from_a
-        The mean as expected from X alone, and once reweighted.
+        The mean as expected from X and any measured A, and once reweighted.
     explained : float or None
         The share of the way from `mean_from_x` to a given mean that the reweighting goes. None
         without both, or if that way is no longer than chance.
-    rows, labelled, mean_given
-        How many rows and outcomes were used, and whether a `target_mean` was.
+    rows, patients, labelled, mean_given
+        How many rows and patients were used, how many patients had an outcome, and whether a
+        `target_mean` was given. An earlier release's file has None for `patients`.
     sites : int
         How many of the source's sites the interval rests on. 0 stands for the benchmark's.
     denominator : int or None
         How many patients a `target_mean` was measured on, if that was given.
     charts : int or None
         About how many more outcomes would halve the interval. None if a `target_mean` was given.
+    case_control : bool
+        Whether the rows were weighted by their outcomes, to have the `target_mean`.
+    measured : tuple
+        The columns of A that some patients had.
     """
 
     tilt: Tilt | None
@@ -102,6 +119,9 @@ class Adaptation:
     sites: int
     denominator: int | None = None
     charts: int | None = None
+    patients: int | None = None
+    case_control: bool = False
+    measured: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,7 +130,8 @@ class Fitted:
 
     `labels` is None for a continuous outcome, and `spread` where the source gave too few sites.
     `source_outcome` is stage 1 as the source fitted it, where `model` has one that is shrunk for a
-    target.
+    target, and `source_noise` is what the source's own model averages over. `exclusions` marks the
+    categories of A that never occur together.
     """
 
     converter: Converter
@@ -127,12 +148,22 @@ class Fitted:
     adaptation: Adaptation | None = None
     origin: Origin | None = None
     source_outcome: Outcome | None = None
+    source_noise: Tensor | None = None
+    exclusions: Tensor | None = None
+
+    @property
+    def noise_sd(self) -> float | None:
+        """The SD of a continuous outcome about its prediction from X, if the source recorded it."""
+        share = self.origin and self.origin.unexplained
+        return self.outcome_sd * math.sqrt(share) if self.outcome_sd and share else None
 
     def at_source(self) -> "Fitted":
         """Set aside all that was fitted for a target, to leave what `Source.model` gives."""
         old, f = self.model, self.source_outcome or self.model.f
-        model = Model(old.recipe, f, old.source, old.source, old.noise, target_gap=0.0)
-        return replace(self, model=model, objective=math.nan, adaptation=None, source_outcome=None)
+        noise = old.noise if self.source_noise is None else self.source_noise
+        model = Model(old.recipe, f, old.source, old.source, noise, target_gap=0.0)
+        plain = replace(self, source_outcome=None, source_noise=None)
+        return replace(plain, model=model, objective=math.nan, adaptation=None)
 
 
 class Estimator(Protocol):

@@ -55,6 +55,7 @@ Where = str | Place
 Part = str | Place | Argument
 
 SOURCE_X, SOURCE_A, SOURCE_Y, TARGET_X = map(Place.of, ("X", "A", "y", "X_target"))
+TARGET_A, TARGET_Y = Place("A", "target"), Place("y", "target")
 NEW_X = Place("X", "target")  # the rows that a fitted model predicts for
 
 
@@ -121,6 +122,18 @@ class OutOfReach(InputError):
 def parts_of(error: BaseException) -> tuple[Part, ...]:
     """Return the parts of any exception, to build a longer message on."""
     return error.parts if isinstance(error, Message) else (str(error),)
+
+
+def lacks_memory(error: BaseException | None) -> bool:
+    """Tell whether an error, or one that caused it, is a lack of memory.
+
+    On the CPU torch reports that as a plain RuntimeError, so only its text tells.
+    """
+    if error is None:
+        return False
+    words = ("allocate memory", "not enough memory", "out of memory", "bad_alloc")
+    in_torch = isinstance(error, RuntimeError) and any(word in str(error) for word in words)
+    return isinstance(error, MemoryError) or in_torch or lacks_memory(error.__cause__)
 
 
 def warn_of_data(*parts: Part, about: Place | None = None) -> None:

@@ -57,6 +57,20 @@ def learnt_from(fitted: Fitted) -> str:
     return f"{size}, of whom {origin.events:,} had the event (a rate of {origin.mean:.3g}{of_rows})"
 
 
+def rests_on(fitted: Fitted) -> list[str]:
+    """Say that the level of the predictions is the source's, unless a target has set its own."""
+    origin, found = fitted.origin, fitted.adaptation
+    if origin is None or origin.mean is None or (found and (found.labelled or found.mean_given)):
+        return []
+    what, level = "predictions", f"mean outcome, {_number(origin.mean)}"
+    if fitted.labels:
+        what, level = "risks", f"rate, {origin.mean:.3g}"
+    return [
+        f"The {what} rest on the source's {level}. If its patients were chosen by their outcome, "
+        f"the {what} are off until a target corrects them."
+    ]
+
+
 def column_table(fitted: Fitted) -> pd.DataFrame:
     """List each column's `role` ("X" or "A"), its `units` if known, and its `values` in words."""
     encoders = {"X": fitted.converter.x_encoder, "A": fitted.converter.a_encoder}

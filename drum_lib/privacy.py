@@ -43,6 +43,9 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
     A blurred one is the mean of the nearest `least` patients. With too few patients for three such
     groups and a fourth, the mean could be solved for those left over. The median is then the mean,
     and an end is twice the typical distance away.
+
+    Where some of the nearest are equal, as at a ceiling, their value can be guessed and the mean
+    solved for the others. Such an end is rounded inward, to a quarter of an SD from the mean.
     """
     median, commonest = float(np.median(x)), _commonest(x)
     few = unusual_patients(x, patients) < 4 * least
@@ -60,7 +63,16 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
         # A mean that takes in a value which others can guess could be solved for the rest.
         if commonest in nearest and shared(commonest):
             return float(commonest)
-        return middle if point != median and median in nearest else float(nearest.mean())
+        if point == median:
+            return float(nearest.mean())
+        if median in nearest:
+            return middle
+        if piles := [value for value in nearest if shared(value)]:
+            return float(piles[0])
+        if len(np.unique(nearest)) == len(nearest):
+            return float(nearest.mean())
+        step = x.std() / 4
+        return float(x.mean() + step * np.trunc((nearest.mean() - x.mean()) / step))
 
     middle = blurred(median, float(x.mean()))
     away = x[x != middle] - middle

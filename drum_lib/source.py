@@ -12,14 +12,17 @@ import torch
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
+from drum_lib.adapting.outcome_checks import check_blanks
+from drum_lib.adapting.own_fit import with_own_fit
+from drum_lib.adapting.own_sites import own_spread
 from drum_lib.adapting.recalibration import to_scores
-from drum_lib.adapting.spread import own_spread
 from drum_lib.aliases import upgrade_source
-from drum_lib.fitted import Fitted, Origin, SomeEstimator, Spread
+from drum_lib.fitted import Fitted, Origin, SomeEstimator
 from drum_lib.inputs import checks
 from drum_lib.inputs.converter import Converter
 from drum_lib.inputs.frames import as_frame, select_rows
-from drum_lib.inputs.outcomes import Labels, outcome_numbers
+from drum_lib.inputs.names import canonical
+from drum_lib.inputs.outcomes import UNLIMITED, Labels, outcome_limits, outcome_numbers
 from drum_lib.inputs.sites import site_numbers
 from drum_lib.messages import (
     TARGET_X,
@@ -33,6 +36,7 @@ from drum_lib.nets.energy import Space
 from drum_lib.nets.seeded_run import History, SeededRun
 from drum_lib.privacy import can_summarise
 from drum_lib.recipes import Recipe
+from drum_lib.stages.conditional import find_exclusions
 from drum_lib.stages.known_mean import match_mean
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
@@ -41,6 +45,10 @@ from drum_lib.threads import one_thread
 
 ROUGH = 1.25  # times δ: how far measuring can overstate the gap of a few draws that go far
 SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
+ROWS_FOR_FIT, ROWS_FOR_BLANKS = (
+    512,
+    10_000,
+)  # of the source, that are predicted from X to judge each
 
 
 class Source(Generic[SomeEstimator]):
@@ -72,32 +80,41 @@ class Source(Generic[SomeEstimator]):
         site: NDArray[np.intp] | None = None,
         outcome: str = "",
         units: str = "",
+        unknown: tuple[str, ...] = (),
     ) -> None:
         """Encode checked tables. `estimator` gives the parameters, and is left as it is.
 
-        `outcome` is the name of `y`, and `units` are its units.
+        `outcome` is the name of `y`, `units` are its units, and `unknown` its codes for a blank.
         """
         recipe = self.recipe = checks.parameters(estimator.get_params(), None)
         raw, device = estimator.delta_units == "raw", str(estimator.device)
         converter = Converter.fit(X, y, A, patients, binary, recipe.standardize, raw, device)
+        self._origin: Origin | None = _origin(y, patients, binary, outcome, units, unknown)
+        if recipe.bounded:
+            converter = replace(converter, limits=self._origin.limits)
         self.converter = converter
         self._groups = torch.from_numpy(patients) if patients.max() + 1 < len(X) else None
         x, a = converter.x(X), converter.a(A)
-        self._rows = Sample(x, a, converter.tensor(converter.encode_outcome(y)), x[:0], binary)
+        low, high = map(converter.encode_outcome, converter.limits)
+        encoded = converter.tensor(converter.encode_outcome(y))
+        self._rows = Sample(x, a, encoded, x[:0], binary, (low, high))
         levels = tuple(len(column.levels) for column in converter.a_encoder.categorical)
         sds = [column.sd for column in converter.a_encoder.numeric] + [1] * sum(levels)
         self._space = Space(levels, converter.tensor(sds) if raw and recipe.standardize else None)
 
         self._estimator, self._y, self._labels = copy.copy(estimator), y.copy(), labels
         self._site, self._patients = site, patients
-        self._origin: Origin | None = _origin(y, patients, binary, outcome, units)
         self._seed = checks.seed(estimator.random_state)
-        self._blanks = {
-            "X": converter.x_encoder.count_blanks(X, "X"),
-            "A": converter.a_encoder.count_blanks(A, "A"),
+        tables = ("X", X, converter.x_encoder), ("A", A, converter.a_encoder)
+        self._blanks = {name: encoder.count_blanks(table, name) for name, table, encoder in tables}
+        self._blank_rows = {
+            Place.of(name).at(column): marks
+            for name, table, encoder in tables
+            for column, marks in encoder.mark_blanks(table, name).items()
         }
         # Each of these is fitted when it is first needed.
         self._stages: Model | None = None
+        self._sent: Fitted | None = None
         self._outcome: Outcome | None = None
         self._by_fold: Outcome | None = None
         self._history: dict[str, History] = {}
@@ -108,7 +125,7 @@ class Source(Generic[SomeEstimator]):
     ) -> "Source[SomeEstimator]":
         """Check and encode the arguments of `fit_source`. Nothing is trained until it is needed."""
         checks.same_order(X, y=y, A=A, groups=groups, site=site)
-        units = getattr(y, "attrs", {}).get("units", {})
+        units, blank = (getattr(y, "attrs", {}).get(kind, {}) for kind in ("units", "blank"))
         X, y, A = checks.source_tables(X, y, A)
         patients = checks.patient_numbers(groups, len(X))
         if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
@@ -120,7 +137,8 @@ class Source(Generic[SomeEstimator]):
         codes = None if site is None else site_numbers(site, len(X), several=False)[0]
         name = y.name if isinstance(y.name, str) else ""
         encoded = X, outcome_numbers(y, labels), A, patients, binary, labels, codes
-        return cls(estimator, *encoded, outcome=name, units=str(units.get(name, "")))
+        unknown = tuple(map(canonical, blank.get(name, ())))
+        return cls(estimator, *encoded, name, str(units.get(name, "")), unknown)
 
     @one_thread()
     def stages(self) -> Model:
@@ -165,6 +183,7 @@ class Source(Generic[SomeEstimator]):
         other: Source = copy.copy(self)
         other.recipe, other._stages, other._history = recipe, None, dict(self._history)
         other._estimator = copy.copy(self._estimator).set_params(recipe=recipe)
+        other._sent = None
         if not same("outcome", "cross_fit", "linear_start"):
             other._outcome, other._by_fold, other._history = None, None, {}
         elif self._stages and same("generator", "noise", "exponent", "bounded", "draws"):
@@ -175,7 +194,7 @@ class Source(Generic[SomeEstimator]):
     def model(self) -> SomeEstimator:
         """Return the estimator for no particular target: δ = 0, uncorrected, ready to `adapt`."""
         estimator = copy.copy(self._estimator).set_params(delta=0.0, debias=False)
-        estimator.fitted_ = self._fitted(self.stages())
+        estimator.fitted_ = self._as_sent()
         return estimator
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -237,8 +256,11 @@ class Source(Generic[SomeEstimator]):
             replace(model, correction=None).predict(data.x_target)
         )
         _warn_of_shortfalls(model, len(data.x))
+        sent = self._as_sent()
         return replace(
-            self._fitted(model),
+            sent,
+            model=model,
+            source_noise=None if sent.model.noise is model.noise else sent.model.noise,
             source_outcome=None if model.f is self._outcome else self._outcome,
             blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
             history=self._history | run.history,
@@ -246,29 +268,52 @@ class Source(Generic[SomeEstimator]):
             objective=float(np.mean((plug_in - reference) ** 2)),
         )
 
-    def _fitted(self, model: Model) -> Fitted:
-        """Gather what no target changes around `model`."""
-        return Fitted(
-            converter=self.converter,
-            labels=self._labels,
-            seed=self._seed,
-            blanks=dict(self._blanks),
-            history=dict(self._history),
-            model=model,
-            reference=0.0,
-            objective=math.nan,
-            source_rows=len(self._y),
-            outcome_sd=None if self._rows.binary else float(self._y.std()),
-            origin=self._origin,
-            spread=self._spread(),
-        )
+    def _as_sent(self) -> Fitted:
+        """Return all that no target changes. The first call tries the model on the source."""
+        if self._sent is None:
+            stages, rows, levels = self.stages(), self._rows, self._space.levels
+            exclusions = None
+            if len(levels) > 1:
+                patients = int(self._patients.max()) + 1
+                exclusions = find_exclusions(rows.a[:, -sum(levels) :], levels, patients)
+            fitted = Fitted(
+                converter=self.converter,
+                labels=self._labels,
+                seed=self._seed,
+                blanks=dict(self._blanks),
+                history=dict(self._history),
+                model=replace(stages, noise=stages.steadier_noise(self.new_run()), target_gap=0.0),
+                reference=0.0,
+                objective=math.nan,
+                source_rows=len(self._y),
+                outcome_sd=None if rows.binary else float(self._y.std()),
+                exclusions=exclusions,
+            )
+            self._sent = self._tried_on_the_source(fitted)
+        return self._sent
 
-    def _spread(self) -> Spread | None:
-        if self._site is None:
-            return None
-        binary, mean = self._rows.binary, self.stages().predict(self._rows.x)
-        scores = to_scores(self.converter.decode_outcome(mean), binary)
-        return own_spread(scores, self._y, self._site, self._patients, binary)
+    def _tried_on_the_source(self, fitted: Fitted) -> Fitted:
+        """Add how well the model fits, and how its sites vary. Warn of blanks that tell."""
+        model, rows, y, decode = fitted.model, self._rows, self._y, self.converter.decode_outcome
+        of_x, of_a = (
+            {place: marks for place, marks in self._blank_rows.items() if place.table == table}
+            for table in "XA"
+        )
+        most = len(y) if self._site is not None else ROWS_FOR_BLANKS if of_x else ROWS_FOR_FIT
+        some = np.sort(np.random.default_rng(self._seed).permutation(len(y))[:most])
+        from_x = decode(model.predict(rows.x[some]))
+        pieces = zip(rows.x.split(8192), rows.a.split(8192), strict=True)
+        given_a = decode(torch.cat([model.predict_given(*piece) for piece in pieces]))
+
+        of_x = {place: marks[some] for place, marks in of_x.items()}
+        check_blanks(of_x, y[some], from_x, self._patients[some])
+        check_blanks(of_a, y, given_a, self._patients)
+        spread = None
+        if self._site is not None:
+            scores = to_scores(from_x, rows.binary)
+            spread = own_spread(scores, y, self._site, self._patients, rows.binary)
+        origin = self._origin and with_own_fit(self._origin, y, given_a, some, from_x)
+        return replace(fitted, origin=origin, spread=spread)
 
     def _at_radius(
         self,
@@ -309,12 +354,19 @@ class Source(Generic[SomeEstimator]):
 
 
 def _origin(
-    y: NDArray[np.float64], patients: NDArray[np.intp], binary: bool, outcome: str, units: str
+    y: NDArray[np.float64],
+    patients: NDArray[np.intp],
+    binary: bool,
+    outcome: str,
+    units: str,
+    unknown: tuple[str, ...],
 ) -> Origin:
     had_event = np.bincount(patients, y) > 0  # by patient
     counted = binary and can_summarise(had_event, np.arange(len(had_event)))
     mean = float(y.mean()) if can_summarise(y, patients) else None
-    return Origin(outcome, units, len(had_event), int(had_event.sum()) if counted else None, mean)
+    events = int(had_event.sum()) if counted else None
+    limits = UNLIMITED if binary else outcome_limits(y, patients)
+    return Origin(outcome, units, len(had_event), events, mean, unknown, limits)
 
 
 def _delta(model: Model) -> Argument:

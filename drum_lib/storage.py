@@ -3,6 +3,7 @@
 The header's metadata has four entries: "format" (always "drum"), "version", "model" (the JSON) and
 "sha256" (of the JSON, then of each tensor's bytes in order of name). The JSON holds the estimator's
 class, its parameters and its `Fitted`, as a mirror of the dataclasses in `KINDS`, field by field.
+A number that JSON lacks is written as {"float": "nan"}. The same model gives the same bytes.
 
 A change to their fields, or to the layout of a network's weights, needs a new version. A field that
 an older file lacks takes its default, which must give what that file gave. Any other migration is
@@ -11,6 +12,7 @@ in `aliases.upgrade_estimator`.
 
 import hashlib
 import json
+import math
 import os
 from dataclasses import fields
 from numbers import Integral
@@ -25,6 +27,7 @@ from sklearn.base import is_classifier
 from torch import Tensor
 
 from drum_lib.aliases import upgrade_estimator
+from drum_lib.file_checks import check_declared, check_shapes
 from drum_lib.files import atomic_path
 from drum_lib.fitted import Adaptation, Estimator, Fitted, Origin, Spread, Tilt
 from drum_lib.inputs.converter import Converter
@@ -49,7 +52,7 @@ KINDS = {k.__name__: k for k in (*_FITTED, *_STAGES, *_INPUTS, Recipe, Schedule,
 def write_model(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     """Write an estimator's parameters and fitted attributes."""
     adapted = estimator.fitted_.adaptation
-    if adapted and (adapted.labelled or adapted.rows) < LEAST_PATIENTS:
+    if adapted and (adapted.labelled or adapted.patients or adapted.rows) < LEAST_PATIENTS:
         raise ValueError(
             f"A model adapted on fewer than {LEAST_PATIENTS} patients, or their outcomes, is not "
             "saved: the file would give their values away."
@@ -68,7 +71,10 @@ def write_model(estimator: Estimator, path: str | os.PathLike[str]) -> None:
         if isinstance(value, list | tuple | np.ndarray):
             kind = "array" if isinstance(value, np.ndarray) else type(value).__name__
             return {kind: [pack(item) for item in value]}
-        return value.item() if isinstance(value, np.generic) else value
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": str(value)}
+        return value
 
     params = estimator.get_params() | {"device": "cpu"}
     if not isinstance(params["random_state"], Integral | None):
@@ -79,7 +85,15 @@ def write_model(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     header = {"format": "drum", "version": str(VERSION), "model": text}
     with atomic_path(path) as scratch:
         header["sha256"] = _digest(text, tensors)
-        scratch.write_bytes(safetensors.torch.save(tensors, header))
+        scratch.write_bytes(_in_fixed_order(safetensors.torch.save(tensors, header)))
+
+
+def _in_fixed_order(content: bytes) -> bytes:
+    """Sort the entries of a file's header, which safetensors writes in a random order."""
+    end = 8 + int.from_bytes(content[:8], "little")
+    header = json.dumps(json.loads(content[8:end]), sort_keys=True, separators=(",", ":")).encode()
+    header += b" " * (-len(header) % 8)
+    return len(header).to_bytes(8, "little") + header + content[end:]
 
 
 def _users_own(estimator: Estimator) -> dict[str, Any]:
@@ -121,7 +135,11 @@ def read_model(path: str | os.PathLike[str], estimators: tuple[type, ...]) -> An
         if kind == "tensor":
             return tensors[content]
         if kind in KINDS:
-            return KINDS[kind](**{name: unpack(item) for name, item in content.items()})
+            parts = {name: unpack(item) for name, item in content.items()}
+            check_declared(KINDS[kind], parts)
+            return KINDS[kind](**parts)
+        if kind == "float":
+            return float(content)
         if kind == "dict":
             return {unpack(name): unpack(item) for name, item in content}
         containers: dict[str, Any] = {"list": list, "tuple": tuple, "array": np.array}
@@ -132,6 +150,7 @@ def read_model(path: str | os.PathLike[str], estimators: tuple[type, ...]) -> An
         kind = {estimator.__name__: estimator for estimator in estimators}[stored["estimator"]]
         estimator = kind(**unpack(stored["params"]))
         vars(estimator).update(upgrade_estimator(vars(estimator) | unpack(stored["fitted"])))
+        check_shapes(estimator.fitted_)
     except (KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
         raise ValueError(f"{damaged}: {error!r}") from error
     return estimator

@@ -21,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    given = _parser().parse_args(arguments)
+    given = _parser().parse_args(flags.as_typed(arguments))
     from drum_hospital import reading, risks, writing
     from drum_hospital.commands import terminal
     from drum_hospital.options import Options
@@ -40,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(
         f"The model predicts {model_card.predicted(fitted)}, from {model_card.learnt_from(fitted)}."
     )
+    for line in model_card.rests_on(fitted):
+        print(line)
     print(f"A target needs the columns {', '.join(source.X)}.")
     print(f"It is taken to lack {', '.join(source.A)}.")
     print(f"Its interval will come from {source_of_spread(sites)}.")

@@ -1,6 +1,8 @@
 """Each option as a flag. Its value stays text, just as it was typed, until `Options` checks it."""
 
 import argparse
+import re
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +21,7 @@ MEANINGS = {
     "target_mean": "the target's known event rate, or mean outcome",
     "denominator": "the number of patients behind that rate, which gives its interval a width",
     "a_means": "the target's known means of A, such as lactate=3.1 rhythm:VF=0.2",
+    "use_a": "use each patient's own values of A, for any of its columns that the file has",
     "delta": "the radius of the worst case (default: 0.01)",
     "reference": 'where the worst case points: a number or "mean" (default: 0)',
     "ball": 'the site over whose patients the radius is held: "source" (default) or "target"',
@@ -34,7 +37,7 @@ MEANINGS = {
     "header_row": "the row of column names",
 }
 READING = "id_column blank text encoding decimal sheet header_row"
-KNOWLEDGE = "target_mean denominator a_means"
+KNOWLEDGE = "target_mean denominator a_means use_a"
 _LISTS = ("a_means", "blank", "by", "deltas", "missing", "shared", "text")
 
 
@@ -42,8 +45,19 @@ def add(group: Any, names: str, required: bool = False, underscores: bool = Fals
     """Add a flag for each of `names`, to a parser or a group. `underscores` allows --a_means."""
     for name in names.split():
         spellings = dict.fromkeys([f"--{name.replace('_', '-')}", *[f"--{name}"] * underscores])
-        many = {"nargs": "+", "action": "extend"} if name in _LISTS else {}
-        group.add_argument(*spellings, required=required, help=MEANINGS[name], **many)
+        kind = {"nargs": "+", "action": "extend"} if name in _LISTS else {}
+        if name == "use_a":
+            kind = {"action": "store_true"}
+        group.add_argument(*spellings, required=required, help=MEANINGS[name], **kind)
+
+
+def as_typed(arguments: Sequence[str] | None) -> list[str]:
+    """Return a command's words, so that one such as -1,-9 is a value and not an unknown flag.
+
+    argparse takes a word with a space in it for a value, and `Options` strips the space.
+    """
+    words = sys.argv[1:] if arguments is None else arguments
+    return [f" {word}" if re.match(r"-\.?\d.*[^\d.]", word) else word for word in words]
 
 
 def options(given: argparse.Namespace) -> dict[str, Any]:

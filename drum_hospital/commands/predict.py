@@ -1,7 +1,6 @@
 """The command ``drum-predict``: from a model and the target's file to each patient's risk."""
 
 import argparse
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,7 +18,8 @@ def _parser() -> argparse.ArgumentParser:
     add("target", type=Path, metavar="TARGET", help="the target's file")
     flags.add(parser, flags.KNOWLEDGE)
     add("--outcome", help="a column of outcomes to recalibrate on, blank where unknown")
-    add("--out", type=Path, default="risks.csv", help="the risks (default: %(default)s)")
+    formats = "as .csv, .csv.gz, .tsv, .xlsx or .parquet (default: %(default)s)"
+    add("--out", type=Path, default="risks.csv", help=f"the risks, {formats}")
     add("--save", type=Path, help="where to keep the adapted model, for later patients")
     flags.add(parser.add_argument_group("reading the file"), flags.READING)
     return parser
@@ -27,34 +27,24 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    given = _parser().parse_args(arguments)
-    from drum_hospital import reading, risks, writing
+    given = _parser().parse_args(flags.as_typed(arguments))
+    from drum_hospital import reading, risks, summary, writing
     from drum_hospital.commands import terminal
     from drum_hospital.options import Options
-    from drum_lib import load, model_card
-    from drum_lib.adapting.description import describe
+    from drum_lib import load
 
     inputs, outputs = [given.model, given.target], [p for p in (given.save, given.out) if p]
     with terminal.run("drum-predict", inputs, outputs):
         writing.check_outputs(outputs, inputs)
+        writing.check_format(given.out)
         model, options = load(given.model), Options.checked(**flags.options(given))
         target = reading.read_target(given.target, model, options)
         found = risks.predict(model, target, options, recalibrate=options.outcome is not None)
         if given.save:
             found.model.save(given.save)
-        writing.write_rows(given.out, target.ids, found.table)
+        writing.write_rows(given.out, target.ids, found.table.join(found.flags))
 
-    adaptation = found.model.adaptation_
-    print(f"The column risk gives {model_card.predicted(model.fitted_)}.")
-    if found.target is None:
-        print("These rows average {:.3g} ({:.3g} to {:.3g}).".format(*found.table.mean()))
-        print(f"The model was adapted earlier, on {adaptation.rows:,} rows. For those:")
-    print(*describe(adaptation, model.fitted_.labels is not None), sep="\n")
-    if column := risks.unused_outcome(model, target, options):
-        print(f"To recalibrate on the file's outcomes, add --outcome {shlex.quote(column)}.")
-    if blank := model.x_encoder_.count_blanks(target.X, "X_target"):
-        counts = ", ".join(f"{count:,} in {name}" for name, count in blank.items())
-        print(f"Blank cells are filled in as at the source: {counts}.")
+    print(*summary.lines(found, target), sep="\n")
     print(f"Wrote {' and '.join(map(str, outputs))}.")
 
 

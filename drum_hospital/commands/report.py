@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     parser = _parser()
-    given = parser.parse_intermixed_args(arguments)
+    given = parser.parse_intermixed_args(flags.as_typed(arguments))
     first = Path(given.source).expanduser()
     has_model = _is_model(first)
     if given.target is None:

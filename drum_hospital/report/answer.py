@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from drum_hospital.cohort import head_count
 from drum_hospital.report.blocks import Block, Command, Title
-from drum_hospital.risks import unused_outcome
+from drum_hospital.risks import FLAG, unused_a, unused_outcome
 from drum_hospital.scoring.bootstrap import FEW_EVENTS
 from drum_hospital.study import AFTER, BEFORE, Study, Validation
 from drum_lib import model_card
@@ -35,6 +35,13 @@ def first_screen(study: Study) -> list[Block]:
         verdict, evidence, advice = _unchecked(study)
     else:
         verdict, evidence, advice = _checked(study, found)
+    if not study.risks.flags.columns.empty:
+        count = study.risks.flags[FLAG].count()
+        advice.append(
+            f"Do not rely on the rows that the column “{FLAG}” marks, which have a value unlike "
+            f"any at the source: {count:,} of {len(study.target.X):,}."
+        )
+    advice += unused_a(study.target)
     return [Title(verdict), about, evidence, *advice, NOT_FOR_THE_CLINIC]
 
 
@@ -92,6 +99,7 @@ def _checked(study: Study, found: Validation) -> tuple[str, str, list[Block]]:
         return verdict, evidence, [f"{use} {mend}"]
     mend = "These outcomes were only scored. To recalibrate on them, use this report's model:"
     words = ["drum-predict", "model.drum", study.target.name, "--outcome", str(study.target.y.name)]
+    words += ["--use-a"] * study.options.use_a
     return verdict, evidence, [f"{use} {mend}", Command(shlex.join(words))]
 
 
@@ -110,7 +118,8 @@ def _is_off(found: Validation, method: str) -> bool:
 
 def _level(found: Validation) -> str:
     """Compare the mean outcome with what was expected before any recalibration."""
-    observed, expected = found.scored.y.mean(), found.scored.predictions[BEFORE].mean()
+    scored = found.scored
+    observed, expected = scored.average(scored.y), scored.average(scored.predictions[BEFORE])
     side = "high" if expected > observed else "low"
     if not found.scored.binary:
         off = f"too {side}" if _is_off(found, BEFORE) else "within chance"

@@ -17,7 +17,7 @@ from drum_hospital.scoring import metrics
 from drum_hospital.scoring.linear import encode, predict_linear
 from drum_lib import model_card
 from drum_lib.estimators import BaseDRUM
-from drum_lib.inputs.names import canonical
+from drum_lib.inputs.names import spelling_rule
 from drum_lib.inputs.screening import not_wild
 from drum_lib.messages import DRUMWarning
 from drum_lib.privacy import can_summarise
@@ -34,7 +34,7 @@ def model_columns(model: BaseDRUM, target: Cohort) -> list[Block]:
     """List the columns that a model knows, as its source had them."""
     table = model_card.column_table(model.fitted_).rename(columns=str.capitalize)
     table = table.loc[:, (table.fillna("") != "").any()].rename_axis(index=None)
-    table["Blank here"] = target.X.isna().sum().map("{:,}".format)
+    table["Blank here"] = target.X.join(target.A).isna().sum().map("{:,}".format)
     return [
         "The model needs the columns marked X. The source also recorded those marked A. Check that "
         "each X means the same here, in the same units, and is known before the outcome.",
@@ -120,7 +120,8 @@ def side_by_side(source: Cohort, target: Cohort) -> pd.DataFrame:
             columns = [
                 c.astype(object).fillna("blank") if checkbox else c.dropna() for c in columns
             ]
-            keys = [column.map(canonical).astype(object) for column in columns]
+            spell = spelling_rule(columns[0])
+            keys = [column.map(spell).astype(object) for column in columns]
             levels = pd.concat(columns).astype(object).groupby(np.concatenate(keys)).first()
             parts = [
                 pd.DataFrame({f"{name}: {level}": k == key for key, level in levels.items()})

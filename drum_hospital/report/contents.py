@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drum_hospital.messages import checked_already
-from drum_hospital.report import answer, cohorts, scenarios, sites, validation
+from drum_hospital.report import answer, cohorts, measuring, scenarios, sites, validation
 from drum_hospital.report.blocks import Sections
 from drum_hospital.report.page import write_page
 from drum_hospital.study import Study
@@ -14,6 +14,7 @@ ANSWER = "May I use this?"
 SCORES = "How well does it do here?"
 SUBGROUPS = "By subgroup"
 LEVEL = "What is the site's overall level?"
+MEASURING = "What is worth measuring?"
 WORST_CASE = "The worst case"
 RADIUS = "How much does the radius matter?"
 COLUMNS = "The columns"
@@ -29,6 +30,7 @@ def sections(study: Study) -> Sections:
         found[SUBGROUPS] = validation.by_subgroup(study)
     found[LEVEL] = validation.site_level(study)
     with checked_already():
+        found[MEASURING] = measuring.section(study)
         found[WORST_CASE] = scenarios.worst_case(study)
         if study.source is None:
             return found | {COLUMNS: cohorts.model_columns(study.model, study.target)}
@@ -47,7 +49,7 @@ def write_results(
 ) -> None:
     """Write the predictions, the model if `paths` has a place for it, and the page."""
     predictions, *model, page = paths
-    write_rows(predictions, study.target.ids, study.columns)
+    write_rows(predictions, study.target.ids, study.columns.join(study.risks.flags))
     for path in model:
         assert study.worst is not None and study.worst.model is not None
         study.worst.model.save(path)

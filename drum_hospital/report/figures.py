@@ -44,10 +44,12 @@ def in_turn(methods: Sequence[str]) -> Look:
     return lambda method: dict(zip(keys, looks[list(methods).index(method)], strict=True))
 
 
-def draw_calibration(ax: Axes, y: ArrayLike, risks: Risks, bins: int, look: Look) -> None:
+def draw_calibration(
+    ax: Axes, y: ArrayLike, risks: Risks, bins: int, look: Look, weights: ArrayLike | None = None
+) -> None:
     """Draw each method's event rate against its mean risk, in bins, with Wilson intervals."""
     for method in risks:
-        rows, predicted, observed = calibration_bins(y, risks[method], bins).to_numpy().T
+        rows, predicted, observed = calibration_bins(y, risks[method], bins, weights).to_numpy().T
         tests = [binomtest(round(n * rate), int(n)) for n, rate in zip(rows, observed, strict=True)]
         low, high = np.transpose([test.proportion_ci(method="wilson") for test in tests])
         ax.plot(predicted, observed, markersize=4, label=method, **look(method))
@@ -56,11 +58,14 @@ def draw_calibration(ax: Axes, y: ArrayLike, risks: Risks, bins: int, look: Look
     ax.set(xlabel="Predicted risk", ylabel="Observed rate")
 
 
-def draw_means(ax: Axes, y: pd.Series, predictions: pd.DataFrame, bins: int, look: Look) -> None:
+def draw_means(
+    ax: Axes, y: pd.Series, predictions: pd.DataFrame, bins: int, look: Look, weights: ArrayLike
+) -> None:
     """Draw a quantity's mean against each method's mean prediction, in quantile bins."""
     for method, values in predictions.items():
         bin_of = pd.qcut(values.rank(method="first"), bins, labels=False)
-        means = [each.groupby(bin_of).mean() for each in (values, y)]
+        sizes = pd.Series(weights, y.index).groupby(bin_of).sum()
+        means = [(each * weights).groupby(bin_of).sum() / sizes for each in (values, y)]
         ax.plot(*means, markersize=4, label=method, **look(method))
     ax.axline((y.mean(), y.mean()), slope=1, color="grey", linestyle=":", linewidth=1)
     ax.set(xlabel="Mean prediction", ylabel="Mean outcome")
@@ -82,7 +87,8 @@ def draw_decision_curve(
         rows, colour = table[table["method"] == method], look(method)["color"]
         ax.plot(cutoffs, rows["estimate"], color=colour, label=method)
         ax.fill_between(cutoffs, rows["low"], rows["high"], color=colour, alpha=0.15, lw=0)
-    everyone = [score(y, np.ones(np.shape(y))) for score in metrics.values()]
+    weights = resampling.get("weights")
+    everyone = [score(y, np.ones(np.shape(y)), weights) for score in metrics.values()]
     ax.plot(cutoffs, everyone, color="grey", linestyle="--", linewidth=1, label="Treat everyone")
     ax.axhline(0, color="grey", linestyle=":", linewidth=1, label="Treat no one")
     top = max(table["high"].max(), *everyone, 0.01)

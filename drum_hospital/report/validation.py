@@ -15,6 +15,7 @@ from drum_hospital.scoring.held_out import FOLDS
 from drum_hospital.scoring.scores import Scored, standing, with_intervals
 from drum_hospital.scoring.subgroups import subgroups
 from drum_hospital.study import AFTER, BEFORE, WORST, Study, Validation
+from drum_lib import model_card
 from drum_lib.adapting.description import describe
 from drum_lib.messages import Place, warn_of_data
 from drum_lib.privacy import LEAST_PATIENTS
@@ -60,7 +61,7 @@ def _cells(scores: pd.DataFrame) -> pd.DataFrame:
 def _count(scored: Scored) -> str:
     known = f"The outcome is known for {head_count(len(scored.y), scored.patients)}"
     if not scored.binary:
-        return f"{known}, and averages {scored.y.mean():.3g}."
+        return f"{known}, and averages {scored.average(scored.y):.3g}."
     events = len(np.unique(scored.patients[scored.y == 1]))
     return f"{known}, and {events:,} of them had the event."
 
@@ -68,7 +69,7 @@ def _count(scored: Scored) -> str:
 def _warn_if_outside(study: Study, scored: Scored) -> None:
     low, high = study.model.mean_interval_
     expected = study.recalibrated or study.options.target_mean is not None
-    if not expected and scored.has_intervals and not low <= scored.y.mean() <= high:
+    if not expected and scored.has_intervals and not low <= scored.average(scored.y) <= high:
         warn_of_data(
             "The target's known outcomes lie outside the interval of “risk”. Recalibrate on them "
             "before you use it: give model.drum and --outcome to drum-predict.",
@@ -88,7 +89,9 @@ def _caveats(scored: Scored, options: Options) -> list[Block]:
         caveats.append(
             f"Only {scored.fewest} patients had the rarer outcome, so these scores are imprecise."
         )
-    if options.target_mean is not None:
+    if scored.case_weight != 1:
+        caveats.append("The cases and the controls are weighted to the rate that you gave.")
+    elif options.target_mean is not None:
         caveats.append(
             "If the mean that you gave came from these patients, it flatters the scores."
         )
@@ -115,12 +118,13 @@ def _comparisons(found: Validation) -> str:
 
 def _curves(scored: Scored, options: Options) -> list[Block]:
     y, risks, look = scored.y, scored.predictions[BOTH], figures.in_turn(BOTH)
-    bins = min(len(y) // 30, scored.fewest // 5 if scored.binary else 10, 10)
+    patients = len(np.unique(scored.patients))
+    bins = min(patients // 30, scored.fewest // 5 if scored.binary else 10, 10)
     if bins < 2 and not scored.binary:  # Each point is a mean of outcomes.
         return []
     calibration, ax = figures.panel()
     (figures.draw_calibration if scored.binary else figures.draw_means)(
-        ax, y, risks, max(bins, 2), look
+        ax, y, risks, max(bins, 2), look, scored.weights
     )
     figures.legend_below(calibration)
     caption = "Calibration. Predictions that are right follow the dotted diagonal."
@@ -134,6 +138,7 @@ def _curves(scored: Scored, options: Options) -> list[Block]:
             n_resamples=options.n_resamples,
             random_state=options.seed,
             groups=repeating(scored.patients),
+            weights=scored.weights,
         )
         figures.legend_below(decisions)
         caption = (
@@ -181,7 +186,7 @@ def site_level(study: Study) -> list[Block]:
     blocks: list[Block] = [f"{answer} {assumed}"]
     if study.risks.target is None:
         blocks.insert(0, f"The model was adapted earlier, on {adaptation.rows:,} rows. For those:")
-    if rest:
+    if rest := [*rest, *model_card.rests_on(study.model.fitted_)]:
         blocks.append(" ".join(rest))
     if adaptation.interval[0] < adaptation.interval[1]:
         blocks.append(

@@ -46,6 +46,7 @@ def bootstrap(
     random_state: int = 0,
     groups: ArrayLike | None = None,
     least_events: int = FEW_EVENTS,
+    weights: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Score each method, with intervals from resamples of the patients that all methods share.
 
@@ -77,6 +78,8 @@ def bootstrap(
         Each row's patient, where some have several rows. Patients are then resampled whole.
     least_events : int
         The fewest patients with the rarer outcome for which AUROC and AUPRC get an interval.
+    weights : array-like of shape (n_rows,), optional
+        What each row counts for, in every score. By default that is 1.
 
     Returns
     -------
@@ -98,17 +101,18 @@ def bootstrap(
         raise ValueError("n_resamples must be at least 1, and level between 0 and 1.")
     columns = [as_rows(y, risks[name])[1] for name in names]
     rows = pd.DataFrame(np.column_stack([np.asarray(y, dtype=float), *columns]))
+    rows["weight"] = 1.0 if weights is None else np.asarray(weights, dtype=float)
     if groups is not None:
         rows["patient"] = pd.factorize(np.asarray(groups))[0]
     # Unsorted, so that the last digit of a risk cannot reorder the draws.
     cells = rows.groupby(list(rows), sort=False).size().reset_index(name="n")
     patient = cells.pop("patient").to_numpy() if groups is not None else None
-    outcome, *cell_risks, seen = cells.to_numpy(dtype=float).T
+    outcome, *cell_risks, weight, seen = cells.to_numpy(dtype=float).T
 
     rng = np.random.default_rng(random_state)
     block = max(1, BLOCK // len(seen))
     scores: dict[tuple[str, Hashable], Array] = {
-        (name, metric): np.full(n_resamples + 1, score(outcome, risk, seen))
+        (name, metric): np.full(n_resamples + 1, score(outcome, risk, seen * weight))
         for name, risk in zip(names, cell_risks, strict=True)
         for metric, score in metrics.items()
     }
@@ -120,13 +124,14 @@ def bootstrap(
         else:
             total = patient.max() + 1
             counts = rng.multinomial(total, np.full(total, 1 / total), size)[:, patient] * seen
+        counts *= weight
         for name, risk in zip(names, cell_risks, strict=True):
             for metric, score in metrics.items():
                 scores[name, metric][start : start + size] = score(outcome, risk, counts)
                 if getattr(score, "func", score) is ece:
                     bins = getattr(score, "keywords", {}).get("bins", 10)
                     noise.setdefault((name, metric), []).extend(
-                        _ece_noise(outcome, risk, seen, counts, bins)
+                        _ece_noise(outcome, risk, seen * weight, counts, bins)
                     )
 
     header = ["method", "metric", "estimate", "low", "high"]

@@ -101,7 +101,9 @@ def _bin_totals(y: Array, risk: Array, counts: Array, bins: int) -> list[Array]:
     return [total.reshape(*counts.shape[:-1], bins) for total in in_bins]
 
 
-def calibration_bins(y: ArrayLike, risk: ArrayLike, bins: int = 10) -> pd.DataFrame:
+def calibration_bins(
+    y: ArrayLike, risk: ArrayLike, bins: int = 10, counts: ArrayLike | None = None
+) -> pd.DataFrame:
     """Return the size, mean risk and event rate of each quantile bin that holds any rows.
 
     Examples
@@ -111,10 +113,14 @@ def calibration_bins(y: ArrayLike, risk: ArrayLike, bins: int = 10) -> pd.DataFr
     0     2        0.1       0.0
     1     2        0.6       0.5
     """
-    totals = np.array(_bin_totals(*as_rows(y, risk), bins))
+    totals = np.array(_bin_totals(*as_rows(y, risk, counts), bins))
     rows, events, risks = totals[:, totals[0] > 0]
     return pd.DataFrame(
-        {"rows": rows.astype(int), "predicted": risks / rows, "observed": events / rows}
+        {
+            "rows": np.ceil(rows - 1e-9).astype(int),
+            "predicted": risks / rows,
+            "observed": events / rows,
+        }
     )
 
 

@@ -1,6 +1,6 @@
 """Scoring predictions on a target's known outcomes, with intervals that hold their level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import stats
 from drum_hospital.cohort import repeating
 from drum_hospital.scoring import metrics
 from drum_hospital.scoring.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
+from drum_lib.adapting.recalibration import patient_weights
 from drum_lib.privacy import can_summarise
 
 SCORES = {
@@ -25,13 +26,15 @@ SCORES = {
 class Scored:
     """Rows whose outcome `y` is known, their `patients`, and each method's `predictions` for them.
 
-    A `binary` outcome is 0 or 1.
+    A `binary` outcome is 0 or 1. Where the rows are a sample of cases and controls, a case stands
+    for `case_weight` controls.
     """
 
     y: pd.Series
     predictions: pd.DataFrame
     patients: NDArray[np.intp]
     binary: bool
+    case_weight: float = 1.0
 
     @classmethod
     def where_known(
@@ -41,7 +44,23 @@ class Scored:
         return cls(y, predictions.loc[y.index], patients, binary).part(y.notna().to_numpy())
 
     def part(self, rows: NDArray[np.bool_]) -> "Scored":
-        return Scored(self.y[rows], self.predictions[rows], self.patients[rows], self.binary)
+        y, predictions = self.y[rows], self.predictions[rows]
+        return replace(self, y=y, predictions=predictions, patients=self.patients[rows])
+
+    def at_rate(self, rate: float) -> "Scored":
+        """Weight the cases and the controls to an event rate."""
+        own = self.average(self.y)
+        return replace(self, case_weight=self.case_weight * rate / (1 - rate) * (1 - own) / own)
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """What each row counts for. They add up to the number of patients."""
+        each = patient_weights(self.patients)
+        weights = each * np.where(self.y == 1, self.case_weight, 1.0)
+        return weights * (each.sum() / weights.sum())
+
+    def average(self, values: pd.Series) -> float:
+        return float(np.average(values, weights=self.weights))
 
     @property
     def may_be_shown(self) -> bool:
@@ -78,6 +97,7 @@ class Scored:
             random_state=random_state,
             groups=repeating(self.patients),
             least_events=FEW_EVENTS,
+            weights=self.weights,
         )
         if not self.has_intervals:
             table[table.filter(regex="low|high").columns] = np.nan
@@ -95,9 +115,10 @@ class Scored:
 
     def mean(self, values: pd.Series) -> tuple[float, float, float]:
         """Return the mean and its 95% t interval, with each patient's rows as one observation."""
-        totals = (values - values.mean()).groupby(self.patients).sum()
-        margin = stats.t.ppf(0.975, len(totals) - 1) * totals.sem() * len(totals) / len(values)
-        return values.mean(), values.mean() - margin, values.mean() + margin
+        mean = self.average(values)
+        totals = ((values - mean) * self.weights).groupby(self.patients).sum()
+        margin = stats.t.ppf(0.975, len(totals) - 1) * totals.sem()
+        return mean, mean - margin, mean + margin
 
 
 def with_intervals(scores: pd.DataFrame, columns: str = "method") -> pd.DataFrame:

@@ -81,7 +81,15 @@ def read_table(
     0  007  7.35
     1  008   NaN
     """
-    return parse(path, encoding, decimal, sheet, header_row, repeats).typed(text, blank)
+    table = parse(path, encoding, decimal, sheet, header_row, repeats).typed(text, blank)
+    note_codes(table, codes_by_column(list(table), blank))
+    return table
+
+
+def note_codes(table: pd.DataFrame, codes: Mapping[str, Sequence[Any]]) -> None:
+    """Keep with a table the codes that were read as blanks, for an adapted model to remember."""
+    if used := {name: list(map(str, each)) for name, each in codes.items() if each}:
+        table.attrs["unknown"] = used
 
 
 @dataclass(frozen=True)
@@ -115,13 +123,15 @@ class RawTable:
             labels={names.get(name, name): labels for name, labels in self.labels.items()},
         )
 
-    def typed(self, text: Sequence[str] | bool = False, blank: Any = ()) -> pd.DataFrame:
-        """Make each column numbers or text. The options are those of `read_table`."""
+    def typed(
+        self, text: Sequence[str] | bool = False, blank: Any = (), numbers: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """Make each column numbers or text, by the options of `read_table` and `type_columns`."""
         with _naming(self.name):
             as_text = [*_text_columns(self.columns, text), *self.coded]
             codes = codes_by_column(self.columns, blank)
             return type_columns(
-                self.cells, as_text, self.decimal, self.separator, codes, self.labels
+                self.cells, as_text, self.decimal, self.separator, codes, self.labels, numbers
             )
 
 
@@ -146,6 +156,11 @@ def parse(
     with _naming(path.name):
         if (stored := read_stored(path, encoding)) is not None:
             cells, coded, labels = stored
+            if cells.columns.has_duplicates:
+                if not repeats:
+                    twice = cells.columns[cells.columns.duplicated()][0]
+                    raise InputError(f"several columns are named {twice!r}. Rename one.")
+                cells = cells.set_axis(_numbered(list(cells)), axis=1)
             return RawTable(path.name, cells, ",", decimal, coded, labels)
         rows, separator = read_cells(path, encoding, sheet)
         cells = _find_table(rows, header_row, repeats)
@@ -209,11 +224,7 @@ def _find_table(cells: list[Row], header_row: int | None, repeats: bool) -> pd.D
     if not names[0] and any(tidy(row[0]) for row in rows.values()):
         names[0] = "row_id"  # R and pandas write row labels under no name.
     if repeats:
-        turns = pd.Series(names).groupby(list(map(canonical, names))).cumcount() + 1
-        names = [
-            f"{name} (repeat {turn})" if name and turn > 1 else name
-            for name, turn in zip(names, turns, strict=True)
-        ]
+        names = _numbered(names)
     _check_names(names, header_row)
     _check_one_header(rows)
     _check_rows(rows, names, header_row)
@@ -223,6 +234,15 @@ def _find_table(cells: list[Row], header_row: int | None, repeats: bool) -> pd.D
         if name
     }
     return pd.DataFrame(columns, index=np.fromiter(rows, int), dtype=object, copy=False)
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Number the later columns of each repeated name."""
+    turns = pd.Series(names).groupby(list(map(canonical, names))).cumcount() + 1
+    return [
+        f"{name} (repeat {turn})" if name and turn > 1 else name
+        for name, turn in zip(names, turns, strict=True)
+    ]
 
 
 def _find_header(rows: dict[int, Row]) -> int:
@@ -293,8 +313,29 @@ def _check_rows(rows: dict[int, Row], names: list[str], header_row: int) -> None
                 ".",
             )
     last = _filled(rows[max(rows)])
-    if SUMMARY.fullmatch(last[0]) or (width > 2 and len(last) == 1 and " " in last[0]):
+    is_summary = SUMMARY.fullmatch(last[0]) and not _is_a_patient(list(rows.values()))
+    if is_summary or (width > 2 and len(last) == 1 and " " in last[0]):
         raise InputError(
             f"row {max(rows)} starts with {last[0][:40]!r} and looks like a total or a footnote, "
             "not a patient. Delete it."
         )
+
+
+def _is_a_patient(rows: list[Row]) -> bool:
+    """Tell whether a last row that starts with a word such as "average" has that as a category.
+
+    It has if there is nothing to sum up, or if it shares another category with a row above. It also
+    has if the word stands above it, unless its numbers are each column's largest, as totals are.
+    """
+    *above, last = ([tidy(cell).casefold() for cell in row] for row in rows[-1000:])
+    if not above:
+        return True
+    first, *others = (j for j, word in enumerate(last) if word not in BLANKS)
+    seen = {j: {row[j] for row in above if j < len(row)} for j in (first, *others)}
+    numbers = [j for j in others if re.fullmatch(r"-?\d+(\.\d+)?", last[j])]
+    if any(last[j] in seen[j] for j in others if not is_number(last[j])):
+        return True
+    largest = [pd.to_numeric(pd.Series([*seen[j]]), errors="coerce").max() for j in numbers]
+    tops = [float(last[j]) >= top for j, top in zip(numbers, largest, strict=True)]
+    is_total = ("total" in last[first] or "sum" in last[first]) and sum(tops) > len(tops) / 2
+    return last[first] in seen[first] and not is_total

@@ -2,7 +2,7 @@
 
 import re
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import repeat
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from drum_hospital.messages import in_file, option
 from drum_hospital.tables.cells import Cell
 from drum_lib.aliases import keep_old_names
-from drum_lib.inputs.names import tidy
+from drum_lib.inputs.names import cased, spelling_rule, tidy
 from drum_lib.messages import Argument, InputError, Part, warn_of_data
 
 Labels = Mapping[Cell, str]  # a column's value labels, by code
@@ -46,8 +46,12 @@ def type_columns(
     separator: str,
     blank: Mapping[str, Iterable[object]] | None = None,
     labels: Mapping[str, Labels] | None = None,
+    numbers: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Make each column numbers or text. The index of `cells` holds the file's row numbers."""
+    """Make each column numbers or text. The index of `cells` holds the file's row numbers.
+
+    The columns `numbers` are known to be such, even if this file has only a note like >89 in them.
+    """
     columns, numeric = {}, {}
     for name, column in cells.items():
         codes, is_text = set(map(_as_code, (blank or {}).get(name, ()))), name in text
@@ -58,7 +62,7 @@ def type_columns(
             typed = [str(cell).strip() for cell in column[words.index].tolist()]
             columns[name] = _spread(column, pd.Series(typed, words.index, dtype="str"))
             continue
-        words = _without_notes(column, words)
+        words = _without_notes(column, words, name in numbers)
         if _holds_numbers(column, words):
             numeric[name] = column, words
         else:
@@ -136,18 +140,24 @@ def _with_labels(
 
 
 def _as_code(value: object) -> object:
-    """Spell a code so that 999, 999.0 and 999,00 agree, and so do UNK and unk."""
+    """Spell a code so that 999, 999.0 and 999,00 agree, and so do UNK and unk.
+
+    A fraction is taken in single precision, which is all that some files keep of 99.9.
+    """
     word = tidy(value).casefold()
-    return float(word.replace(",", ".")) if re.fullmatch(r"[+-]?\d+([.,]\d*)?", word) else word
+    if not re.fullmatch(r"[+-]?\d+([.,]\d*)?", word):
+        return word
+    number = float(word.replace(",", "."))
+    return float(np.float32(number)) if number % 1 else number
 
 
-def _without_notes(column: pd.Series, words: pd.Series) -> pd.Series:
+def _without_notes(column: pd.Series, words: pd.Series, numeric: bool) -> pd.Series:
     """Among numbers, read a limit such as <0.1 as its number, and a word for unknown as a blank."""
     noted = np.logical_or(*_notes(_shapes(words)))
-    if noted.all() or not noted.any():
+    if (noted.all() and not numeric) or not noted.any():
         return words
     limit, unknown = _notes(words)
-    bare = words[~unknown].map(lambda word: _LIMIT.sub("", word))
+    bare = words[~unknown].map(lambda word: _LIMIT.sub("", word)).astype(object)
     if not all(map(is_number, bare)):
         return words  # such as the categories <20, 20-50 and >50
     for marked, kind in (
@@ -250,6 +260,8 @@ def _numbers(column: pd.Series, words: pd.Series, mark: str) -> pd.Series:
 def _categories(words: pd.Series) -> pd.Series:
     """Give each category its commonest spelling. Values that never repeat are not categories."""
     counts = words.value_counts()
+    if spelling_rule(words) is cased:
+        return words.astype("str").where(words.notna())
     usual: dict[str, str] = {}
     spelling = {
         word: usual.setdefault(word.casefold().rstrip("."), word) if counts.iloc[0] > 1 else word

@@ -10,12 +10,8 @@ from drum_lib.fitted import Fitted
 from drum_lib.inputs.checks import is_number
 from drum_lib.inputs.columns import Column
 from drum_lib.inputs.encoding import TableEncoder
-from drum_lib.inputs.names import canonical, match_names
-from drum_lib.messages import (
-    Argument,
-    InputError,
-    Place,
-)
+from drum_lib.inputs.names import match_names
+from drum_lib.messages import TARGET_A, Argument, InputError, Place
 
 A_MEANS = Argument("a_means")
 ROUNDING = 0.005  # of each share, as in a table of whole percentages
@@ -41,8 +37,8 @@ class KnownMean:
 
 
 def of_a(column: Any) -> Place:
-    """Return the place of a column of A at the target, which knows at most its mean."""
-    return Place("A", "target", column)
+    """Return the place of a column of A at the target."""
+    return TARGET_A.at(column)
 
 
 def read_a_means(a_means: Any, fitted: Fitted) -> list[KnownMean]:
@@ -80,7 +76,7 @@ def read_a_means(a_means: Any, fitted: Fitted) -> list[KnownMean]:
 
 def _blank_share(column: Column, fitted: Fitted) -> float:
     """Return how much of the source's column was filled in. Earlier releases' files do not say."""
-    if not fitted.source_rows or column.fill == "":
+    if not fitted.source_rows or column.is_checkbox:
         return 0.0
     return fitted.blanks["A"].get(column.name, 0) / fitted.source_rows
 
@@ -116,9 +112,9 @@ def _shares(
             f" needs a share for some of them, as in {{{levels[0]!r}: 0.2}}, not {shares!r}.",
             about=of_a(name),
         )
-    spelt, given = [canonical(level) for level in levels], dict(shares)
+    spelt, given = [column.key(level) for level in levels], dict(shares)
     for level, share in given.items():
-        if canonical(level) not in spelt:
+        if column.key(level) not in spelt:
             raise InputError(
                 A_MEANS,
                 f" has {level!r}, but the categories of {name!r} are {levels}.",
@@ -129,7 +125,7 @@ def _shares(
                 f"The share of {name!r} = {level!r} must be from 0 to 1, not {share!r}.",
                 about=of_a(name),
             )
-    if len(set(map(canonical, given))) < len(given):
+    if len(set(map(column.key, given))) < len(given):
         raise InputError(
             A_MEANS, f" gives a category of {name!r} more than once.", about=of_a(name)
         )
@@ -139,9 +135,7 @@ def _shares(
             f"The shares of {name!r} add up to {total:.3g}, where the whole is 1.", about=of_a(name)
         )
     whole = total if complete else max(total, 1)
-    before = encoder.categorical[: encoder.categorical.index(column)]
-    first = len(encoder.numeric) + sum(len(other.levels) for other in before)
     for level, share in given.items():
-        place = first + spelt.index(canonical(level))
-        filled = blank if canonical(level) == canonical(column.fill) else 0.0
+        place = encoder.places[name][spelt.index(column.key(level))]
+        filled = blank if column.key(level) == column.key(column.fill) else 0.0
         yield KnownMean(f"{name!r} = {level!r}", name, place, share / whole, filled, 1 - blank)

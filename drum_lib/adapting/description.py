@@ -24,9 +24,12 @@ def source_of_spread(sites: int) -> str:
 
 def _assumed(found: Adaptation, outcome: str) -> str:
     steps = {
+        f"given the measured {', '.join(map(str, found.measured))}": bool(found.measured),
         "reweighted to the given means of A": found.tilt is not None,
-        f"recalibrated on {found.labelled:,} outcomes": found.labelled > 0,
-        f"moved to the given {outcome}": found.mean_given,
+        f"recalibrated on {found.labelled:,} outcome{'s' * (found.labelled != 1)}": found.labelled
+        > 0,
+        f"moved to the given {outcome}": found.mean_given and not found.case_control,
+        "moved to the given rate, with cases and controls weighted to it": found.case_control,
     }
     if done := [step for step, taken in steps.items() if taken]:
         return f"The source's model was {', and '.join(done)}."

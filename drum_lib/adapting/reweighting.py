@@ -14,14 +14,12 @@ from scipy.optimize import minimize
 from torch import Tensor
 
 from drum_lib.adapting.a_means import A_MEANS, KnownMean, of_a
-from drum_lib.fitted import Tilt
-from drum_lib.messages import (
-    OutOfReach,
-)
+from drum_lib.adapting.averaging import draw, split_rows
+from drum_lib.adapting.recalibration import Array
+from drum_lib.fitted import Fitted, Tilt
+from drum_lib.messages import InputError, OutOfReach
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.stages.generator import repeat
-from drum_lib.stages.model import Model
-from drum_lib.stages.prediction import CHUNK, in_chunks, whiten
+from drum_lib.stages.prediction import CHUNK, whiten
 
 DRAWS = 192  # for each patient, at least
 RIDGE = 1e-3  # on θ, which keeps it finite for a share of 0
@@ -30,22 +28,29 @@ MOST_ROWS = 10_000  # that θ is found on
 GAP_ROWS = 256
 
 
-def find_tilt(model: Model, x: Tensor, known: list[KnownMean], run: SeededRun) -> Tilt:
-    """Find θ for the target's rows `x`, of shape (N, d_X)."""
-    members, source = model.recipe.members, model.source
+def find_tilt(
+    fitted: Fitted, rows: Tensor, weights: Array, known: list[KnownMean], run: SeededRun
+) -> Tilt:
+    """Find θ for the target's `rows`, whose means are taken with the `weights`."""
+    members, source = fitted.model.recipe.members, fitted.model.source
     noise = run.stage("reweighting").even_normal(
         members * math.ceil(DRAWS / members), source.noise_width
     )
     noise[:, : source.latent] = whiten(noise[:, : source.latent])
-    places, x = [mean.place for mean in known], _spread_evenly(x, MOST_ROWS)
-    draws = torch.cat([_draw(model, rows, noise)[..., places] for rows in x.split(CHUNK)], dim=1)
-    scale = draws.var(0).mean(0).sqrt().clamp(min=1e-6)
+    _refuse_if_all_measured(split_rows(fitted, rows)[1], known)
+    places, kept = [mean.place for mean in known], spread_evenly(rows, MOST_ROWS)
+    rows, shares = rows[kept], rows.new_tensor(weights[kept] / weights[kept].sum())
+    chunks = (draw(fitted, part, noise) for part in rows.split(CHUNK))
+    parts = [(a[..., places], log_weights) for a, log_weights in chunks]
+    draws, before = (torch.cat(each, dim=1) for each in zip(*parts, strict=True))
+    scale = (shares @ draws.var(0)).sqrt().clamp(min=1e-6)
     excess = (draws - draws.new_tensor([mean.encoded for mean in known])) / scale
-    theta, miss = _balance(excess)
+    theta, miss = _balance(excess, before, shares)
     if not miss.abs().max() <= MISS:
         worst = int(miss.abs().argmax())
         mean = known[worst]
-        expected = (draws[..., worst].mean().item() - mean.offset) / mean.unit
+        encoded = (before.softmax(0) * draws[..., worst]).sum(0) @ shares
+        expected = (encoded.item() - mean.offset) / mean.unit
         raise OutOfReach(
             A_MEANS,
             f" is out of reach for {mean.name}: it gives {mean.given:.4g}, where the source "
@@ -53,52 +58,48 @@ def find_tilt(model: Model, x: Tensor, known: list[KnownMean], run: SeededRun) -
             "Check its units, or leave it out.",
             about=of_a(mean.column),
         )
-    slopes = noise.new_zeros(_draw(model, x[:1], noise).shape[-1])
+    x = split_rows(fitted, rows)[0]
+    a = draw(fitted, x[spread_evenly(x, GAP_ROWS)], noise)[0]
+    slopes = noise.new_zeros(a.shape[-1])
     slopes[places] = theta / scale
-    a = _draw(model, _spread_evenly(x, GAP_ROWS), noise)
-    weights = (a @ slopes).softmax(0)
-    effective = (1 / weights.square().sum(0)).median().item()
-    return Tilt(slopes, noise, _gap(a, weights, source.space.units), effective)
+    tilted = (a @ slopes).softmax(0)
+    effective = (1 / tilted.square().sum(0)).median().item()
+    return Tilt(slopes, noise, _gap(a, tilted, source.space.units), effective)
 
 
-def reweighted_mean(model: Model, tilt: Tilt, x: Tensor) -> Tensor:
-    """Average f(x, A) over the reweighted draws, for each row of `x`."""
-
-    def average(rows: Tensor) -> Tensor:
-        a = _draw(model, rows, tilt.noise)
-        return ((a @ tilt.slopes).softmax(0) * model.f(repeat(rows, a), a)).sum(0)
-
-    return in_chunks(average, x)
-
-
-def _draw(model: Model, x: Tensor, noise: Tensor) -> Tensor:
-    """Draw A, of shape (L, n, d_A), from the same noise for every row."""
-    return model.source(x, noise[:, None].expand(-1, len(x), -1))
+def _refuse_if_all_measured(measured: Tensor, known: list[KnownMean]) -> None:
+    for mean in known if measured.shape[1] else ():
+        if not measured[:, mean.place].isnan().any():
+            raise InputError(
+                A_MEANS,
+                f" has {mean.column!r}, but every patient has their own value. Leave its mean out.",
+                about=of_a(mean.column),
+            )
 
 
-def _spread_evenly(x: Tensor, most: int) -> Tensor:
-    """Keep up to `most` rows, the same ones in whatever order they come."""
-    if len(x) <= most:
-        return x
-    order = np.lexsort(x.cpu().numpy().T)
-    return x[order[(2 * np.arange(most) + 1) * len(x) // (2 * most)]]
+def spread_evenly(rows: Tensor, most: int) -> NDArray[np.intp]:
+    """Pick up to `most` rows, the same ones in whatever order they come."""
+    if len(rows) <= most:
+        return np.arange(len(rows))
+    order = np.lexsort(rows.cpu().numpy().T)
+    return order[(2 * np.arange(most) + 1) * len(rows) // (2 * most)]
 
 
-def _balance(excess: Tensor) -> tuple[Tensor, Tensor]:
+def _balance(excess: Tensor, before: Tensor, shares: Tensor) -> tuple[Tensor, Tensor]:
     """Find the θ under which the draws `excess`, (L, n, k), average 0. Return it, and what is left.
 
-    That average is the gradient of a convex function, which is minimised.
+    The draws have the log weights `before`, and the rows their `shares`. The average is the
+    gradient of a convex function, which is minimised.
     """
 
     def left(theta: Tensor) -> Tensor:
-        return (excess @ theta).softmax(0).flatten() @ excess.flatten(0, 1) / excess.shape[1]
+        return ((before + excess @ theta).softmax(0) * shares).flatten() @ excess.flatten(0, 1)
 
-    def loss(values: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def loss(values: Array) -> tuple[float, Array]:
         theta = excess.new_tensor(values)
-        total = (excess @ theta).logsumexp(0).double().mean().item()
-        return total + RIDGE * float(values @ values) / 2, left(
-            theta
-        ).cpu().numpy() + RIDGE * values
+        total = ((before + excess @ theta).logsumexp(0).double() @ shares.double()).item()
+        slope = left(theta).cpu().numpy() + RIDGE * values
+        return total + RIDGE * float(values @ values) / 2, slope
 
     start, precision = np.zeros(excess.shape[-1]), {"gtol": 1e-4, "maxfun": 200}
     theta = excess.new_tensor(

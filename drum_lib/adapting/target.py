@@ -7,43 +7,34 @@ from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
-from torch import Tensor
 
+from drum_lib.adapting import outcome_checks
 from drum_lib.adapting.a_means import read_a_means
-from drum_lib.adapting.recalibration import (
-    Array,
-    fit_to_outcomes,
-    from_scores,
-    shift_for_mean,
-    to_scores,
-)
-from drum_lib.adapting.reweighting import find_tilt, reweighted_mean
-from drum_lib.adapting.spread import (
-    benchmark_spread,
-    chance_margin,
-    charts_to_halve,
-    interval_of_mean,
-)
+from drum_lib.adapting.averaging import recalibrated, score, split_rows, with_measured
+from drum_lib.adapting.known_outcomes import check_mean, read_outcomes, with_codes_of
+from drum_lib.adapting.level import Site
+from drum_lib.adapting.own_fit import check_own_fit
+from drum_lib.adapting.recalibration import Array, patient_weights
+from drum_lib.adapting.reweighting import find_tilt
+from drum_lib.adapting.spread import benchmark_spread
 from drum_lib.aliases import outcome_sd_of_old_file
-from drum_lib.fitted import Adaptation, Estimator, Fitted, SomeEstimator, Tilt
+from drum_lib.fitted import Adaptation, Estimator, Fitted, SomeEstimator
 from drum_lib.inputs import checks
-from drum_lib.inputs.frames import as_frame, blanks, select_rows
-from drum_lib.inputs.outcomes import outcome_numbers
-from drum_lib.messages import TARGET_X, Argument, InputError, Place, warn_of_data, warn_of_fit
+from drum_lib.inputs.frames import as_frame, select_rows
+from drum_lib.inputs.outcomes import UNLIMITED, Limits
+from drum_lib.messages import TARGET_A, TARGET_X, TARGET_Y, Place, warn_of_fit
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.threads import one_thread
 
 FEW_DRAWS = 10  # that carry a typical patient's weight
-FEW_ROWS = 30  # to stand for a whole site
+FEW_PATIENTS = 30  # to stand for a whole site
 FAR = 3  # times the benchmark's margin: a shift that deserves a second look
-
-_Y, _MEAN, _DENOMINATOR = Place("y", "target"), Argument("target_mean"), Argument("denominator")
 
 
 class Target(Generic[SomeEstimator]):
     """A target's rows, encoded and scored once by the source's model.
 
-    1. `Target(model, X_target)` runs the networks, reweighted to any `a_means`.
+    1. `Target(model, X_target)` runs the networks, given any measured `A` and `a_means`.
     2. `adapt` moves the scores to a rate or to outcomes, as often as wanted. It runs no network.
     3. `predict` gives these rows' predictions under such a model. Nor does it.
 
@@ -51,99 +42,144 @@ class Target(Generic[SomeEstimator]):
     """
 
     @one_thread()
-    def __init__(self, model: SomeEstimator, X_target: Any, a_means: Any = None) -> None:
-        fitted = model.fitted_.at_source()
-        self._estimator, self._binary = model, fitted.labels is not None
-        device = str(fitted.model.noise.device)
-        converter, run = replace(fitted.converter, device=device), SeededRun(fitted.seed, device)
-        known = [] if a_means is None else read_a_means(a_means, fitted)
-
+    def __init__(
+        self,
+        model: SomeEstimator,
+        X_target: Any,
+        a_means: Any = None,
+        *,
+        groups: Any = None,
+        A: Any = None,
+    ) -> None:
         X = self._X = as_frame(X_target, TARGET_X)
+        fitted = _for_target(model.fitted_, X, A)
+        self._estimator, self._binary = model, fitted.labels is not None
+        converter, run = fitted.converter, SeededRun(fitted.seed, fitted.converter.device)
+        known = [] if a_means is None else read_a_means(a_means, fitted)
+        checks.same_order(X, "target", groups=groups)
+
         used = self._used = converter.rows_with_values(X)
-        rows = X if used.all() else select_rows(X, used)
-        x = converter.x(rows, TARGET_X)
+        self._patients = pd.factorize(checks.patient_numbers(groups, len(X), "target")[used])[0]
+        self._weights = patient_weights(self._patients)
+        self._shared = X if used.all() else select_rows(X, used)
+        x = converter.x(self._shared, TARGET_X)
         self._sd = fitted.outcome_sd or outcome_sd_of_old_file(fitted, x, run)
-        self._from_x = _scores(fitted, None, x)
-        tilt = self._tilt = find_tilt(fitted.model, x, known, run) if known else None
+        everyone = x.new_empty(len(X), x.shape[1])
+        everyone[used] = x
+        if not used.all():  # A row with no values is a typical one.
+            everyone[~used] = converter.x(X[~used][:1], TARGET_X)
+        everyone = with_measured(fitted, everyone, X, A)
+        self._rows = everyone if used.all() else everyone[used]
+
+        tilt = self._tilt = (
+            find_tilt(fitted, self._rows, self._weights, known, run) if known else None
+        )
         if tilt and tilt.effective_draws < FEW_DRAWS:
             warn_of_fit(
                 f"Few draws carry the weight: {tilt.effective_draws:.1f} of {len(tilt.noise)} "
                 "for a typical patient. These means of A are far from the source's, so the risks "
                 "are rough.",
-                about=Place("A", "target"),
+                about=TARGET_A,
             )
-
-        self._scores = np.empty(len(X))
-        self._scores[used] = _scores(fitted, tilt, x) if tilt else self._from_x
-        if not used.all():  # Every row with no values gets a typical row's score.
-            self._scores[~used] = _scores(fitted, tilt, converter.x(X[~used][:1], TARGET_X))
+        self._scores = score(fitted, tilt, everyone)
+        self._before_tilt = score(fitted, None, self._rows) if tilt else self._scores[used]
+        blanks = converter.x_encoder.count_blanks(self._shared, TARGET_X)
         self._fitted = replace(
             fitted,
             model=replace(fitted.model, target_gap=tilt.gap if tilt else 0.0),
-            blanks=fitted.blanks | {"X_target": converter.x_encoder.count_blanks(rows, TARGET_X)},
+            blanks=fitted.blanks | {"X_target": blanks},
         )
 
     def adapt(
-        self, *, target_mean: float | None = None, denominator: int | None = None, y: Any = None
+        self,
+        *,
+        target_mean: float | None = None,
+        denominator: int | None = None,
+        y: Any = None,
+        check: bool = True,
     ) -> SomeEstimator:
-        """Return the model for this target, given whatever it knows of its outcomes."""
-        _check_mean(target_mean, denominator, self._binary)
-        if len(self._from_x) < FEW_ROWS and (self._tilt or target_mean is not None):
+        """Return the model for this target, given whatever it knows of its outcomes.
+
+        Without `check`, the outcomes are taken on trust.
+        """
+        check_mean(target_mean, denominator, self._binary)
+        if (patients := self._patients.max() + 1) < FEW_PATIENTS and (
+            self._tilt or target_mean is not None
+        ):
             warn_of_fit(
-                f"The site's means are imposed on the {len(self._from_x)} rows of ",
+                f"The site's means are imposed on the {patients} patients of ",
                 TARGET_X,
-                ", which are too few to stand for it. Adapt on a fair sample of its patients, and "
+                ", who are too few to stand for it. Adapt on a fair sample of its patients, and "
                 "then predict for these.",
             )
-        found = self._recalibrate(target_mean, denominator, self._outcomes(y)[self._used])
+        outcomes, where = read_outcomes(y, self._X, self._fitted)
+        outcomes = outcomes[self._used]
+        check = check and bool(np.isfinite(outcomes).any())
+        if check:
+            self._check_outcomes(outcomes, where)
+        limits = self._limits(target_mean, outcomes)
         adapted = copy.copy(self._estimator).set_params(delta=0.0, debias=False)
-        adapted.fitted_ = replace(self._fitted, adaptation=found)
+        adapted.fitted_ = replace(
+            self._fitted,
+            adaptation=self._recalibrate(target_mean, denominator, outcomes, limits),
+            converter=replace(self._fitted.converter, limits=limits),
+            origin=with_codes_of(y, self._fitted.origin),
+        )
+        if check:
+            predicted = self.predict(adapted)["mean"].to_numpy()[self._used]
+            outcome_checks.check_blanks(self._blanks(), outcomes, predicted, self._patients)
         return adapted
 
     def predict(self, adapted: Estimator) -> pd.DataFrame:
         """Return `predict_with_interval` of these rows, for a model that `adapt` returned."""
         if adapted.fitted_.model is not self._fitted.model:
             raise ValueError("A Target predicts only with a model that its own adapt returned.")
-        return _with_interval(adapted.fitted_, self._scores).set_axis(self._X.index)
+        return recalibrated(adapted.fitted_, self._scores).set_axis(self._X.index)
 
-    def _recalibrate(self, given: float | None, denominator: int | None, y: Array) -> Adaptation:
-        binary, sd, scores = self._binary, self._sd, self._scores[self._used]
-        labelled = int(np.isfinite(y).sum())
-        benchmark, chance = benchmark_spread(binary, sd), chance_margin(scores, binary, sd)
+    def _recalibrate(
+        self, given: float | None, denominator: int | None, y: Array, limits: Limits
+    ) -> Adaptation:
+        binary, scores, weights = self._binary, self._scores[self._used], self._weights
+        labelled = len(np.unique(self._patients[np.isfinite(y)]))
+        factors = None
+        if binary and labelled and given is not None:
+            factors = outcome_checks.weights_for_rate(y, weights, given, denominator)
+        weights = weights if factors is None else weights * factors
+        site = Site(
+            scores, self._patients, weights, binary, limits, self._sd, self._fitted.noise_sd
+        )
+        benchmark = benchmark_spread(binary, self._sd)
         spread = self._fitted.spread or benchmark
-        margin = math.hypot(spread.margin, chance)
+        margin = math.hypot(spread.margin, site.chance)
 
         slope, intercepts = 1.0, [-margin, 0.0, margin]
         if labelled:
-            slope, intercepts = fit_to_outcomes(scores, y, binary, sd, margin)
+            slope, intercepts = site.from_outcomes(y, margin)
         if given is not None:
-            ends = interval_of_mean(given, denominator, binary, sd)
-            shift = {m: shift_for_mean(slope * scores, m, binary) for m in {given, *ends}}
-            intercepts = [shift[ends[0]], shift[given], shift[ends[1]]]
+            intercepts = site.from_mean(slope, given, denominator)
 
-        low, mean, high = (self._mean(slope * scores + intercept) for intercept in intercepts)
-        expected, from_x = self._mean(scores), self._mean(self._from_x)
-        if abs((slope - 1) * scores.mean() + intercepts[1]) > FAR * benchmark.margin or slope <= 0:
+        low, mean, high = (site.mean(slope * scores + intercept) for intercept in intercepts)
+        expected, before_tilt = site.mean(scores), site.mean(self._before_tilt)
+        if abs((slope - 1) * site.centre + intercepts[1]) > FAR * benchmark.margin or slope <= 0:
             warn_of_fit(
                 f"The target's outcomes are very unlike the model's: their mean is {mean:.3g}, "
                 f"where it expects {expected:.3g}. Check that the outcome is defined and coded as "
                 "at the source, and that what you gave describes a fair sample of the patients.",
-                about=_Y,
+                about=TARGET_Y,
             )
 
         explained = charts = None
         if given is None:
-            half_width = (intercepts[2] - intercepts[0]) / 2
-            charts = charts_to_halve(slope * scores + intercepts[1], y, binary, sd, half_width)
-        elif self._tilt and abs(shift_for_mean(self._from_x, mean, binary)) > chance:
-            explained = (expected - from_x) / (mean - from_x)
+            charts = site.charts_to_halve(slope, intercepts, y)
+        elif self._tilt and abs(site.shift(self._before_tilt, mean)) > site.chance:
+            explained = (expected - before_tilt) / (mean - before_tilt)
         return Adaptation(
             tilt=self._tilt,
             slope=slope,
             intercepts=tuple(intercepts),
             mean=mean,
             interval=(low, high),
-            mean_from_x=from_x,
+            mean_from_x=before_tilt,
             mean_from_a=expected if self._tilt else None,
             explained=explained,
             rows=len(scores),
@@ -152,73 +188,55 @@ class Target(Generic[SomeEstimator]):
             sites=spread.sites,
             denominator=None if denominator is None else int(denominator),
             charts=charts,
+            patients=int(self._patients.max() + 1),
+            case_control=factors is not None,
+            measured=tuple(name for name, marks in self._unmeasured().items() if not marks.all()),
         )
 
-    def _mean(self, scores: Array) -> float:
-        return float(from_scores(scores, self._binary).mean())
+    def _limits(self, given: float | None, y: Array) -> Limits:
+        """Keep each of the source's limits, unless the target's own outcomes go beyond it."""
+        low, high = self._fitted.origin.limits if self._fitted.origin else UNLIMITED
+        seen = np.append(y[np.isfinite(y)], [] if given is None else [given])
+        return -math.inf if (seen < low).any() else low, math.inf if (seen > high).any() else high
 
-    def _outcomes(self, y: Any) -> Array:
-        """Return an outcome for each row, with NaN where it is unknown."""
-        index = self._X.index
-        found, rows = np.full(len(index), np.nan), np.arange(len(index))
-        if y is None:
-            return found
-        values = checks.one_column(y, _Y)
-        if len(values) == len(found):
-            checks.same_order(self._X, "target", y=y)
-        else:
-            indexed = isinstance(y, pd.Series | pd.DataFrame) and index.is_unique
-            if not (indexed and values.index.is_unique and values.index.isin(index).all()):
-                raise InputError(
-                    _Y,
-                    f" has {len(values)} rows, but X_target has {len(found)}. Give a blank for "
-                    "each unknown outcome, or a Series whose index is a part of X_target's.",
-                )
-            rows = index.get_indexer(values.index)
-        known = ~blanks(values)
-        if known.any():
-            found[rows[known]] = outcome_numbers(values[known], self._fitted.labels, _Y)
-        else:
-            warn_of_data(_Y, " is blank in every row, so it is not used.")
-        return found
+    def _check_outcomes(self, y: Array, where: Place) -> None:
+        known, scores = np.isfinite(y), self._scores[self._used]
+        weights = patient_weights(self._patients[known])
+        outcome_checks.check_trend(scores[known], y[known], weights, self._binary, where)
+        x, values = split_rows(self._fitted, self._rows)[0].cpu().numpy(), {TARGET_X: scores}
+        for name, places in self._fitted.converter.x_encoder.places.items():
+            commonest = places[x[:, places].sum(0).argmax()]  # of a column's categories
+            values[TARGET_X.at(name)] = x[:, commonest].astype(float)
+        outcome_checks.check_fair_sample(values, known, self._patients, where)
 
+    def _unmeasured(self) -> dict[Any, np.ndarray]:
+        """Mark the rows that lack each column of A, if the target gave any."""
+        blank = split_rows(self._fitted, self._rows)[1].isnan().cpu().numpy()
+        places = self._fitted.converter.a_encoder.places if blank.shape[1] else {}
+        return {name: blank[:, own[0]] for name, own in places.items()}
 
-def predict_adapted(fitted: Fitted, x: Tensor) -> pd.DataFrame:
-    """Return an adapted model's `mean`, `low` and `high` for each row."""
-    assert fitted.adaptation is not None
-    return _with_interval(fitted, _scores(fitted, fitted.adaptation.tilt, x))
+    def _blanks(self) -> dict[Place, np.ndarray]:
+        of_x = self._fitted.converter.x_encoder.mark_blanks(self._shared, TARGET_X)
+        return {
+            table.at(name): marks
+            for table, columns in ((TARGET_X, of_x), (TARGET_A, self._unmeasured()))
+            for name, marks in columns.items()
+        }
 
 
-def _with_interval(fitted: Fitted, scores: Array) -> pd.DataFrame:
-    found, binary = fitted.adaptation, fitted.labels is not None
-    assert found is not None
-    low, mean, high = (from_scores(found.slope * scores + b, binary) for b in found.intercepts)
-    return pd.DataFrame({"mean": mean, "low": low, "high": high})
-
-
-def _scores(fitted: Fitted, tilt: Tilt | None, x: Tensor) -> Array:
-    mean = fitted.model.predict(x) if tilt is None else reweighted_mean(fitted.model, tilt, x)
-    return to_scores(fitted.converter.decode_outcome(mean), fitted.labels is not None)
-
-
-def _check_mean(mean: Any, denominator: Any, binary: bool) -> None:
-    if mean is not None and not checks.is_number(mean):
-        raise InputError(_MEAN, f" must be a finite number, not {mean!r}.")
-    if mean is not None and binary and not 0 < mean < 1:
-        raise InputError(_MEAN, f" is a rate, strictly between 0 and 1, not {mean!r}.")
-    if denominator is None:
-        return
-    if mean is None:
-        raise InputError(_DENOMINATOR, " counts the patients behind ", _MEAN, ": give that too.")
-    if not (checks.is_number(denominator) and denominator >= 2 and denominator % 1 == 0):
-        raise InputError(
-            _DENOMINATOR, f" must be a whole number of patients, at least 2, not {denominator!r}."
+def _for_target(fitted: Fitted, X: pd.DataFrame, A: Any) -> Fitted:
+    """Go back to the source's own model, and let it remember how the target's tables were read."""
+    check_own_fit(fitted)
+    if (correction := fitted.model.correction) is not None and correction.weight:
+        warn_of_fit(
+            "The model's bias correction is set aside, as it was fitted for one target's worst "
+            "case. Adapting starts from the source's own, uncorrected model."
         )
-    if binary and min(mean, 1 - mean) * denominator < 0.5:
-        raise InputError(
-            f"No count among {denominator:,} patients gives a rate near {mean:g}. Check ",
-            _MEAN,
-            " and ",
-            _DENOMINATOR,
-            ".",
-        )
+    fitted = fitted.at_source()
+    converter = replace(
+        fitted.converter,
+        x_encoder=fitted.converter.x_encoder.remembering(X),
+        a_encoder=fitted.converter.a_encoder.remembering(A),
+        device=str(fitted.model.noise.device),
+    )
+    return replace(fitted, converter=converter)

@@ -170,15 +170,13 @@ def same_order(X: Any, at: str = "source", /, **others: Any) -> None:
             )
 
 
-def patient_numbers(groups: Any, rows: int) -> NDArray[np.intp]:
+def patient_numbers(groups: Any, rows: int, site: str = "source") -> NDArray[np.intp]:
     """Number each row's patient from 0. A blank is a patient of its own."""
     if groups is None:
         return np.arange(rows)
-    frame = as_frame(groups, "groups")
+    frame = as_frame(groups, place := Place("groups", site))
     if frame.shape != (rows, 1):
-        raise InputError(
-            Place.of("groups"), f" must be one column of {rows} rows, but has shape {frame.shape}."
-        )
+        raise InputError(place, f" must be one column of {rows} rows, but has shape {frame.shape}.")
     labels = frame.iloc[:, 0]
     return pd.factorize(np.where(blanks(labels), -1 - np.arange(rows), pd.factorize(labels)[0]))[0]
 

@@ -1,6 +1,6 @@
 """Whether new rows code a column as the source did: 0 and 1 against 1 and 2, or Male against M."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,11 @@ def numeric_codes(x: NDArray[np.float64], patients: NDArray[np.intp]) -> tuple[i
 
 
 def refuse_other_codes(
-    values: pd.Series, codes: tuple[Any, ...], rare: float, where: Where
+    values: pd.Series,
+    codes: tuple[Any, ...],
+    rare: float,
+    where: Where,
+    key: Callable[[Any], str] = canonical,
 ) -> None:
     """Stop if new values have taken the place of the source's `codes`, listed commonest first.
 
@@ -36,7 +40,7 @@ def refuse_other_codes(
     share `rare` of the rows may have categories that were too rare at the source to be listed.
     """
     counts = values[~blanks(values)].astype(object).value_counts()
-    rows, ours = counts.groupby(canonical).sum(), [canonical(code) for code in codes]
+    rows, ours = counts.groupby(key).sum(), [key(code) for code in codes]
     new, absent = set(rows.index) - {*ours, RARE}, set(ours) - set(rows.index)
     if not (new and absent):
         return

@@ -1,6 +1,7 @@
 """What the source says of one column, and how that column's values are then read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,18 +11,21 @@ from numpy.typing import NDArray
 
 from drum_lib.inputs import screening
 from drum_lib.inputs.codings import RARE, numeric_codes
-from drum_lib.inputs.frames import blanks, is_sparse, numbers, plain
-from drum_lib.inputs.names import canonical
+from drum_lib.inputs.frames import blanks, is_sparse, numbers, plain, without_codes
+from drum_lib.inputs.names import canonical, cased, spelling_rule
 from drum_lib.inputs.screening import WILD, name_rows, not_wild, warn_of_codes
 from drum_lib.messages import (
     Argument,
     InputError,
+    Part,
+    Place,
     Where,
     warn_of_data,
 )
 from drum_lib.privacy import LEAST_PATIENTS, can_summarise, landmarks
 
 MAX_CATEGORIES = 200
+FAR_SD = 4.5  # from the mean: a small source's own range says little
 _TOO_FEW = " is left out: too few patients differ from the rest for a summary to hide them."
 
 
@@ -33,7 +37,7 @@ class Column:
     share `rare` of a table's rows may have categories outside `levels` without a warning.
     A `shared` column is compared between sites, whose values may not replace its `coding` with
     another. `unknown` lists the codes for a blank, and `text` says that a file was read as typed.
-    `units` are those that the source's file gave, if any.
+    `units` are those that the source's file gave, if any. With `case_matters`, Aa is not AA.
     """
 
     name: Any
@@ -50,6 +54,7 @@ class Column:
     unknown: tuple[str, ...] = ()
     text: bool = False
     units: str = ""
+    case_matters: bool = False
 
     @classmethod
     def fit(
@@ -99,7 +104,8 @@ class Column:
     ) -> "Column":
         known = ~blanks(values)
         cells = values.astype(object).where(known, "")
-        keys = cells.map({cell: canonical(cell) for cell in cells.unique()})
+        key = spelling_rule(values)
+        keys = cells.map({cell: key(cell) for cell in cells.unique()})
         if (count := keys[known].nunique()) > MAX_CATEGORIES:
             raise InputError(
                 where,
@@ -111,7 +117,7 @@ class Column:
                 where, " has one value and blanks, like a checkbox: a blank is a category."
             )
             known = np.ones_like(known)
-        spelling = {canonical(cell): plain(cell) for cell in cells.value_counts().index[::-1]}
+        spelling = {key(cell): plain(cell) for cell in cells.value_counts().index[::-1]}
         pooled = pool_rare(keys[known], patients[known], least)
         sizes = pooled.value_counts().sort_index()
         if len(sizes) < 2 <= keys[known].nunique():
@@ -128,29 +134,62 @@ class Column:
         rare = round(2 * float(in_pool.mean()) + 0.02, 2) if in_pool.any() else 0.0
         listed = sorted((v for v in levels if v not in ("", RARE)), key=lambda v: v != fill)
         coding = tuple(listed) if len(levels) > 1 else ()
-        return cls(plain(values.name), fill, levels, rare=rare, coding=coding)
+        name = plain(values.name)
+        return cls(name, fill, levels, rare=rare, coding=coding, case_matters=key is cased)
+
+    @property
+    def key(self) -> Callable[[Any], str]:
+        """The spelling by which two values are the same category."""
+        return cased if self.case_matters else canonical
+
+    @property
+    def is_checkbox(self) -> bool:
+        """Whether a blank is one of the categories."""
+        return bool(self.fill == "")
 
     def blanked(self, values: pd.Series) -> pd.Series:
-        """Turn the codes for `unknown` into blanks. As in a file, 999 and 999.00 are one code."""
-        if not self.unknown:
-            return values
-        found = pd.Series(values.dropna().unique(), dtype=object)
-        as_numbers = pd.to_numeric(pd.Series(self.unknown), errors="coerce").dropna()
-        coded = found.map(canonical).isin(self.unknown)
-        coded |= pd.to_numeric(found, errors="coerce").isin(as_numbers)
-        return values.astype(object).mask(values.isin(found[coded])) if coded.any() else values
+        """Turn the codes for `unknown` into blanks."""
+        return without_codes(values, self.unknown)
+
+    def is_wild(self, x: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return np.maximum(self.low - x, x - self.high) > self.reach
+
+    def is_far(self, x: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Mark the numbers that lie well beyond all that a source like this one could have held.
+
+        Each side allows half of its own length again, and up to four times it in a long tail.
+        """
+        below, above = self.fill - self.low, self.high - self.fill
+
+        def margin(side: float, other: float) -> float:
+            lopsided = min(side / other, 8) if other > 0 else 8
+            return max(self.sd, side / 2 * max(lopsided, 1))
+
+        least = min(self.low - margin(below, above), self.mean - FAR_SD * self.sd)
+        most = max(self.high + margin(above, below), self.mean + FAR_SD * self.sd)
+        if self.low > 0:  # A quantity that is always positive has little room below.
+            least = max(least, min(self.low / 2, self.low - self.sd))
+        return (x < least) | (x > most)
+
+    def is_outside(self, values: pd.Series, where: Where) -> NDArray[np.bool_]:
+        """Mark the values unlike any at the source: far numbers, and categories that it lacked."""
+        if not self.levels:
+            return self.is_far(numbers(values, where))
+        listed = {*map(self.key, self.levels), ""}
+        new = [value for value in values.dropna().unique() if self.key(value) not in listed]
+        return values.isin([] if self.rare else new).to_numpy()
 
     def codes(self, values: pd.Series, where: Where) -> NDArray[np.intp]:
         """Number each value by its category. A blank becomes `fill`, and so does an unseen value
         unless there is a pool of rare ones."""
-        known = {canonical(level): code for code, level in enumerate(self.levels)}
+        known = {self.key(level): code for code, level in enumerate(self.levels)}
         codes, found = pd.factorize(values)
         if values.dtype.kind == "f":
             numbers(values, where)  # refuses infinities
-        fill = known[canonical(self.fill)]
+        fill = known[self.key(self.fill)]
         other = known.get(RARE, fill)
         # Where the source had rare categories, a few more rows of such are no surprise.
-        strange = np.array([*(canonical(value) not in (*known, "") for value in found), False])
+        strange = np.array([*(self.key(value) not in (*known, "") for value in found), False])
         if strange[codes].mean() > self.rare:
             unseen = [plain(value) for value in found[strange[:-1]]]
             warn_of_data(
@@ -159,8 +198,8 @@ class Column:
                 f"{str(unseen[:5])[1:-1]}. They are treated as {self.levels[other]!r}.",
             )
         known.setdefault("", fill)
-        coded = np.array([*(known.get(canonical(value), other) for value in found), fill])[codes]
-        if len(self.levels) > 1 and self.fill != "":
+        coded = np.array([*(known.get(self.key(value), other) for value in found), fill])[codes]
+        if len(self.levels) > 1 and not self.is_checkbox:
             # A unit may admit one kind of patient. An uncollected field has the commonest value.
             self._warn_if_flat(coded, values, where, suspect=coded[0] == fill)
         return coded
@@ -169,11 +208,7 @@ class Column:
         """Read the numbers, with the source's median for blanks and wild values."""
         x = numbers(values, where)
         usual = ~np.isnan(x) & ~warn_of_codes(x, where)
-        wild = np.maximum(self.low - x, x - self.high) > self.reach
-        # The source's own extremes lie outside `low` to `high`, by this much at most.
-        width, others = self.high - self.low, LEAST_PATIENTS - 1
-        far = x > self.high + max(width, others * (self.high - self.fill))
-        far |= x < self.low - max(width, others * (self.fill - self.low))
+        wild = self.is_wild(x)
         if self._in_other_units(x[usual]):
             side = "above" if x[usual].mean() > self.mean else "below"
             warn_of_data(
@@ -183,8 +218,12 @@ class Column:
             )
         elif screening.has_two_clusters(x[usual & ~wild]):
             warn_of_data(where, " has two clusters far apart, as °F among °C. Check its units.")
-        elif (far := usual & far & ~wild).any():
-            warn_of_data(where, f" is far outside the source's range at {name_rows(values, far)}.")
+        elif (far := usual & self.is_far(x) & ~wild).any():
+            warn_of_data(
+                where,
+                f" is far outside the source's range at {name_rows(values, far)}. The source's "
+                f"runs from {self.low:.4g} to {self.high:.4g}. Check its units.",
+            )
         if (named := usual & wild).any():
             warn_of_data(
                 where, f" has a wild value, read as a blank, at {name_rows(values, named)}."
@@ -201,7 +240,13 @@ class Column:
         if len(filled) < 10:
             return
         flat, count = np.ptp(filled) == 0, blanks(values).sum()
-        advice = "If only the source records it, it belongs in ", Argument("A"), "."
+        advice: tuple[Part, ...] = (
+            "If only the source records it, it belongs in ",
+            Argument("A"),
+            ".",
+        )
+        if Place.of(where).table == "A":
+            advice = ("If it was not measured, leave it blank.",)
         if flat and count:
             warn_of_data(where, f" is the same in every row, once its {count:,} blanks are filled.")
         elif self.shared and flat and suspect and len(filled) >= 30:
@@ -212,8 +257,8 @@ class Column:
     def _in_other_units(self, x: NDArray[np.float64]) -> bool:
         """Tell whether many values lie outside the source's range, or all are on another scale."""
         beyond = np.maximum(self.low - x, x - self.high)
-        if len(x) < 20:
-            return bool(len(x) and (beyond > self.high - self.low).all())
+        if len(x) < 20:  # too few to judge together, so each is judged alone
+            return False
         ratio = np.median(x) / self.fill if self.fill > 0 and self.low >= 0 else 1.0
         rescaled = (
             0 < ratio < 1 / 5 and x.std() < self.sd / 3 or ratio > 5 and x.std() > 3 * self.sd

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from drum_lib.inputs.encoding import TableEncoder
-from drum_lib.inputs.leaks import warn_of_few_events, warn_of_leak
+from drum_lib.inputs.leaks import warn_of_few_events, warn_of_leak, warn_of_membership
+from drum_lib.inputs.outcomes import UNLIMITED, Limits
 from drum_lib.messages import (
     NEW_X,
     TARGET_X,
@@ -23,13 +24,17 @@ from drum_lib.messages import (
 
 @dataclass(frozen=True)
 class Converter:
-    """How one source's X, A and outcome are encoded. An outcome y becomes (y - centre) / spread."""
+    """How one source's X, A and outcome are encoded. An outcome y becomes (y - centre) / spread.
+
+    Predictions are kept within the `limits`.
+    """
 
     x_encoder: TableEncoder
     a_encoder: TableEncoder
     centre: float
     spread: float
     device: str
+    limits: Limits = UNLIMITED
 
     @classmethod
     def fit(
@@ -55,6 +60,7 @@ class Converter:
                 warn_of_leak(found[column.name], y, not column.levels, where)
                 width += max(len(column.levels) - 1, 1)
         warn_of_few_events(y, patients, width)
+        warn_of_membership(patients, width)
         return cls(
             x_encoder,
             a_encoder,
@@ -94,7 +100,7 @@ class Converter:
             raise InputError(
                 f"The prediction at position {row} overflows: ", NEW_X, " is extreme there."
             )
-        return outcome
+        return outcome.clip(*self.limits)
 
     def tensor(self, values: Any) -> Tensor:
         return torch.as_tensor(values, dtype=torch.float32, device=self.device)

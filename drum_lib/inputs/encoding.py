@@ -1,6 +1,6 @@
 """From a user's table to a numeric array, and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drum_lib.inputs.codings import refuse_other_codes
 from drum_lib.inputs.columns import Column
-from drum_lib.inputs.frames import as_frame, blanks
+from drum_lib.inputs.frames import as_frame, blanks, codes_read
 from drum_lib.inputs.names import canonical, match_names
 from drum_lib.messages import (
     InputError,
@@ -76,15 +76,29 @@ class TableEncoder:
     def categorical(self) -> list[Column]:
         return [column for column in self.columns if len(column.levels) > 1]
 
+    @property
+    def places(self) -> dict[Any, list[int]]:
+        """Where each column that is used lies in the encoded array."""
+        found, first = {}, 0
+        for column in (*self.numeric, *self.categorical):
+            found[column.name] = list(range(first, first + (len(column.levels) or 1)))
+            first += len(found[column.name])
+        return found
+
+    def remembering(self, table: Any) -> "TableEncoder":
+        """Return an encoder that also knows the codes for unknown that `table` was read with."""
+        columns = [replace(c, unknown=codes_read(table, c.name, c.unknown)) for c in self.columns]
+        return replace(self, columns=columns)
+
     def match(self, table: Any, name: Where) -> dict[Any, pd.Series]:
         """Find the source's columns in `table`: by name if both have names, else in order."""
         frame, names = as_frame(table, name), [column.name for column in self.columns]
-        paired = match_names(names, frame)
+        paired, role = match_names(names, frame), "A" if Place.of(name).table == "A" else "X"
         if list(range(len(names))) == names or list(range(frame.shape[1])) == list(frame):
             if frame.shape[1] != len(names):
                 raise InputError(
                     Place.of(name),
-                    f" has {frame.shape[1]} columns, but the source's X has {len(names)}.",
+                    f" has {frame.shape[1]} columns, but the source's {role} has {len(names)}.",
                 )
             if len(paired) < len(names):
                 paired = dict(zip(names, frame, strict=True))
@@ -93,45 +107,54 @@ class TableEncoder:
         if lacks or extra:
             raise InputError(
                 Place.of(name),
-                f" must have the same columns as the source's X. "
+                f" must have the same columns as the source's {role}. "
                 f"It lacks {lacks or 'none'} and adds {extra or 'none'}.",
             )
         return {c.name: c.blanked(frame[paired[c.name]]) for c in self.columns}
 
     def transform(self, table: Any, name: Where = "X") -> NDArray[np.float32]:
         """Encode `table`, comparing each column with the source's: see `Column`."""
-        found, numeric = self.match(table, name), self.numeric
-        width = len(numeric) + sum(len(column.levels) for column in self.categorical)
+        found, places = self.match(table, name), self.places
+        width = sum(map(len, places.values()))
         out = np.zeros((len(found[self.columns[0].name]), width), dtype=np.float32)
-        number, block = 0, len(numeric)
         for column in self.columns:
             values, where = found[column.name], Place.of(name).at(column.name)
             if column.shared and column.coding:
-                refuse_other_codes(values, column.coding, column.rare, where)
+                refuse_other_codes(values, column.coding, column.rare, where, column.key)
             if column.levels:
                 codes = column.codes(values, where)
                 if len(column.levels) > 1:
-                    out[np.arange(len(out)), block + codes] = 1
-                    block += len(column.levels)
+                    out[np.arange(len(out)), places[column.name][0] + codes] = 1
                 continue
             x = column.filled(values, where)
             if column.sd > 0:
                 x = (x - column.mean) / column.sd if self.standardize else x
                 if np.abs(x).max() > 1e15:
                     raise InputError(where, " has values too large to compute with.")
-                out[:, number] = x
-                number += 1
+                out[:, places[column.name][0]] = x
         return out
 
     def count_blanks(self, table: Any, name: Where) -> dict[Any, int]:
-        """Count the blanks in each column that has any."""
-        counts = {label: int(blanks(v).sum()) for label, v in self.match(table, name).items()}
-        return {label: count for label, count in counts.items() if count}
+        """Count the blanks that are filled in, in each column that has any."""
+        return {label: int(marks.sum()) for label, marks in self.mark_blanks(table, name).items()}
+
+    def mark_blanks(self, table: Any, name: Where) -> dict[Any, NDArray[np.bool_]]:
+        """Mark those blanks. A checkbox has none, since there a blank is an answer."""
+        found = self.match(table, name)
+        marks = {c.name: blanks(found[c.name]) for c in self.columns if not c.is_checkbox}
+        return {label: blank for label, blank in marks.items() if blank.any()}
+
+    def mark_outside(
+        self, found: dict[Any, pd.Series], name: Where
+    ) -> dict[Any, NDArray[np.bool_]]:
+        """Mark the values unlike any at the source, in the `found` columns that are used."""
+        used = [c for c in (*self.numeric, *self.categorical) if c.name in found]
+        return {c.name: c.is_outside(found[c.name], Place.of(name).at(c.name)) for c in used}
 
     def empty_rows(self, table: Any, name: Where) -> NDArray[np.bool_]:
         """Mark the rows that say nothing: blank in two or more columns, and in all there are."""
         blank = np.column_stack([blanks(values) for values in self.match(table, name).values()])
-        only_checkboxes = all(column.fill == "" for column in self.columns)
+        only_checkboxes = all(column.is_checkbox for column in self.columns)
         return np.logical_and(blank.all(1), len(self.columns) > 1 and not only_checkboxes)
 
     def inverse(self, array: NDArray[np.float32]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from drum_lib.inputs.names import canonical
+from drum_lib.inputs.names import canonical, match_names
 from drum_lib.messages import (
     InputError,
     Place,
@@ -67,10 +67,31 @@ def _to_pandas(table: Any) -> pd.DataFrame:
 
 def blanks(values: pd.Series) -> NDArray[np.bool_]:
     """Mark the missing values, and text that is only spaces."""
-    missing = values.isna().to_numpy()
+    missing = values.isna().to_numpy(copy=True)
     if values.dtype.kind in "biuf":
         return missing
     return missing | (values.astype(str).str.strip() == "").to_numpy()
+
+
+def without_codes(values: pd.Series, codes: tuple[str, ...]) -> pd.Series:
+    """Turn the `codes` for unknown into blanks. As in a file, 999 and 999.00 are one code.
+
+    Fractions are compared in single precision, which is all that some files keep.
+    """
+    if not codes:
+        return values
+    found = pd.Series(values.dropna().unique(), dtype=object)
+    theirs, ours = (pd.to_numeric(side, errors="coerce") for side in (found, pd.Series(codes)))
+    coded = found.map(canonical).isin(codes) | theirs.isin(ours.dropna())
+    coded |= theirs.isin(ours[ours % 1 > 0].astype("float32").astype(float))
+    return values.astype(object).mask(values.isin(found[coded])) if coded.any() else values
+
+
+def codes_read(table: Any, column: Any, known: tuple[str, ...]) -> tuple[str, ...]:
+    """Add to the `known` codes for unknown those that `read_table` blanked in a table's column."""
+    noted = getattr(table, "attrs", {}).get("unknown", {})
+    own = noted.get(match_names([column], noted).get(column), ())
+    return tuple(dict.fromkeys([*known, *map(canonical, own)]))
 
 
 def is_sparse(values: pd.Series) -> bool:

@@ -1,5 +1,5 @@
 """Whether a source can support an honest model: no column that gives the outcome away, and enough
-events for its columns."""
+events and patients for its columns."""
 
 import re
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from drum_lib.inputs.frames import blanks
 from drum_lib.inputs.names import canonical, canonical_name
 from drum_lib.messages import (
+    SOURCE_X,
     SOURCE_Y,
     Where,
     warn_of_data,
@@ -17,6 +18,7 @@ from drum_lib.messages import (
 from drum_lib.privacy import LEAST_PATIENTS, unusual_patients
 
 EVENTS_PER_COLUMN = 5
+PATIENTS_PER_COLUMN = 10  # `tests/benchmarks/membership.py` measures what fewer give away
 _EVIDENCE = 10  # events, seen or expected, below which a perfect split may be chance
 _TIME = "(time|days?|weeks?|months?|years?|yrs)"
 _FOLLOW_UP = re.compile(
@@ -40,6 +42,18 @@ def warn_of_few_events(y: NDArray[np.float64], patients: NDArray[np.intp], colum
         "far off. Use fewer columns or more patients." + exposed * (events < LEAST_PATIENTS),
         about=SOURCE_Y,
     )
+
+
+def warn_of_membership(patients: NDArray[np.intp], columns: int) -> None:
+    """Warn if a model would fit its own patients so closely that it tells who they were."""
+    if (count := patients.max() + 1) < PATIENTS_PER_COLUMN * columns:
+        warn_of_data(
+            f"The source has {count:,} patients for {columns:,} columns or categories. With under "
+            f"{PATIENTS_PER_COLUMN} for each, someone who has the model and a patient's record may "
+            "tell whether that patient was in the source. Use fewer columns or more patients "
+            "before you send the model on.",
+            about=SOURCE_X,
+        )
 
 
 def warn_of_leak(values: pd.Series, y: NDArray[np.float64], numeric: bool, where: Where) -> None:

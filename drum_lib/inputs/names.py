@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 # Full-width characters become ASCII; NUL, zero-width spaces and stray byte-order marks go.
 PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
 INVISIBLE = dict.fromkeys((0, 0x200B, 0xFEFF))
+_ALLELES = re.compile(r"(([a-z])[/|]?\2[ ;,]?)+")  # as in aa, a/a or ccee
+_NOT_TYPED = {"(rare)", "unknown", "other"}
 
 
 def tidy(cell: object) -> str:
@@ -20,12 +23,36 @@ def tidy(cell: object) -> str:
     return " ".join(text.split())
 
 
-def canonical(value: Any) -> str:
-    """Spell a name or category so that case, stray spaces and 1 against 1.0 make no difference."""
+def cased(value: Any) -> str:
+    """Spell a category so that stray spaces and 1 against 1.0 make no difference, but case does."""
     if isinstance(value, bool | np.bool_):
         value = int(value)
-    text = " ".join(str(value).split()).casefold()
+    text = " ".join(str(value).split())
     return text.removesuffix(".0") if text.replace(".", "", 1).lstrip("-").isdigit() else text
+
+
+def canonical(value: Any) -> str:
+    """Spell a name or category so that case, stray spaces and 1 against 1.0 make no difference."""
+    return cased(value).casefold()
+
+
+def spelling_rule(values: pd.Series) -> Callable[[Any], str]:
+    """Return `cased` for a column whose categories differ by case, and `canonical` for any other.
+
+    Those are genotypes, and a full column that has no other difference.
+
+    Examples
+    --------
+    >>> [spelling_rule(pd.Series(v)).__name__ for v in (["AA", "Aa", "GG"], ["No", "NO", "yes"])]
+    ['cased', 'canonical']
+    """
+    spellings = {cased(value) for value in values.dropna().unique()} - {""}
+    folded = set(map(canonical, spellings))
+    if len(folded) == len(spellings):
+        return canonical
+    nothing_else = len(folded) == 1 and values.map(cased, na_action="ignore").isin(spellings).all()
+    genotypes = all(_ALLELES.fullmatch(text) for text in folded - _NOT_TYPED)
+    return cased if nothing_else or (genotypes and folded - _NOT_TYPED) else canonical
 
 
 def canonical_name(name: object) -> str:

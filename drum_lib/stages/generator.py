@@ -49,18 +49,25 @@ class Generator:
         """Generate A, of shape (..., draws, n, d_A)."""
         return self.trace(x, noise, training=False)[0]
 
+    def outputs(self, x: Tensor, noise: Tensor) -> Tensor:
+        """Return the numbers before their bounds, and the categories' logits before a draw."""
+        return self.net(self._inputs(x, noise))
+
+    def _inputs(self, x: Tensor, noise: Tensor) -> Tensor:
+        return torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
+
     def trace(
         self, x: Tensor, noise: Tensor, training: bool = True
     ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
         """Generate A, with a map from a loss's slope in A to its gradient in the weights."""
-        inputs = torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
-        out, through_net = self.net.trace(inputs, training)
+        out, through_net = self.net.trace(self._inputs(x, noise), training)
         count = out.shape[-1] - sum(self.space.levels)
         free = out[..., :count]
         numbers = free if self.bounds is None else free.clamp(self.bounds[0], self.bounds[1])
         a = numbers
         if self.space.levels:
-            hard, to_logits = _categories(out[..., count:], noise[..., self.latent :], self.space)
+            logits, normal = out[..., count:], noise[..., self.latent :]
+            hard, to_logits = draw_categories(logits, normal, self.space)
             a = torch.cat([numbers, hard], dim=-1)
 
         def pull_back(slope: Tensor) -> Tensor:
@@ -76,14 +83,13 @@ class Generator:
         """Make a batch normalisation predict with the statistics of the rows `x`, (K, n, d_X)."""
         if self.net.moments is not None:
             noise = self.noise(x, math.ceil(_SETTLING_ROWS / x.shape[1]), run)
-            inputs = torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
-            self.net.settle(inputs.flatten(1, 2))
+            self.net.settle(self._inputs(x, noise).flatten(1, 2))
 
     def select(self, members: list[int]) -> "Generator":
         return replace(self, net=self.net.select(members))
 
 
-def _categories(
+def draw_categories(
     logits: Tensor, normal: Tensor, space: Space
 ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
     """Draw one-hot blocks, with a map from a slope in them to the softmax's slope in the `logits`.

@@ -96,7 +96,8 @@ class _Goal:
 
     def miss(self, model: Model) -> float:
         """Return the model's mean less the goal, or 0 if that is within the tolerance."""
-        error = model.predict(self.data.x_target).mean().item() - self.mean
+        predictions = model.predict(self.data.x_target).clamp(*self.data.limits)
+        error = predictions.mean().item() - self.mean
         return 0.0 if abs(error) <= TOLERANCE * self.data.y.std().item() else error
 
     def slope(self, model: Model) -> Tensor:

@@ -58,6 +58,20 @@ class Model:
             noise[:, : source.latent] = whiten(noise[:, : source.latent])
         return cls(recipe, f, source, source, noise)
 
+    def steadier_noise(self, run: SeededRun) -> Tensor:
+        """Return the noise for a model that is sent on, whose risks hang less on the seed.
+
+        Each network of stage 1 averages its own block of the draws, so each block is whitened.
+        """
+        if not self.recipe.linear_start:
+            return self.noise
+        members, latent = self.recipe.members, self.source.latent
+        draws = max(len(self.noise), 2 * self.recipe.draws * members)
+        noise = run.stage("prediction").even_normal(draws, self.source.noise_width)
+        for block in noise.chunk(members if draws >= 2 * latent * members else 1):
+            block[:, :latent] = whiten(block[:, :latent])
+        return noise
+
     def solve(
         self,
         data: Sample,

@@ -1,5 +1,6 @@
 """Stage 1: the outcome model f(x, a) = E[Y | X = x, A = a] (Algorithm 1; equation 10)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -22,13 +23,14 @@ TRAINING_SHARE = 0.8
 @dataclass
 class Sample:
     """The encoded data: the source's `x` (n, d_X), `a` (n, d_A) and `y` (n,), and the target's
-    `x_target` (N, d_X)."""
+    `x_target` (N, d_X). The outcome cannot lie outside its `limits`."""
 
     x: Tensor
     a: Tensor
     y: Tensor
     x_target: Tensor
     binary: bool = False
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
 
 @dataclass

@@ -51,6 +51,7 @@ from drum_hospital.scoring.metrics import ece
 from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
 from drum_lib.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
 from drum_lib.adapting.spread import chance_margin
+from drum_lib.adapting.target import Target
 from drum_lib.baselines import fit_baseline, fit_baselines
 from drum_lib.estimators import BaseDRUM
 from drum_lib.radius import mean_range
@@ -281,6 +282,7 @@ class Transfer:
     def _with_labels(self, rivals: dict[str, Array], along: list[Array]) -> Iterator[pd.DataFrame]:
         rng, plain = np.random.default_rng(self.source.seed), rivals[REGRESSION]
         intervals: dict[str, list[tuple[float, float]]] = {"labels": [], "labels_alone": []}
+        target = Target(self.source.sent, self.X)
         for _ in range(DRAWS):
             seen, rest = np.split(rng.permutation(len(self.y)), [LABELLED])
             y = self.y[seen]
@@ -289,8 +291,8 @@ class Transfer:
                 for name, each in rivals.items()
             }
             predictions[MOVED] = move_to(plain, y.mean(), self.binary, seen)
-            adapted = self.source.sent.adapt(self.X, y=pd.Series(y, seen))
-            predictions[ADAPT] = adapted.predict_mean(self.X)
+            adapted = target.adapt(y=pd.Series(y, seen), check=False)  # as the rivals take them
+            predictions[ADAPT] = target.predict(adapted)["mean"].to_numpy()
             predictions[CONSTANT] = np.full(len(plain), y.mean())
             intervals["labels"].append(adapted.mean_interval_)
             intervals["labels_alone"].append(textbook_interval(y, self.binary))

@@ -24,10 +24,24 @@ IMPUTED, PAPER_PLUG_IN = "Regression, moved by A", "DRUM paper (plug-in)"
 # The controls. The constant is the source's mean outcome, until something better is known.
 SCALED, HALVED, CONSTANT = "Regression, scaled down", "Regression, halved", "A constant"
 ERM, STRONGEST = "ERM (validated)", ("PL-Mean+DRO", "PL-Mean+DRO (validated)")
+# The cases in which a target has some of A, and the two rivals that can use it.
+HALF_COLUMNS, HALF_CELLS = "half of A's columns", "half of A's cells"
+AT_RANDOM, SICKEST = "all of A, for a random third", "all of A, for the sickest third"
+REFITTED, ITERATIVE = "Regression, refitted", "Regression, after imputation"
+IGNORING = "DRUM adapted, ignoring A"
 
 NOT_HEALTH = ("Class size", "Chemistry", "Vote", "Loans")  # of the tables
 PAIR = ["table", "site"]
-_FILES = ("sites", "scores", "cells", "held_out", "low_rates", "second_outcome")
+_FILES = (
+    "sites",
+    "scores",
+    "cells",
+    "held_out",
+    "low_rates",
+    "second_outcome",
+    "measured",
+    "ranking",
+)
 
 
 def read_results(folder: Path) -> dict[str, pd.DataFrame]:

@@ -1,0 +1,50 @@
+"""What drum-predict says of the risks that it has written."""
+
+import shlex
+
+import numpy as np
+
+from drum_hospital.cohort import Cohort
+from drum_hospital.risks import FLAG, Risks, unused_a, unused_outcome
+from drum_lib import model_card
+from drum_lib.adapting.description import describe
+from drum_lib.adapting.recalibration import patient_weights
+from drum_lib.messages import TARGET_X
+
+
+def lines(found: Risks, target: Cohort) -> list[str]:
+    """Say what was predicted and on what it rests, and then what else the file could give."""
+    model, options = found.model, found.options
+    said = [f"The column risk gives {model_card.predicted(model.fitted_)}."]
+    said += _of_the_site(found, target) if target.patients.any() else _of_one_patient(found)
+    if not found.flags.columns.empty:
+        said.append(
+            f"The column {FLAG} marks the rows with a value unlike any at the source: "
+            f"{found.flags[FLAG].count():,} of {len(found.flags):,}. Do not rely on their risks."
+        )
+    if target.patients.any() and (column := unused_outcome(model, target, options)):
+        said.append(f"To recalibrate on the file's outcomes, add --outcome {shlex.quote(column)}.")
+    said += unused_a(target)
+    if blank := model.x_encoder_.count_blanks(target.X, TARGET_X):
+        counts = ", ".join(f"{count:,} in {name}" for name, count in blank.items())
+        said.append(f"Blank cells are filled in as at the source: {counts}.")
+    return said
+
+
+def _of_one_patient(found: Risks) -> list[str]:
+    what = "risk" if found.model.fitted_.labels else "prediction"
+    least, most = (f"{found.table['risk'].agg(end):.3g}" for end in ("min", "max"))
+    if least == most:
+        return [f"This patient's {what} is {least}."]
+    return [f"This patient's {what} runs from {least} to {most}, over {len(found.table):,} rows."]
+
+
+def _of_the_site(found: Risks, target: Cohort) -> list[str]:
+    fitted, adaptation, said = found.model.fitted_, found.model.adaptation_, []
+    if found.target is None:
+        means = np.average(found.table, axis=0, weights=patient_weights(target.patients))
+        said = [
+            "These patients average {:.3g} ({:.3g} to {:.3g}).".format(*means),
+            f"The model was adapted earlier, on {adaptation.rows:,} rows. For those:",
+        ]
+    return [*said, *describe(adaptation, fitted.labels is not None), *model_card.rests_on(fitted)]
