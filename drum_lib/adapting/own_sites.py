@@ -8,7 +8,7 @@ sums over grids.
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import ndtr, softmax
 
 from drum_lib.adapting.recalibration import (
     ENDS,
@@ -70,6 +70,9 @@ def _posterior(curves: list[tuple[Array, Array]]) -> tuple[Array, Array, Array]:
     sds, total = 8 * scale * roots**2, np.log(roots)
     for (shifts, fit), step in zip(curves, steps, strict=True):
         spread = np.hypot(sds, step / 2)[:, None]  # no narrower than the grid can follow
-        prior = -(((shifts - means[..., None]) / spread) ** 2) / 2 - np.log(spread)
-        total = total + logsumexp(fit + prior, axis=-1)
+        chances = np.exp(fit - fit.max())
+        given = [
+            np.exp(-(((shifts - mean) / spread) ** 2) / 2) / spread @ chances for mean in means
+        ]
+        total = total + np.log(np.maximum(given, 1e-300))
     return means, sds, softmax(total)

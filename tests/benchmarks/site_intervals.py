@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from drum_lib.adapting.level import Site
 from drum_lib.adapting.own_sites import own_spread
 from drum_lib.adapting.recalibration import patient_weights, shift_for_mean
-from drum_lib.adapting.spread import benchmark_spread
+from drum_lib.adapting.spread import benchmark_spread, chance_margin
 from drum_lib.inputs.outcomes import UNLIMITED
 
 COHORT = 800
@@ -47,7 +47,7 @@ def _holds(site, y, truth):
 
 
 def few_events(sites, patients, rate, between, rng):
-    """Whether the source's own sites give a margin that holds a large new site's shift."""
+    """Whether the source's own sites give an interval that holds the rate of a new site's cohort."""
     site = np.arange(sites).repeat(patients)
     scores, shifts = (
         rng.normal(logit(rate) - 0.25, 0.8, len(site)),
@@ -56,7 +56,10 @@ def few_events(sites, patients, rate, between, rng):
     y = 1.0 * (rng.random(len(site)) < expit(scores + shifts[site]))
     fitted = shift_for_mean(scores, (y.sum() + 0.5) / (len(y) + 1), True)  # as a fit would find
     margin = own_spread(scores + fitted, y, site, np.arange(len(y)), True).margin
-    return abs(shifts[-1] - fitted) < margin
+    new = rng.normal(logit(rate) - 0.25, 0.8, COHORT)
+    margin = np.hypot(margin, chance_margin(new + fitted, True, 1))
+    low, high = (expit(new + fitted + side * margin).mean() for side in (-1, 1))
+    return low < np.mean(rng.random(COHORT) < expit(new + shifts[-1])) < high
 
 
 CASES = {
