@@ -9,7 +9,7 @@ from drum_hospital.risks import FLAG, Risks, unused_a, unused_outcome
 from drum_lib import model_card
 from drum_lib.adapting.description import describe
 from drum_lib.adapting.recalibration import patient_weights
-from drum_lib.messages import TARGET_X
+from drum_lib.messages import TARGET_X, in_digits
 
 
 def lines(found: Risks, target: Cohort) -> list[str]:
@@ -33,7 +33,7 @@ def lines(found: Risks, target: Cohort) -> list[str]:
 
 def _of_one_patient(found: Risks) -> list[str]:
     what = "risk" if found.model.fitted_.labels else "prediction"
-    least, most = (f"{found.table['risk'].agg(end):.3g}" for end in ("min", "max"))
+    least, most = map(in_digits, found.table["risk"].agg(["min", "max"]))
     if least == most:
         return [f"This patient's {what} is {least}."]
     return [f"This patient's {what} runs from {least} to {most}, over {len(found.table):,} rows."]
@@ -44,7 +44,7 @@ def _of_the_site(found: Risks, target: Cohort) -> list[str]:
     if found.target is None:
         means = np.average(found.table, axis=0, weights=patient_weights(target.patients))
         said = [
-            "These patients average {:.3g} ({:.3g} to {:.3g}).".format(*means),
+            "These patients average {} ({} to {}).".format(*map(in_digits, means)),
             f"The model was adapted earlier, on {adaptation.rows:,} rows. For those:",
         ]
     return [*said, *describe(adaptation, fitted.labels is not None), *model_card.rests_on(fitted)]

@@ -119,6 +119,17 @@ class OutOfReach(InputError):
     """No law of A that the model allows has the `target_mean`, or the `a_means`, that was given."""
 
 
+def in_digits(value: float, digits: int = 3) -> str:
+    """Write a number to some significant digits, and a large one in full.
+
+    Examples
+    --------
+    >>> in_digits(0.12345), in_digits(3365.1)
+    ('0.123', '3,365')
+    """
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+
+
 def parts_of(error: BaseException) -> tuple[Part, ...]:
     """Return the parts of any exception, to build a longer message on."""
     return error.parts if isinstance(error, Message) else (str(error),)

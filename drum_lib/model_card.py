@@ -8,6 +8,7 @@ import pandas as pd
 from drum_lib.fitted import Fitted
 from drum_lib.inputs.codings import RARE
 from drum_lib.inputs.columns import Column
+from drum_lib.messages import in_digits
 
 MOST_LEVELS = 12  # that are listed for one column
 
@@ -52,7 +53,7 @@ def learnt_from(fitted: Fitted) -> str:
     if origin.mean is None:
         return f"{size}, too few of whom differ in outcome for a summary to hide them"
     if origin.events is None:
-        return f"{size}, with a mean outcome of {_number(origin.mean)}"
+        return f"{size}, with a mean outcome of {in_digits(origin.mean, 4)}"
     of_rows = " over the rows" if rows != origin.patients else ""
     return f"{size}, of whom {origin.events:,} had the event (a rate of {origin.mean:.3g}{of_rows})"
 
@@ -62,7 +63,7 @@ def rests_on(fitted: Fitted) -> list[str]:
     origin, found = fitted.origin, fitted.adaptation
     if origin is None or origin.mean is None or (found and (found.labelled or found.mean_given)):
         return []
-    what, level = "predictions", f"mean outcome, {_number(origin.mean)}"
+    what, level = "predictions", f"mean outcome, {in_digits(origin.mean, 4)}"
     if fitted.labels:
         what, level = "risks", f"rate, {origin.mean:.3g}"
     return [
@@ -92,7 +93,7 @@ def _values(column: Column) -> str:
         return ", ".join(listed[:MOST_LEVELS]) + more
     if column.coding:
         return ", ".join(map(str, column.coding))
-    return f"about {_number(column.low)} to {_number(column.high)}, median {_number(column.fill)}"
+    return f"about {in_digits(column.low, 4)} to {in_digits(column.high, 4)}, median {in_digits(column.fill, 4)}"
 
 
 def _worst_case(fitted: Fitted) -> list[str]:
@@ -102,13 +103,9 @@ def _worst_case(fitted: Fitted) -> list[str]:
     correction = "without" if model.correction is None else "with"
     return [
         f"It is the worst case for one target, at a radius of {model.delta:.3g} and toward "
-        f"{_number(fitted.reference)}, {correction} the bias correction."
+        f"{in_digits(fitted.reference, 4)}, {correction} the bias correction."
     ]
 
 
 def _with_units(name: object, units: str) -> str:
     return f"{name} ({units})" if units else str(name)
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}"

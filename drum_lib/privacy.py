@@ -44,8 +44,8 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
     groups and a fourth, the mean could be solved for those left over. The median is then the mean,
     and an end is twice the typical distance away.
 
-    Where some of the nearest are equal, as at a ceiling, their value can be guessed and the mean
-    solved for the others. Such an end is rounded inward, to a quarter of an SD from the mean.
+    An end that a few patients share may be a known ceiling, and a mean that took it in could be
+    solved for the others. So the nearest patients with other values are taken.
     """
     median, commonest = float(np.median(x)), _commonest(x)
     few = unusual_patients(x, patients) < 4 * least
@@ -59,6 +59,8 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
             return point
         if few:
             return otherwise
+        if point != median and _count(patients[x == point]) > 1:
+            distance = np.where(x == point, np.inf, distance)
         nearest = _nearest(x, distance, patients, least)
         # A mean that takes in a value which others can guess could be solved for the rest.
         if commonest in nearest and shared(commonest):
@@ -67,12 +69,7 @@ def landmarks(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> list[f
             return float(nearest.mean())
         if median in nearest:
             return middle
-        if piles := [value for value in nearest if shared(value)]:
-            return float(piles[0])
-        if len(np.unique(nearest)) == len(nearest):
-            return float(nearest.mean())
-        step = x.std() / 4
-        return float(x.mean() + step * np.trunc((nearest.mean() - x.mean()) / step))
+        return float(next(filter(shared, nearest), nearest.mean()))
 
     middle = blurred(median, float(x.mean()))
     away = x[x != middle] - middle

@@ -36,7 +36,7 @@ from drum_lib.nets.energy import Space
 from drum_lib.nets.seeded_run import History, SeededRun
 from drum_lib.privacy import can_summarise
 from drum_lib.recipes import Recipe
-from drum_lib.stages.conditional import find_exclusions
+from drum_lib.stages.exclusions import find_exclusions
 from drum_lib.stages.known_mean import match_mean
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes

@@ -1,17 +1,18 @@
 """An adaptation in plain lines: what was assumed, the answer, and what would narrow it."""
 
 from drum_lib.fitted import Adaptation
+from drum_lib.messages import in_digits
 
 
 def describe(found: Adaptation, binary: bool) -> list[str]:
     """Return three or four lines, of which the first is the answer."""
     mean, outcome = ("risk", "rate") if binary else ("prediction", "mean outcome")
-    low, high = found.interval
-    answer = f"The mean {mean} is {found.mean:.3g}"
+    low, high = map(in_digits, found.interval)
+    answer = f"The mean {mean} is {in_digits(found.mean)}"
     if found.mean_given and not found.denominator:
         answer += f", which is the {outcome} given, so the interval has no width."
     else:
-        answer += f". A 90% interval for the site's {outcome} runs from {low:.3g} to {high:.3g}."
+        answer += f". A 90% interval for the site's {outcome} runs from {low} to {high}."
     return [answer, _assumed(found, outcome), *_of_a(found, outcome), *_basis(found, outcome)]
 
 
@@ -43,7 +44,7 @@ def _of_a(found: Adaptation, outcome: str) -> list[str]:
         return []
     line = (
         f"A's means imply a gap of {found.tilt.gap:.2g}, and take the expected {outcome} from "
-        f"{found.mean_from_x:.3g} to {found.mean_from_a:.3g}."
+        f"{in_digits(found.mean_from_x)} to {in_digits(found.mean_from_a)}."
     )
     if found.explained is not None:
         line += f" That is {found.explained:.0%} of the way to the given one; DRUM assumes 100%."

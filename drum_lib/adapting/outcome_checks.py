@@ -18,7 +18,7 @@ from drum_lib.adapting.recalibration import (
     shift_for_mean,
     variance,
 )
-from drum_lib.messages import Argument, InputError, Part, Place, warn_of_data
+from drum_lib.messages import Argument, InputError, Part, Place, in_digits, warn_of_data
 from drum_lib.privacy import can_summarise
 
 SURE = 3.5  # standard errors: chance goes so far, to either side, about once in 2,000 times
@@ -53,7 +53,7 @@ def check_trend(scores: Array, y: Array, weights: Array, binary: bool, where: Pl
             f" runs against the {what}: it is lower where the model expects it to be higher. "
             "It may be coded the other way round. Recode it as at the source, or leave it out.",
         )
-    if slope < min(FLAT, 3 * error, 1 - SURE * error):
+    if slope < min(FLAT, 2 * error, 1 - SURE * error):
         warn_of_data(
             where,
             f" does not follow the {what}. The outcomes may be out of line with their rows, as "
@@ -104,8 +104,10 @@ def check_blanks(
         figures += " than predicted"
         if all(can_summarise(y[part], patients[part]) for part in (marks, ~marks)):
             told, seen = (np.average(v[marks], weights=weights[marks]) for v in (predicted, y))
-            figures = f"Those patients get {told:.3g} on average, and their outcomes average "
-            figures += f"{seen:.3g}"
+            figures = (
+                f"Those patients get {in_digits(told)} on average, and their outcomes average "
+            )
+            figures += f"{in_digits(seen)}"
         warn_of_data(
             place,
             f" has blanks that mean something. {figures}. If a blank stands for a value, such as "

@@ -154,22 +154,24 @@ class Column:
     def is_wild(self, x: NDArray[np.float64]) -> NDArray[np.bool_]:
         return np.maximum(self.low - x, x - self.high) > self.reach
 
-    def is_far(self, x: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def is_far(self, x: NDArray[np.float64], own: bool = False) -> NDArray[np.bool_]:
         """Mark the numbers that lie well beyond all that a source like this one could have held.
 
-        Each side allows half of its own length again, and up to four times it in a long tail.
+        Each side allows half of its own length again, and up to four times it in a long tail. The
+        source's `own` extremes lie beyond its blurred ends, so they are allowed all of that.
         """
         below, above = self.fill - self.low, self.high - self.fill
 
         def margin(side: float, other: float) -> float:
+            if own:
+                return max(side + other, 4 * side)
             lopsided = min(side / other, 8) if other > 0 else 8
             return max(self.sd, side / 2 * max(lopsided, 1))
 
-        least = min(self.low - margin(below, above), self.mean - FAR_SD * self.sd)
-        most = max(self.high + margin(above, below), self.mean + FAR_SD * self.sd)
-        if self.low > 0:  # A quantity that is always positive has little room below.
+        least, most = self.low - margin(below, above), self.high + margin(above, below)
+        if self.low > 0 and not own:  # A quantity that is always positive has little room below.
             least = max(least, min(self.low / 2, self.low - self.sd))
-        return (x < least) | (x > most)
+        return ((x < least) | (x > most)) & (np.abs(x - self.mean) > FAR_SD * self.sd)
 
     def is_outside(self, values: pd.Series, where: Where) -> NDArray[np.bool_]:
         """Mark the values unlike any at the source: far numbers, and categories that it lacked."""
@@ -208,7 +210,7 @@ class Column:
         """Read the numbers, with the source's median for blanks and wild values."""
         x = numbers(values, where)
         usual = ~np.isnan(x) & ~warn_of_codes(x, where)
-        wild = self.is_wild(x)
+        wild, own = self.is_wild(x), Place.of(where).site == "source"
         if self._in_other_units(x[usual]):
             side = "above" if x[usual].mean() > self.mean else "below"
             warn_of_data(
@@ -218,7 +220,7 @@ class Column:
             )
         elif screening.has_two_clusters(x[usual & ~wild]):
             warn_of_data(where, " has two clusters far apart, as °F among °C. Check its units.")
-        elif (far := usual & self.is_far(x) & ~wild).any():
+        elif (far := usual & self.is_far(x, own) & ~wild).any():
             warn_of_data(
                 where,
                 f" is far outside the source's range at {name_rows(values, far)}. The source's "

@@ -9,12 +9,10 @@ where the outputs are jointly normal.
 import torch
 from torch import Tensor
 
+from drum_lib.stages.exclusions import draw_in_turn
 from drum_lib.stages.generator import Generator, draw_categories
 
 RIDGE = 0.01  # of each measured number's variance: it steadies the regression
-RULED_OUT = 30.0  # what an impossible combination loses, in log weight
-LEAST_EXPECTED = 5  # patients that chance would give a combination, for its absence to count
-MOST_EXCLUSIONS = 200
 
 
 def conditional_draws(
@@ -25,27 +23,25 @@ def conditional_draws(
     `measured`, (n, d_A), is NaN where a row has no value. Every row gets the same `noise`, of shape
     (L, width). `exclusions` is from `find_exclusions`.
     """
-    known, values = ~measured.isnan(), measured.nan_to_num()
+    known, values, space = ~measured.isnan(), measured.nan_to_num(), generator.space
     outputs = generator.outputs(x, noise[:, None].expand(-1, len(x), -1))
-    count = outputs.shape[-1] - sum(generator.space.levels)
+    count = outputs.shape[-1] - sum(space.levels)
     if count:
         outputs = _given_numbers(outputs, values[:, :count], known[:, :count], generator.bounds)
     a, log_weights = outputs[..., :count], outputs.new_zeros(outputs.shape[:-1])
     if generator.bounds is not None:
         a = a.clamp(*generator.bounds)
-    if generator.space.levels:
+    if space.levels:
         logits, seen = outputs[..., count:], values[:, count:]
-        log_weights = _log_chance(logits, seen, generator.space.levels)
+        normal = noise[:, None, generator.latent :]
+        log_chances = _log_softmax(logits, space.levels)
+        log_weights = (log_chances * seen).sum(-1)
+        drawn = torch.where(known[:, count:], seen, draw_categories(logits, normal, space)[0])
         if exclusions is not None:
-            lacks_one = (seen @ exclusions.T == exclusions.sum(1) - 1).float()
-            logits = logits - RULED_OUT * (lacks_one @ exclusions)
-        drawn = draw_categories(logits, noise[:, None, generator.latent :], generator.space)[0]
+            chances = log_chances.exp()
+            drawn = draw_in_turn(drawn, chances, known[:, count:], normal, space, exclusions)
         a = torch.cat([a, drawn], dim=-1)
-    a = torch.where(known, values, a)
-    if exclusions is not None:
-        broken = (a[..., count:] @ exclusions.T == exclusions.sum(1)).sum(-1)
-        log_weights = log_weights - RULED_OUT * broken * known.any(1)
-    return a, log_weights * ~known.all(1)
+    return torch.where(known, values, a), log_weights * ~known.all(1)
 
 
 def _given_numbers(outputs: Tensor, values: Tensor, known: Tensor, bounds: Tensor | None) -> Tensor:
@@ -66,37 +62,7 @@ def _given_numbers(outputs: Tensor, values: Tensor, known: Tensor, bounds: Tenso
     return (by_row + misses @ slopes).transpose(0, 1)
 
 
-def _log_chance(logits: Tensor, seen: Tensor, levels: tuple[int, ...]) -> Tensor:
-    """Return the log chance of the one-hot categories `seen`, (n, k), under each draw's logits."""
+def _log_softmax(logits: Tensor, levels: tuple[int, ...]) -> Tensor:
+    """Normalise each column's logits. Torch is slow along a short last axis, so it is moved."""
     blocks = logits.movedim(-1, 0).contiguous().split(levels)
-    return (torch.cat([block.log_softmax(0) for block in blocks]) * seen.T[:, None]).sum(0)
-
-
-def find_exclusions(categories: Tensor, levels: tuple[int, ...], patients: int) -> Tensor | None:
-    """Find the categories that never occur together, in the source's one-hot rows, (n, k).
-
-    Each row of the result marks one such set. It is a pair, or the "no" of each flag in a group
-    where every patient has just one "yes".
-    """
-    column = torch.repeat_interleave(torch.tensor(levels)).to(categories.device)
-    shares = categories.mean(0)
-    expected = patients * shares[:, None] * shares
-    apart = (categories.T @ categories == 0) & (column[:, None] != column)
-    pairs = (apart & (expected >= LEAST_EXPECTED)).triu().nonzero()
-    strongest = expected[pairs[:, 0], pairs[:, 1]].argsort(descending=True, stable=True)
-    sets = pairs[strongest][:MOST_EXCLUSIONS].tolist()
-
-    starts = [sum(levels[:number]) for number, count in enumerate(levels) if count == 2]
-    opposite = {start + side: start + 1 - side for start in starts for side in (0, 1)}
-    for first in opposite:
-        group = [first]
-        for other in opposite:
-            if apart[other, group].all():
-                group.append(other)
-        none = sorted(opposite[flag] for flag in group)
-        if len(group) > 2 and categories[:, group].sum(1).all() and none not in sets:
-            sets.append(none)
-    marks = categories.new_zeros(len(sets), len(column))
-    for row, members in zip(marks, sets, strict=True):
-        row[members] = 1
-    return marks if sets else None
+    return torch.cat([block.log_softmax(0) for block in blocks]).movedim(0, -1)

@@ -5,8 +5,9 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
+from drum_lib.adapting.own_sites import own_spread
 from drum_lib.adapting.recalibration import fit_to_outcomes, shift_for_mean
-from drum_lib.adapting.spread import chance_margin, own_spread
+from drum_lib.adapting.spread import chance_margin
 
 
 @pytest.mark.parametrize("binary", [True, False])

@@ -34,4 +34,5 @@ def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
     parameters = [(name, str(value)) for name, value in SHORTER.get(source.stem, {}).items()]
     done = execute_chapter(source, tmp_path, parameters)
     outputs = [output for cell in done.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    shown = [output.get("data", {}) for output in outputs]
+    assert any("image/png" in data or "<img" in data.get("text/html", "") for data in shown)

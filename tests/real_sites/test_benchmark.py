@@ -64,6 +64,7 @@ def test_a_killed_run_resumes_and_a_part_replaces_only_itself(tmp_path, monkeypa
         return {"scores": [{"table": name, "seed": seed, "site": "007", "call": len(calls)}]}
 
     monkeypatch.setattr(command, "compute", compute)
+    monkeypatch.setattr(command, "measured_cases", lambda name, seed: {})
     flags = ["--out", str(tmp_path), "--tables", "Wilms", "--jobs", "1", "--seeds"]
     with pytest.raises(SystemExit, match="resumes"):
         command.main([*flags, "0", "1"])

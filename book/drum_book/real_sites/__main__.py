@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drum_book.real_sites.benchmark import compute
 from drum_book.real_sites.catalogue import TABLES
+from drum_book.real_sites.measured import measured_cases
 from drum_book.real_sites.side_studies import SEED, side_studies
 from drum_book.real_sites.summary import read_results
 from drum_book.resuming import at_least, backend, merge_into, run_resumably, study_command
@@ -18,10 +19,12 @@ _Cell = tuple[str, int]  # a table and a seed
 
 
 def _numbered(cells: dict[int, _Cell]) -> dict[int, Tables]:
-    return {
-        index: compute(name, seed) | (side_studies(name) if seed == SEED else {})
-        for index, (name, seed) in cells.items()
-    }
+    return {index: _all_of(*cell) for index, cell in cells.items()}
+
+
+def _all_of(name: str, seed: int) -> Tables:
+    once = side_studies(name) if seed == SEED else {}
+    return compute(name, seed) | measured_cases(name, seed) | once
 
 
 def _checkpoint(folder: Path, cell: _Cell) -> Path:
