@@ -46,7 +46,7 @@ class Risks:
         assert self.target is not None
         try:
             with warnings.catch_warnings(action="ignore", category=DRUMWarning):
-                _adapt(self.target, self.options, y)
+                self.target.adapt(y=y)
         except Reversed as error:
             warn_of_data(*error.parts)
 

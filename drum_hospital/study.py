@@ -105,7 +105,7 @@ class Study:
         scored = Scored.where_known(y, pd.DataFrame(own).join(self.rivals), patients, self.binary)
         average = held_out(lambda seen: seen.groupby(patients).mean().mean(), y, folds)
         if self.model.adaptation_.case_control and (rate := self.options.target_mean):
-            scored, average = scored.at_rate(rate), pd.Series(rate, y.index)
+            scored, average = scored.at_rate(rate, moving=BEFORE), pd.Series(rate, y.index)
         scores = scored.scores(self.options.n_resamples, self.options.seed, against=BEFORE)
         return Validation(scored, scores, average[scored.y.index])
 

@@ -93,7 +93,8 @@ def _values(column: Column) -> str:
         return ", ".join(listed[:MOST_LEVELS]) + more
     if column.coding:
         return ", ".join(map(str, column.coding))
-    return f"about {in_digits(column.low, 4)} to {in_digits(column.high, 4)}, median {in_digits(column.fill, 4)}"
+    low, median, high = (in_digits(value, 4) for value in (column.low, column.fill, column.high))
+    return f"about {low} to {high}, median {median}"
 
 
 def _worst_case(fitted: Fitted) -> list[str]:

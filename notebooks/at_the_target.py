@@ -26,10 +26,12 @@ from drum_book.pages import parameters as check
 from drum_book.pages.notebook import say, show_figure, show_table, start
 from drum_book.pages.style import color
 from drum_book.real_sites.recalibration import move_to, recalibrate
+from drum_book.theory.narrowing import narrowing, plot_narrowing
 from drum_book.theory.two_clinics import true_risk, two_clinics
 from drum_hospital.scoring.linear import predict_linear
 from drum_lib import DRUMClassifier, load
 from drum_lib.adapting import recalibration, spread
+from drum_lib.inputs.sites import LEAST_SITE_PATIENTS
 from drum_lib.radius import worst_case_at_target
 
 start()
@@ -98,7 +100,8 @@ print(model.describe())
 #
 # **Some outcomes** refit the intercept and the slope. With few of them the model hardly moves, and with
 # many they take over. They must be a fair sample: the first patients of the year will do, and those who
-# came back to the clinic will not.
+# came back to the clinic will not. `adapt` [tests them first](../book/tables.md#tables-outcomes). If a
+# patient can have several rows, give `groups`, so that each patient counts once.
 #
 # **The event rate** moves the intercept. Give its `denominator` too, the number of patients that it was
 # counted on. Without that, the rate is taken to be exact.
@@ -207,6 +210,100 @@ say(
 )
 
 # %% [markdown]
+# <a id="at-the-target-measured"></a>
+#
+# ## When some patients do have some of A
+#
+# Few targets lack all of $A$. One test may be routine there, and another new since last year. Give `adapt`
+# any of the columns, blank where a patient has no value, and give them again when you predict.
+#
+# A risk is then the average over the values that $A$ could still take, given $X$ and what was measured. With
+# nothing measured, that is the risk from before. With everything measured, it is the source's full model.
+
+# %%
+measured = target.A.mask(np.random.default_rng(seed).random(target.A.shape) < 0.5)
+with_tests = model.adapt(target.X, A=measured)
+risks = with_tests.predict_mean(target.X, A=measured)
+
+worth = as_sent.rank_a(target.X)  # which test would gain most?
+
+# %% tags=["hide-input"]
+fully_known = model.predict_given(target.X, target.A)
+brier = {
+    name: np.mean((each - target.y) ** 2)
+    for name, each in {
+        "One risk for all": one_risk,
+        "No tests": as_sent.predict_mean(target.X),
+        "No tests, but the rate": local["The rate"].predict_mean(target.X),
+        "Half of the results": risks,
+        "All of the results": fully_known,
+    }.items()
+}
+caption = "The Brier score against the target's outcomes. Lower is better."
+show_table(pd.Series(brier, name="Brier score"), caption, synthetic=True, tolerance=0.01)
+assert brier["All of the results"] < brier["Half of the results"] < brier["No tests"]
+beats_rate = brier["Half of the results"] < brier["No tests, but the rate"]
+say(
+    f"Half of the results lower the error by {1 - brier['Half of the results'] / brier['No tests']:.0%}, "
+    f"which is {'more' if beats_rate else 'less'} than the rate does here. A rate moves every risk "
+    "alike, where a result tells one patient from another. "
+    "[Real sites](real_sites.ipynb#real-sites-measured) sets this against regression.",
+    tolerance=0.03,
+    markup=True,
+)
+
+# %% [markdown]
+# Follow one patient as their results come in, in the order that `rank_a` puts the tests. At first their
+# risk could turn out to be almost anything. Each result rules some of that out, also for the tests still
+# to come, since the tests go together.
+
+# %% tags=["hide-input"]
+patient = np.argsort(fully_known)[int(0.95 * len(fully_known))]  # one of the sicker ones
+X, results = target.X.iloc[[patient]], target.A.iloc[[patient]]
+steps = narrowing(as_sent, X, results[worth.index])
+show_figure(
+    plot_narrowing(steps),
+    "One patient's risk as the results come in. A bar holds nine in ten of the risks that the "
+    "missing results could still give.",
+    "A patient's risk with no result, and after each test. Its range shrinks to a point.",
+    synthetic=True,
+    label="at-the-target-narrowing",
+)
+assert steps["high"].iloc[-1] - steps["low"].iloc[-1] < 0.02 < np.ptp(steps.iloc[0])
+
+# %% [markdown]
+# **A blank is taken to say nothing.** That fails if a test is ordered only for the sickest. Those without it
+# are then healthier than the model assumes, and their risks are too high.
+
+# %% tags=["hide-input"]
+orders = {
+    "A random third": np.random.default_rng(seed).permutation(len(target.A)),
+    "The sickest third": np.argsort(np.argsort(-fully_known)),
+}
+untested = {}
+for name, place in orders.items():
+    lacks = place >= len(place) // 3
+    predicted = local["The rate"].predict_mean(target.X[lacks])
+    untested[name] = {"Their mean risk": predicted.mean(), "Their rate": target.y[lacks].mean()}
+untested = pd.DataFrame(untested).T.rename_axis("Who is tested")
+caption = "The patients who were not tested, under a model that knows the site's rate."
+show_table(untested, caption, synthetic=True, tolerance=0.01)
+excess = untested["Their mean risk"] - untested["Their rate"]
+assert excess["The sickest third"] > abs(excess["A random third"])
+
+# %% [markdown]
+# Given outcomes, `adapt` warns of such a column. The cure is a column of $X$, at both sites, that says
+# whether the test was ordered.
+#
+# <details><summary>How the draws use a result</summary>
+#
+# The generator gives each patient some draws of $A$. A measured number moves the other columns' draws along
+# their regression on it. A measured category gives more weight to the draws that made it likely. Both steps
+# are exact if the generator's outputs are jointly normal. The draws stay within the source's range, and keep
+# to flags that excluded one another there.
+#
+# </details>
+#
 # <a id="at-the-target-interval"></a>
 #
 # ## The interval
@@ -251,10 +348,10 @@ say(
 # %% tags=["remove-input"]
 say(
     f"**If the source gives `site`**, and has at least {spread.LEAST_SITES} hospitals of "
-    f"{spread.LEAST_SITE_PATIENTS} patients each, the interval comes from them. Each one's shift "
-    "from the model is measured in log odds, and the shifts are pooled with random effects, by "
-    "Paule and Mandel's rule. The margin is that of a *t* prediction interval for a new site, with "
-    "two degrees of freedom fewer than sites.",
+    f"{LEAST_SITE_PATIENTS} patients each, the interval comes from them. Each one's shift "
+    "from the model is measured in log odds, by its whole likelihood, which matters where events "
+    "are few. The shifts are taken to be normal, with flat priors on their mean and SD, and the "
+    "margin holds nine in ten of the new sites that this predicts.",
     markup=True,
 )
 say(
@@ -267,7 +364,10 @@ say(
 say(
     "**Outcomes** take that margin as a prior with heavy tails, so that they can overrule it: a *t* "
     f"with {recalibration.TAILS} degrees of freedom. The slope's prior is normal, with mean 1 and "
-    f"SD {recalibration.SLOPE_SD:g}.",
+    f"SD {recalibration.SLOPE_SD:g}. A sample of a skewed outcome, such as a cost, often misses its "
+    "tail. So its noise is pooled with the source's where that is larger, and the interval is "
+    "stretched toward the tail. "
+    "[Simulations](../book/tables.md#tables-site-intervals) test these hard cases.",
     markup=True,
 )
 say(
@@ -346,12 +446,13 @@ say(
 # drum-predict source.drum target.csv --a-means lactate=3.1 rhythm:VF=0.2 \
 #     --target-mean 0.04 --denominator 850 --outcome died --out risks.csv --save ours.drum
 #
-# # Later, for one new patient
-# drum-predict ours.drum patient.csv
+# # Later, for one new patient, with whatever of A they have
+# drum-predict ours.drum patient.csv --use-a
 # ```
 #
-# `risks.csv` has the identifier, `risk`, `risk_low` and `risk_high`. The model remembers the source's
-# `--blank` and `--text`.
+# `risks.csv` has the identifier, `risk`, `risk_low` and `risk_high`. A column `check` appears if a row has a
+# value unlike any at the source. The model remembers the source's `--blank` and `--text`, and `--save` adds
+# the target's `--blank`. `drum-report` takes `--use-a` too, and says which column of $A$ is worth collecting.
 #
 # A target's outcomes are used only if you name them with `--outcome`. Do not then score `risks.csv` on
 # those same patients. Use `drum-report`, which scores each patient with a model that has not seen their

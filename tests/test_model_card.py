@@ -1,5 +1,6 @@
 """A model says what it is, from its file alone, and no more than the privacy rule allows."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,9 @@ def sent(quick, cohorts, tmp_path):
 def test_a_file_names_its_outcome_patients_and_columns(sent, cohorts):
     cohorts["X"].attrs["units"] = {"age": "years"}
     model, events = sent(DRUMClassifier, cohorts["y"]), cohorts["y"].eq("yes").sum()
-    assert model.fitted_.origin == Origin("died", "", 200, events, events / 200)
+    assert replace(model.fitted_.origin, unexplained=None) == Origin(
+        "died", "", 200, events, events / 200
+    )
     lines = model.describe().splitlines()
     assert lines[0] == "The model predicts the risk that died is yes."
     assert f"200 patients, of whom {events} had the event" in lines[1]
@@ -51,7 +54,7 @@ def test_nothing_is_said_of_fewer_than_five_patients(sent, cohorts):
     cohorts["X"].loc[0, "age"], cohorts["A"].loc[:1, "grade"] = 117.0, "unheard of"
     died = pd.Series(np.arange(200) < 8, name="died")  # eight rows, of four patients
     model = sent(DRUMClassifier, died, groups=np.arange(200) // 2)
-    assert model.fitted_.origin == Origin("died", "", 100, None, None)
+    assert replace(model.fitted_.origin, unexplained=None) == Origin("died", "", 100, None, None)
     assert model.fitted_.outcome_sd is None  # which would give the rate
     assert "117" not in model.describe() and "unheard" not in model.describe()
 

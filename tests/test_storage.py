@@ -1,4 +1,6 @@
+import hashlib
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -111,3 +113,39 @@ def test_a_version_2_file_still_opens():
     with pytest.warns(UserWarning):
         found = load(FIXTURES / "converged_v2.drum").predict_mean(expected.drop(columns="risk"))
     np.testing.assert_allclose(found, expected["risk"], 1e-4)
+
+
+def test_the_same_fit_gives_the_same_bytes_and_valid_json(quick, cohorts, tmp_path):
+    contents = set()
+    for _ in range(4):
+        estimator = DRUMClassifier(recipe=quick("converged"), random_state=0)
+        estimator.fit_source(cohorts["X"], cohorts["y"], A=cohorts["A"]).save(tmp_path / "m")
+        contents.add((tmp_path / "m").read_bytes())
+    assert len(contents) == 1
+    with safetensors.safe_open(tmp_path / "m", "pt") as file:
+        json.loads(file.metadata()["model"], parse_constant=pytest.fail)
+    assert np.isnan(load(tmp_path / "m").objective_)
+
+
+@pytest.mark.parametrize(
+    ("field", "huge"),
+    [
+        (r'"smooth": (true|false), "weights"', '"smooth": 4000000000, "weights"'),
+        (r'"sizes": \{"tuple": \[\d+, \d+', '"sizes": {"tuple": [90000, 90000'),
+        (r'"sizes": \{"tuple": \[\d+, \d+', '"sizes": {"tuple": [4000000000, "a"'),
+        (r'"latent": \d+', '"latent": 4000000000'),
+        (r'"levels": \{"tuple": \[\d+', '"levels": {"tuple": [4000000000'),
+        (r'"draws": \d+', '"draws": 4000000000'),
+    ],
+)
+def test_a_file_that_declares_more_than_it_holds_is_refused_at_once(saved, field, huge):
+    with safetensors.safe_open(saved, "pt") as file:
+        header = file.metadata()
+    tensors = safetensors.torch.load(saved.read_bytes())
+    header["model"], edits = re.subn(field, huge, header["model"])
+    weights = b"".join(tensors[name].numpy().tobytes() for name in sorted(tensors))
+    header["sha256"] = hashlib.sha256(header["model"].encode() + weights).hexdigest()
+    saved.write_bytes(safetensors.torch.save(tensors, header))
+    with pytest.raises(ValueError, match="damaged") as refused:
+        load(saved)
+    assert edits and "checksum" not in str(refused.value)

@@ -34,7 +34,9 @@ def test_a_file_alone_gives_what_a_whole_fit_does(sites, tmp_path):
     assert list(found) == ["prediction", "low", "high"] and found.index.equals(X_target.index)
     moved = found.sub(sent.predict_mean(X_target), axis=0)
     assert moved["prediction"].mean() < -0.03 and moved["high"].mean() > 0.03
-    assert ((found - expected) ** 2).mean().max() ** 0.5 < 0.005
+    # The file averages over other draws than the fit, so each is set against its own start.
+    expected = expected.sub(source.solve(X_target, delta=0).predict_mean(X_target), axis=0)
+    assert ((moved - expected) ** 2).mean().max() ** 0.5 < 0.005
 
     # Neither a fit's worst case nor an adaptation leaves a trace.
     again = worst_case_at_target(whole.adapt(X_target, target_mean=0.3), X_target, DELTA)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
+from scipy.special import expit
 
 from drum_hospital.cohort import repeating
 from drum_hospital.scoring import metrics
 from drum_hospital.scoring.bootstrap import FEW_EVENTS, bootstrap, rarer_outcome
-from drum_lib.adapting.recalibration import patient_weights
+from drum_lib.adapting.recalibration import patient_weights, shift_for_mean, to_scores
 from drum_lib.privacy import can_summarise
 
 SCORES = {
@@ -47,10 +48,13 @@ class Scored:
         y, predictions = self.y[rows], self.predictions[rows]
         return replace(self, y=y, predictions=predictions, patients=self.patients[rows])
 
-    def at_rate(self, rate: float) -> "Scored":
-        """Weight the cases and the controls to an event rate."""
+    def at_rate(self, rate: float, moving: str) -> "Scored":
+        """Weight the cases and the controls to an event rate, and move one method's risks to it."""
         own = self.average(self.y)
-        return replace(self, case_weight=self.case_weight * rate / (1 - rate) * (1 - own) / own)
+        weighted = replace(self, case_weight=self.case_weight * rate / (1 - rate) * (1 - own) / own)
+        scores = to_scores(self.predictions[moving].to_numpy(), binary=True)
+        risks = expit(scores + shift_for_mean(scores, rate, True, weighted.weights))
+        return replace(weighted, predictions=self.predictions.assign(**{moving: risks}))
 
     @property
     def weights(self) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """`adapt`, on sources whose laws are known."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -136,12 +137,15 @@ def test_the_answer_is_the_same_every_time_in_any_order_and_from_a_file(model, t
     assert local.predict_mean(target[7:8]) == pytest.approx(local.predict_mean(target)[7])
 
 
-def test_a_worst_case_is_set_aside(quick, cohorts):
-    estimator, X = DRUMClassifier(0.3, recipe=quick("paper"), random_state=0), cohorts["X_target"]
-    fitted = estimator.fit(**cohorts)
-    still = estimator.fit_source(cohorts["X"], cohorts["y"], A=cohorts["A"]).solve(X, delta=0)
-    np.testing.assert_allclose(fitted.adapt(X).predict_mean(X), still.plug_in().predict_mean(X))
-    assert fitted.delta_ == 0.3 and fitted.adapt(X).delta_ == 0
+def test_a_worst_case_and_its_correction_are_set_aside(quick, cohorts):
+    estimator = DRUMClassifier(0.3, recipe=quick("converged"), random_state=0)
+    fitted, X = estimator.fit(**cohorts), cohorts["X_target"]
+    fitted.model_ = replace(fitted.model_, correction=replace(fitted.model_.correction, weight=0.5))
+    sent = estimator.fit_source(cohorts["X"], cohorts["y"], A=cohorts["A"]).model()
+    with pytest.warns(DRUMWarning, match="correction is set aside"):
+        local = fitted.adapt(X)
+    np.testing.assert_allclose(local.predict_mean(X), sent.predict_mean(X))
+    assert fitted.delta_ == 0.3 and local.delta_ == 0
 
 
 @pytest.mark.parametrize("name", sorted(FIXTURES.rglob("*.drum")), ids=lambda path: path.name)

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
+from drum_lib.adapting.level import Site
 from drum_lib.adapting.own_sites import own_spread
 from drum_lib.adapting.recalibration import fit_to_outcomes, shift_for_mean
 from drum_lib.adapting.spread import chance_margin
@@ -51,3 +53,34 @@ def test_the_sites_own_spread_holds_a_new_site(between, rows):
         margin = np.hypot(spread.margin, chance_margin(scores[new], True, 1.0))
         held.append(abs(shift_for_mean(scores[new], y[new].mean(), True)) < margin)
     assert 0.85 < np.mean(held) < 0.98
+
+
+def test_a_skewed_outcomes_interval_holds():
+    rng, held = np.random.default_rng(0), []
+    for _ in range(250):
+        mean = np.exp(0.5 * rng.normal(size=100))
+        y = mean * np.exp(1.5 * rng.normal(size=100) - 1.5**2 / 2)
+        site = Site(mean, np.arange(100), np.ones(100), False, (0, np.inf), 3.8, 3.7)
+        slope, ends = site.from_outcomes(y, 5.0)
+        low, _, high = (site.mean(slope * mean + end) for end in ends)
+        held.append(0 <= low < mean.mean() < high)
+    assert np.mean(held) >= 0.87
+
+
+def test_sites_with_few_events_give_a_margin_that_holds():
+    rng, site, held = np.random.default_rng(0), np.arange(30).repeat(30), []
+    for _ in range(60):
+        scores = rng.normal(-2.7, 0.8, len(site))
+        y = (rng.random(len(site)) < expit(scores + rng.normal(0, 0.8, 30)[site])) * 1.0
+        margin = own_spread(scores, y, site, np.arange(len(site)), True).margin
+        held.append(2 * stats.norm.cdf(margin / 0.8) - 1)
+    assert 0.87 < np.mean(held) < 0.95
+
+
+def test_large_sites_give_the_textbook_prediction_interval():
+    """With flat priors on the mean and the SD, a new site is Student's t on k - 2."""
+    shifts, site = np.linspace(-1, 1, 8), np.arange(8).repeat(2000)
+    y = shifts[site] + np.tile([-0.1, 0.1], 8000)
+    margin = own_spread(np.zeros(len(y)), y, site, np.arange(len(y)), False).margin
+    scale = np.sqrt((shifts**2).sum() / 6 * (1 + 1 / 8))
+    assert margin == pytest.approx(stats.t.ppf(0.95, 6) * scale, rel=0.02)

@@ -63,7 +63,7 @@ def test_a_target_runs_the_networks_once_and_predicts_as_the_adapted_model(sourc
         target = Target(model, X)
     adapted = [target.adapt(), target.adapt(target_mean=0.2, denominator=90)]
     found = [target.predict(each) for each in adapted]
-    assert passes == [198, 1]
+    assert passes == [200]
     for each, table in zip(adapted, found, strict=True):
         with pytest.warns(DataWarning):
             pd.testing.assert_frame_equal(table, each.predict_with_interval(X), atol=1e-6)

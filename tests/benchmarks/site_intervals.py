@@ -47,7 +47,7 @@ def _holds(site, y, truth):
 
 
 def few_events(sites, patients, rate, between, rng):
-    """Whether the source's own sites give an interval that holds the rate of a new site's cohort."""
+    """Whether the source's own sites give an interval that holds a new site's rate."""
     site = np.arange(sites).repeat(patients)
     scores, shifts = (
         rng.normal(logit(rate) - 0.25, 0.8, len(site)),

@@ -35,4 +35,6 @@ def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
     done = execute_chapter(source, tmp_path, parameters)
     outputs = [output for cell in done.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]
-    assert any("image/png" in data or "<img" in data.get("text/html", "") for data in shown)
+    assert any(
+        "image/png" in data or "data:image/svg" in data.get("text/html", "") for data in shown
+    )

@@ -166,3 +166,13 @@ def test_a_replaced_file_keeps_its_access_control_list_and_gains_none(tmp_path, 
         scratch.write_text("new")
     assert {name: os.getxattr(path, name) for name in os.listxattr(path)} == before
     assert path.read_text() == "new"
+
+
+@pytest.mark.parametrize("sharing", [2, 3, 4])
+def test_an_end_beside_a_ceiling_cannot_be_solved_for_one_patient(sharing):
+    """Whoever guesses the ceiling and subtracts it is still left with a mean of five."""
+    others = np.r_[np.linspace(60, 90, 95), 96.3]
+    x = np.r_[others, [100.0] * sharing]
+    assert landmarks(x, np.arange(len(x)), 5)[2] == pytest.approx(others[-5:].mean())
+    capped = np.r_[[70.0] * 20, np.linspace(40, 85, 90), [90.0] * 6, 103.0]
+    assert landmarks(capped, np.arange(len(capped)), 5)[2] == 90

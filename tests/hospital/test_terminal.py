@@ -10,12 +10,15 @@ import pytest
 from drum_hospital.commands import fit, report, terminal
 from drum_lib.messages import SOURCE_X, warn_of_data
 
+NO_MEMORY = "there is not enough memory. Use fewer rows or columns, or a larger machine."
+
 
 @pytest.mark.parametrize(
     ("failure", "reason"),
     [
         (ValueError("No."), "No."),
-        (MemoryError(), "there is not enough memory."),
+        (MemoryError(), NO_MEMORY),
+        (RuntimeError("DefaultCPUAllocator: can't allocate memory: you tried"), NO_MEMORY),
         (KeyboardInterrupt(), "stopped."),
     ],
 )

@@ -1,4 +1,9 @@
+import csv
+import os
 import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -43,3 +48,51 @@ def test_the_stand_in_is_known_by_its_content(tmp_path):
 def test_a_bad_reading_option_is_named(given):
     with pytest.raises(ValueError, match=f"`{next(iter(given))}`"):
         options.per_file(**given)
+
+
+AWKWARD = pd.DataFrame({"id": ["007", "a\r=1+1", "=2+2", "b\nc", "Zoë\x01"]})
+RISKS = pd.DataFrame({"risk": [0.1, 0.2, 0.3, 0.4]})
+
+
+def test_a_carriage_return_stays_in_its_cell(tmp_path):
+    writing.write_rows(tmp_path / "p.csv", AWKWARD, RISKS)
+    with (tmp_path / "p.csv").open(encoding="utf-8-sig", newline="") as file:
+        first = [row[0] for row in csv.reader(file)]
+    assert first == ["id", "007", "a\r=1+1", "'=2+2", "b\nc", "Zoë\x01"]
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("p.XLSX", partial(pd.read_excel, dtype={"id": str})),
+        ("p.parquet", pd.read_parquet),
+        ("p.tsv", partial(pd.read_csv, sep="\t", dtype={"id": str})),
+        ("p.csv.gz", partial(pd.read_csv, dtype={"id": str})),
+        ("p.2024", partial(pd.read_csv, dtype={"id": str})),
+    ],
+)
+def test_the_suffix_chooses_the_format(tmp_path, name, read):
+    writing.check_format(path := tmp_path / name)
+    writing.write_rows(path, AWKWARD, RISKS)
+    table = read(path)
+    assert table["id"][0] == "007" and table["id"][2].endswith("=2+2")
+    pd.testing.assert_series_equal(table["risk"], RISKS["risk"].reindex(range(5)))
+
+
+@pytest.mark.parametrize("name", ["p.xls", "p.dta", "p.json", "p.xlsx.gz", "p.zip"])
+def test_a_format_that_is_not_written_is_refused(tmp_path, name):
+    with pytest.raises(ValueError, match="format that its name says"):
+        writing.check_format(tmp_path / name)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such links and pipes")
+def test_a_link_or_a_pipe_is_written_through(tmp_path):
+    (link := tmp_path / "link.csv").symlink_to("real.csv")
+    os.mkfifo(pipe := tmp_path / "pipe.csv")
+    writing.check_outputs([link, pipe], [])
+    with ThreadPoolExecutor(1) as pool:
+        heard = pool.submit(pipe.read_bytes)
+        for path in (pipe, link):
+            writing.write_rows(path, AWKWARD[:1], RISKS[:1])
+    assert link.is_symlink() and pipe.is_fifo()
+    assert heard.result() == (tmp_path / "real.csv").read_bytes() == b"id,risk\n007,0.1\n"

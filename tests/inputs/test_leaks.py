@@ -22,7 +22,7 @@ COMA_SCORE = (11 - 4 * SEVERITY).round().clip(3, 15)
 
 
 def said(A, y=DIED, kind=DRUMClassifier, groups=None):
-    """Return the warnings of encoding a source. Nothing is trained."""
+    """Return the warnings of encoding and fitting a source."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         kind().fit_source(pd.DataFrame({"age": AGE}), y, A=pd.DataFrame(A), groups=groups)
     return [str(warning.message) for warning in caught]
@@ -43,7 +43,8 @@ def said(A, y=DIED, kind=DRUMClassifier, groups=None):
     ],
 )
 def test_a_leak_is_named(name, values):
-    (message,) = said({name: values})
+    message, *others = said({name: values})
+    assert len(others) == (name == "cause")  # whose blanks tell too
     assert message.startswith(f"A column {name!r} may give the outcome away")
 
 
@@ -60,7 +61,8 @@ def test_a_strong_honest_predictor_is_no_leak():
 def test_too_few_events_for_the_columns_are_counted_in_patients():
     (message,) = said({"severity": SEVERITY}, np.arange(1000) < 3)
     assert "too few events for its 2 columns: 3 patients" in message and "away" in message
-    (message,) = said(np.random.default_rng(1).normal(size=(1000, 100)))
+    message, of_privacy = said(np.random.default_rng(1).normal(size=(1000, 100)))
+    assert "1,000 patients for 101 columns" in of_privacy and "was in the source" in of_privacy
     assert f"101 columns: {DIED.sum()} patients" in message and "away" not in message
     forty_rows = np.arange(1000) < 40
     assert said({"severity": SEVERITY}, forty_rows) == []

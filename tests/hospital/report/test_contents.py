@@ -71,7 +71,7 @@ def words(blocks):
     )
 
 
-@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("outcome", "truth", "verdict", "evidence"),
     [
@@ -79,7 +79,7 @@ def words(blocks):
         ("died", {"shift": -2}, "Only as recalibrated", "times too high"),
         ("died", {"shift": 1}, "Only as recalibrated", "too low"),
         ("died", {"slope": 0}, "No: it does not tell", "no better than chance"),
-        ("died", {"slope": -1}, "No: it does not tell", "the wrong way round"),
+        ("died", {"slope": -0.2}, "No: it does not tell", "the wrong way round"),
         ("died", {"slope": 0.45}, "With caution", "ranks them weakly"),
         ("died", {"shift": -5.3}, "Not known yet: there are too few", "of 10 needed"),
         ("days", {}, "It passes", "less than that of the site's plain average"),
@@ -100,6 +100,46 @@ def test_risks_that_are_off_and_not_recalibrated_are_not_recommended(examine):
     said = words(answer.first_screen(with_a_source))
     assert said.startswith("Not as it is") and "Use the column" not in said
     assert "drum-predict model.drum b.csv --outcome died" in said
+
+
+def test_reversed_outcomes_recalibrate_nothing_but_can_be_scored(examine):
+    reversed_ = site(1000, 1, slope=-1)
+    with pytest.raises(ValueError, match="runs against the risks"):
+        examine(reversed_)
+    found = examine(site(1000, 1))
+    target = replace(found.target, y=found.target.y.map({"yes": "no", "no": "yes"}))
+    only_scored = replace(found, target=target, source=examine(site(300, 2)).target)
+    with pytest.warns(UserWarning, match="runs against the risks"):
+        assert "the wrong way round" in words(answer.first_screen(only_scored))
+
+
+@pytest.mark.parametrize("outcome", ["died", "days"])
+def test_the_scores_count_patients_and_not_rows(examine, outcome):
+    table = site(500, 1).assign(id=range(500))
+    thrice = table.loc[table.index.repeat(np.where(table["died"] == "yes", 3, 1))]
+    once, repeated = (examine(each, outcome, id_column="id") for each in (table, thrice))
+    np.testing.assert_allclose(
+        *(each.validation.scores["estimate"] for each in (once, repeated)), atol=1e-4
+    )
+    assert contents.sections(repeated)[contents.SCORES]
+
+
+@pytest.mark.filterwarnings("ignore:.*cases and controls")
+def test_cases_and_controls_are_scored_at_the_given_rate(examine):
+    table = site(5000, 1)
+    rate = table["died"].eq("yes").mean()
+    found = examine(table.groupby("died").head(600), target_mean=rate)
+    assert found.validation.of(BEFORE, "Observed / expected")[0] == pytest.approx(1, abs=0.01)
+    assert "weighted to the rate" in words(contents.sections(found)[contents.SCORES])
+
+
+def test_it_says_what_is_worth_measuring_and_what_is_not_used(examine):
+    table = site(500, 1)
+    without, using = (contents.sections(examine(table, use_a=use)) for use in (False, True))
+    assert words(without[contents.MEASURING]).startswith("Measuring lactate (mmol/L) would gain")
+    assert words(using[contents.MEASURING]).startswith("No further column")
+    assert "--use-a" in words(without[contents.ANSWER])
+    assert "--use-a" not in words(using[contents.ANSWER])
 
 
 def test_the_scores_are_those_of_models_that_did_not_see_the_outcome(examine, models):
