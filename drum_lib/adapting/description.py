@@ -40,7 +40,7 @@ def _assumed(found: Adaptation, outcome: str) -> str:
 
 
 def _of_a(found: Adaptation, outcome: str) -> list[str]:
-    if found.tilt is None:
+    if found.tilt is None or found.mean_from_a is None:
         return []
     line = (
         f"A's means imply a gap of {found.tilt.gap:.2g}, and take the expected {outcome} from "

@@ -43,9 +43,9 @@ def check_trend(scores: Array, y: Array, weights: Array, binary: bool, where: Pl
     expected = from_scores(scores + shift_for_mean(scores, mean, binary, weights), binary) - mean
     if (size := weights @ expected**2) <= 1e-12 * spread:
         return
-    slope = weights @ (expected * (y - mean)) / size
+    slope = float(weights @ (expected * (y - mean)) / size)
     # The larger of the plain and the robust standard error, were there no slope at all.
-    error = max(size * spread, weights @ (expected * (y - mean)) ** 2) ** 0.5 / size
+    error = float(np.sqrt(np.maximum(size * spread, weights @ (expected * (y - mean)) ** 2)) / size)
     what = "risks" if binary else "predictions"
     if slope < -SURE * error:
         raise Reversed(

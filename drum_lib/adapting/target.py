@@ -7,6 +7,7 @@ from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
+import torch
 
 from drum_lib.adapting import outcome_checks
 from drum_lib.adapting.a_means import read_a_means
@@ -64,12 +65,12 @@ class Target(Generic[SomeEstimator]):
         self._shared = X if used.all() else select_rows(X, used)
         x = converter.x(self._shared, TARGET_X)
         self._sd = fitted.outcome_sd or outcome_sd_of_old_file(fitted, x, run)
-        everyone = x.new_empty(len(X), x.shape[1])
-        everyone[used] = x
+        everyone, kept = x.new_empty(len(X), x.shape[1]), torch.from_numpy(used)
+        everyone[kept] = x
         if not used.all():  # A row with no values is a typical one.
-            everyone[~used] = converter.x(X[~used][:1], TARGET_X)
+            everyone[~kept] = converter.x(X[~used][:1], TARGET_X)
         everyone = with_measured(fitted, everyone, X, A)
-        self._rows = everyone if used.all() else everyone[used]
+        self._rows = everyone if used.all() else everyone[kept]
 
         tilt = self._tilt = (
             find_tilt(fitted, self._rows, self._weights, known, run) if known else None
