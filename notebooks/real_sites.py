@@ -76,14 +76,6 @@ say(
     markup=True,
 )
 
-if "converged" not in stored["sites"]:
-    say(
-        "The stored rows of our default worst case come from a search of 300 steps, which stops "
-        "short of [the one that the library runs](convergence.ipynb#convergence). A full search "
-        "can move the predictions further. Rows with no worst case of ours do not depend on it.",
-        markup=True,
-    )
-
 # %% [markdown]
 # ## The data
 #
@@ -313,8 +305,94 @@ say(
     "[an outcome model that has gone wrong](neyman_orthogonality.ipynb#neyman_orthogonality).",
     markup=True,
 )
-if "converged" in fits and fits["converged"].notna().all():
-    say(f"The search for the worst case converged in {count_of(fits['converged'])} default fits.")
+say(f"The search for the worst case converged in {count_of(fits['converged'])} default fits.")
+
+# %% [markdown]
+# <a id="real-sites-measured"></a>
+#
+# ## What if the target has some of A?
+#
+# Now we reveal a part of each target's $A$, and no outcome. The adapted model
+# [uses whatever each patient has](at_the_target.ipynb#at-the-target-measured), from its file alone. Its two
+# rivals need the source's rows. One refits regression on just the columns that a patient has. The other
+# fills the blanks by iterative imputation, and then uses a regression on all the columns.
+
+# %% tags=["remove-input"]
+measured = stored["measured"]
+halves_of_a = (summary.HALF_COLUMNS, summary.HALF_CELLS)
+thirds = (summary.AT_RANDOM, summary.SICKEST)
+with_a = {case: summary.scores_of(measured, case) for case in (*halves_of_a, *thirds)}
+two_rivals = [summary.REFITTED, summary.ITERATIVE]
+users = {ADAPT: "Adapting", summary.REFITTED: "Refitted", summary.ITERATIVE: "Imputed"}
+to_better = {case: each[ADAPT] / each[two_rivals].min(axis=1) for case, each in with_a.items()}
+a_table = pd.DataFrame({case: each[list(users)].apply(mean) for case, each in with_a.items()}).T
+a_table["Adapting over the better rival"] = [with_interval(each) for each in to_better.values()]
+a_table["At the worst site"] = [each.max() for each in to_better.values()]
+show_table(
+    a_table.rename(columns=users).rename_axis(index="The target has", columns=None),
+    "Mean squared error, as a ratio to that of regression with no A. The better rival is chosen "
+    "afresh at each site. Half of an odd number of columns is rounded up.",
+    synthetic=False,
+    label="real-sites-some-of-a",
+)
+
+half = with_a[summary.HALF_CELLS][ADAPT]
+half_rest = half.drop(index=half.groupby("table").mean().nsmallest(2).index, level="table")
+a_beats_rate = all(mean(with_a[case][ADAPT]) < mean(given_rate) for case in halves_of_a)
+say(
+    f"**Half of A is worth {'more' if a_beats_rate else 'no more'} than the rate.** With half of its "
+    f"cells, the adapted model's error is {in_words(mean(half))} plain regression's. Without the "
+    f"two tables that gain most, it is {in_words(mean(half_rest))}.",
+    markup=True,
+)
+behind = pd.concat({case: to_better[case] for case in halves_of_a}, names=["case"])
+rival_leads = any(summary.interval(to_better[case])[0] > 1 for case in halves_of_a)
+_, weak_table, weak_site = behind.idxmax()
+say(
+    f"**The rivals do {'better' if rival_leads else 'about as well'}.** One of them wins "
+    f"{count_of(behind > 1)} comparisons with half of A. At worst, for {weak_site} in the "
+    f"{weak_table} table, the adapted model's error is {in_words(behind.max())} the better rival's. "
+    "What DRUM adds is that the source's rows can stay at home.",
+    markup=True,
+)
+
+bias = pd.DataFrame(
+    {case: summary.scores_of(measured, case, "bias")[list(users)].apply(mean) for case in thirds}
+).T
+added = bias.loc[summary.SICKEST] - bias.loc[summary.AT_RANDOM]
+assert (added > 0).all()
+say(
+    "**Testing only the sickest makes the predictions too high.** All three methods take an "
+    "untested patient to be an ordinary one. Against testing at random, the adapted model's mean "
+    f"prediction rises by {added[ADAPT]:.2f} SD of the outcome. Here the sickest are those with the "
+    "highest prediction from X and A, which is an extreme case.",
+    markup=True,
+)
+show_table(
+    bias.rename(columns=users).rename_axis(index="The target has", columns=None),
+    "The mean prediction less the mean outcome, in SD of the target's outcome.",
+    synthetic=False,
+    fold=True,
+    fmt="+.2f",
+)
+
+choices = comparisons.first_choices(stored["ranking"])
+ranking_helps = summary.interval(choices["Ranked first"] - choices["Chosen at random"])[0] > 0
+say(
+    f"**The model {'can' if ranking_helps else 'cannot clearly'} tell which column to start "
+    f"collecting.** Measuring the one that `rank_a` puts first removes "
+    f"{mean(choices['Ranked first']):.0%} of the error. A column chosen at random removes "
+    f"{mean(choices['Chosen at random']):.0%}, and the best in hindsight "
+    f"{mean(choices['Best in hindsight']):.0%}.",
+    markup=True,
+)
+show_table(
+    choices.groupby("table").mean().loc[list(TABLES)].rename_axis(None),
+    "The share of the squared error that one column of A removes, by table.",
+    synthetic=False,
+    fold=True,
+    fmt=".1%",
+)
 
 # %% [markdown]
 # <a id="real-sites-low-rates"></a>
@@ -668,6 +746,7 @@ say(
 # | Nothing | Do not assume a shift. Carry the model over with `adapt`, and report the interval for its rate. |
 # | Whether its rate is higher or lower | Move the intercept a little that way. If the difference may be large, find out the rate, even roughly. |
 # | Means or shares of $A$ | Give them to `adapt` as `a_means`. |
+# | Some of $A$, for some patients | Give it to `adapt` and to the predictions as `A`. Take care if only the sickest are tested. |
 # | Its rate | Give it to `adapt` as `target_mean`. |
 # | Some outcomes | Give them to `adapt` as `y`. |
 #
@@ -685,7 +764,7 @@ say(f"For that question, a radius of {typical:.2g} is typical, and {cautious:.2g
 # %% tags=["remove-cell"]
 # What the advice rests on.
 assert rate_helps and not default_wins and not paper_leads
-assert ratio[DIRECTION, REGRESSION] < 1
+assert ratio[DIRECTION, REGRESSION] < 1 and summary.interval(half)[1] < 1
 assert all(ratio[level, ADAPT] < ratio[NOTHING, ADAPT] for level in (A_MEANS, LABELS, RATE))
 
 # What other pages quote.
@@ -716,6 +795,7 @@ for key, holds in {
     "holds": own_holds,
     "low_paper": paper_leads,
     "partly": partly,
+    "a_beats_rate": a_beats_rate,
 }.items():
     verdict(f"real_sites_{key}", holds, "yes", "no")
 finding(

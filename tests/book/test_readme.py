@@ -69,7 +69,7 @@ def test_the_verdicts_of_the_findings_are_the_chapters():
     assert glued("setting_3", "headline") == "holds only as released"
     for chapter in ("setting_1", "setting_2", "setting_3"):
         assert all(glued(chapter, key) for key in ("gains", "costs", "constant_wins"))
-    found = ("default_loses", "helps", "regression_level", "partly")
+    found = ("default_loses", "helps", "regression_level", "partly", "a_beats_rate")
     assert all(glued("real_sites", key) for key in found)
 
 

@@ -124,6 +124,21 @@ def gain_and_price(low_rates: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFram
     return table.sort_values(table.columns[0]).rename(index=_TOLD).rename_axis(None)
 
 
+def first_choices(ranking: pd.DataFrame) -> pd.DataFrame:
+    """Give each pair's gain from one column of A, chosen in each of three ways.
+
+    Each seed makes its own choice, and the gains are then averaged.
+    """
+    runs = ranking.groupby([*PAIR, "seed"])
+    first = ranking.loc[runs["expected"].idxmax()].set_index([*PAIR, "seed"])
+    gains = {
+        "Ranked first": first["found"],
+        "Chosen at random": runs["found"].mean(),
+        "Best in hindsight": runs["found"].max(),
+    }
+    return pd.DataFrame(gains).groupby(PAIR).mean()
+
+
 def band_as_wide(sites: pd.DataFrame, name: str) -> pd.DataFrame:
     """`judge` a band around the mean expected from X, as wide as the interval `name` on average."""
     half_width = mean(judge(sites, name)["half_width"])

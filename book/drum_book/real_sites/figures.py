@@ -81,7 +81,7 @@ def plot_league(league: pd.DataFrame) -> Figure:
     fig, axes = plt.subplots(1, 4, figsize=(7.8, 1.2 + 0.18 * len(league)), sharey=True)
     labels: dict[int, str] = {}
     for level, heading in _KNOWN.items():
-        if level not in league.index:  # as in release 0.2's results
+        if level not in league.index:  # Stored results may lack a level.
             continue
         labels[len(labels)] = heading
         for method, row in league.loc[level].sort_values("mean ratio").iterrows():
