@@ -49,6 +49,7 @@ ball = "source"  # the site over whose patients the radius is held: "source" or 
 target_mean = None  # the target's known rate; replaces delta and reference
 denominator = None  # the number of patients behind that rate
 a_means = None  # known means of A at the target, by column or column:category
+use_a = False  # whether to use the values of A that the target's file does have
 deltas = [0, 0.003, 0.01, 0.03, 0.1]  # other radii to draw
 encoding = None  # the code page of a file that is not Unicode, such as cp1252
 decimal = None  # "." or ",", if a file leaves it open
@@ -147,6 +148,16 @@ show(report.get(contents.SUBGROUPS, ["This run names no subgroups."]))
 show(report[contents.LEVEL])
 
 # %% [markdown]
+# ## What is worth measuring?
+#
+# The model can say which of the covariates that the target lacks would help most. If the target's
+# file already has one for some patients, name it in `missing` and set `use_a`. Each patient's `risk`
+# then [uses their own values](at_the_target.ipynb#at-the-target-measured).
+
+# %% tags=["remove-input"]
+show(report[contents.MEASURING])
+
+# %% [markdown]
 # ## The worst case
 #
 # Call the covariates that both sites record $X$, and those that only the source records $A$.
@@ -213,6 +224,7 @@ show(report.get(contents.SITES, ["This run names no site column, so no sites are
 # | `prediction` | DRUM's worst case. In Python, `load("out/model.drum").predict_mean(X)` gives it. |
 # | `no_shift` | DRUM's answer if $A$ is distributed as at the source. |
 # | `low`, `high` | The two scenarios within the radius that give the site its lowest and its highest mean. They are not a patient's bounds, and `prediction` can lie outside them. |
+# | `check` | Present only if some row has a value unlike any at the source. It names that row's column. |
 #
 # The model and the report are made to be sent to another site: see
 # [what they hold](../book/tables.md#tables-privacy). For later patients, a site needs only the model

@@ -6,5 +6,6 @@ chains them.
 
 The rest is ours. `binding` is the default search, which draws its batches from `search_rows` and
 stops when `progress` says so. `known_mean` finds the radius for a given mean, `together` runs
-several searches as one, and `extremes` bounds what a generator may draw.
+several searches as one, and `extremes` bounds what a generator may draw. `conditional` draws A
+given the part of it that was measured, and keeps to the categories' `exclusions`.
 """
