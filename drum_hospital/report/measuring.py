@@ -1,5 +1,6 @@
 """The section that tells a hospital which of A's columns to start collecting."""
 
+import numpy as np
 import pandas as pd
 
 from drum_hospital.report.blocks import Block, Table
@@ -20,7 +21,8 @@ def section(study: Study) -> list[Block]:
     answer += "." if pd.isna(share) else f": it should lower the {error} by about {share:.0%}."
     if share < SLIGHT:
         answer = f"No further column of A should lower the {error} by as much as {SLIGHT:.1%}."
-    cells = pd.DataFrame({f"Fall in the {error}": ranked["gain"].map("{:.2g}".format)})
+    falls = [np.format_float_positional(g, 2, fractional=False, trim="-") for g in ranked["gain"]]
+    cells = pd.DataFrame({f"Fall in the {error}": falls}, ranked.index)
     cells["As a share"] = ranked["share"].map("{:.1%}".format, na_action="ignore")
     if study.options.use_a:
         have = target.A.notna().mean().reindex(ranked.index).fillna(0)
