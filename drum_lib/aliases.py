@@ -165,6 +165,8 @@ RENAMED = {
     "drum_book.pages.notebook": dict.fromkeys(
         ["AS_RELEASED", "FAILS", "HOLDS", "PRIVATE"], "drum_book.pages.verdicts"
     ),
+    "drum_book.real_sites.benchmark": {"compute": "drum_book.released_sites"},
+    "drum_book.real_sites.summary": {"read_results": "drum_book.released_sites"},
     "drum_book.real_sites.recalibration": dict.fromkeys(
         ["LOGIT_SD", "PRIOR_SD"], "drum_book.released"
     ),

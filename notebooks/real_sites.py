@@ -52,7 +52,7 @@ start()
 table = check.choice("table", table, TABLES)
 warnings.simplefilter("ignore", DataWarning)  # Real sites have values that their source lacks.
 
-stored = summary.read_results(book_path("book", "results", "real_sites"))
+stored = summary.load_results(book_path("book", "results", "real_sites"))
 scores, pairs = stored["scores"], summary.by_pair(stored["sites"])
 binary = [name for name, each in TABLES.items() if each.binary]
 default_delta = DRUMClassifier().delta

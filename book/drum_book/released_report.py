@@ -199,7 +199,7 @@ def plot_sites(found: pd.DataFrame) -> Figure:
 
 def default_assumption(predicted: str, binary: bool) -> str:
     """Say what the default radius and direction assume, and what that cost on the benchmark."""
-    scores = summary.read_results(BUNDLED / "book" / "results" / "real_sites")["scores"]
+    scores = summary.load_results(BUNDLED / "book" / "results" / "real_sites")["scores"]
     cost = summary.against(scores, summary.NOTHING, summary.DRUM, summary.REGRESSION) - 1
     overall, health = (
         "{:+.1%} (95% interval {:+.1%} to {:+.1%})".format(summary.mean(c), *summary.interval(c))

@@ -4,11 +4,13 @@ A chapter whose code a later release repeats is run once. Released parameters sh
 """
 
 import ast
+import shutil
 from pathlib import Path
 
 import pytest
 
 from drum_book.pages.chapters import execute_chapter
+from drum_book.pages.paths import BUNDLED
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 _SMALL_STUDY = {"n": 1000, "n_target": 300, "n_tests": 20}
@@ -38,3 +40,13 @@ def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
     assert any(
         "image/png" in data or "data:image/svg" in data.get("text/html", "") for data in shown
     )
+
+
+def test_an_old_book_runs_its_real_sites_on_its_own_stored_results(tmp_path):
+    release = FIXTURES / "release_0_2"
+    shutil.copytree(release / "results", tmp_path / "book/results")
+    shutil.copytree(BUNDLED / "data_stubs", tmp_path / "data_stubs")
+    shutil.copytree(release / "notebooks", tmp_path / "notebooks")
+    (tmp_path / "_toc.yml").touch()
+    done = execute_chapter(tmp_path / "notebooks/real_sites.py", tmp_path)
+    assert "stored results of release 0.3" not in str([cell.get("outputs") for cell in done.cells])

@@ -209,3 +209,16 @@ def test_an_old_folder_of_real_sites_gives_its_league(release, ratio):
 
     league = summary.league(summary.read_results(release / "results/real_sites")["scores"])
     assert league.loc[("nothing", "DRUM"), "mean ratio"] == pytest.approx(ratio, abs=5e-4)
+
+
+def test_an_old_chapter_is_told_that_its_results_were_corrected(tmp_path):
+    from drum_book.pages.paths import book_path
+    from drum_book.real_sites import summary
+
+    folder = book_path("book", "results", "real_sites")
+    with pytest.warns(FutureWarning, match="had not converged"):
+        old = summary.read_results(folder)
+    shipped = summary.load_results(THIRD / "results/real_sites")["scores"]
+    assert len(shipped.merge(old["scores"])) == len(shipped)
+    own_copy = shutil.copytree(folder, tmp_path / "mine")
+    assert summary.read_results(own_copy)["scores"].equals(summary.load_results(folder)["scores"])

@@ -16,7 +16,7 @@ FOLDER = BUNDLED / "book/results/real_sites"
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", TABLES)
 def test_the_stored_results_are_of_every_site_and_of_these_rows(name):
-    table, stored = TABLES[name], summary.read_results(FOLDER)
+    table, stored = TABLES[name], summary.load_results(FOLDER)
     source, *targets = table.load().items()
     scores = stored["scores"].query("table == @name and method == 'Regression'")
     assert set(scores["site"]) == {site for site, _ in targets}
@@ -28,7 +28,7 @@ def test_the_stored_results_are_of_every_site_and_of_these_rows(name):
 
 
 def test_there_are_66_pairs():
-    assert len(summary.by_pair(summary.read_results(FOLDER)["sites"])) == 66
+    assert len(summary.by_pair(summary.load_results(FOLDER)["sites"])) == 66
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -63,7 +63,7 @@ def test_a_killed_run_resumes_and_a_part_replaces_only_itself(tmp_path, monkeypa
             raise KeyboardInterrupt
         return {"scores": [{"table": name, "seed": seed, "site": "007", "call": len(calls)}]}
 
-    monkeypatch.setattr(command, "compute", compute)
+    monkeypatch.setattr(command, "compute_cell", compute)
     monkeypatch.setattr(command, "measured_cases", lambda name, seed: {})
     flags = ["--out", str(tmp_path), "--tables", "Wilms", "--jobs", "1", "--seeds"]
     with pytest.raises(SystemExit, match="resumes"):
@@ -71,5 +71,5 @@ def test_a_killed_run_resumes_and_a_part_replaces_only_itself(tmp_path, monkeypa
     command.main([*flags, "0", "1"])
     command.main([*flags, "1"])
     assert calls == [("Wilms", 0), *[("Wilms", 1)] * 3]
-    stored = summary.read_results(tmp_path)["scores"]
+    stored = summary.load_results(tmp_path)["scores"]
     assert stored[["site", "seed", "call"]].values.tolist() == [["007", 0, 1], ["007", 1, 4]]

@@ -9,7 +9,7 @@ from drum_book.real_sites.catalogue import TABLES
 from drum_book.real_sites.controls import textbook_interval
 from drum_hospital.scoring.linear import predict_linear
 
-STORED = summary.read_results(BUNDLED / "book/results/real_sites")
+STORED = summary.load_results(BUNDLED / "book/results/real_sites")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 

@@ -62,7 +62,7 @@ def test_the_first_choice_is_made_by_each_seed_without_hindsight():
 
 
 def test_the_stored_cases_are_of_every_pair_and_seed():
-    stored = summary.read_results(BUNDLED / "book/results/real_sites")
+    stored = summary.load_results(BUNDLED / "book/results/real_sites")
     runs = {
         name: set(stored[name][[*summary.PAIR, "seed"]].itertuples(index=False))
         for name in ("sites", "measured", "ranking")

@@ -13,7 +13,7 @@ from drum_book.real_sites.catalogue import LEAST_ROWS, TABLES, Table
 from drum_lib import DRUMClassifier
 from drum_lib.adapting.spread import LEAST_SITES
 
-STORED = summary.read_results(BUNDLED / "book/results/real_sites")
+STORED = summary.load_results(BUNDLED / "book/results/real_sites")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 

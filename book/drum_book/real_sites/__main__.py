@@ -5,11 +5,11 @@ import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from drum_book.real_sites.benchmark import compute
+from drum_book.real_sites.benchmark import compute_cell
 from drum_book.real_sites.catalogue import TABLES
 from drum_book.real_sites.measured import measured_cases
 from drum_book.real_sites.side_studies import SEED, side_studies
-from drum_book.real_sites.summary import read_results
+from drum_book.real_sites.summary import load_results
 from drum_book.resuming import at_least, backend, merge_into, run_resumably, study_command
 from drum_book.simulations.cells import Tables, versions
 from drum_book.simulations.runner import gather
@@ -24,7 +24,7 @@ def _numbered(cells: dict[int, _Cell]) -> dict[int, Tables]:
 
 def _all_of(name: str, seed: int) -> Tables:
     once = side_studies(name) if seed == SEED else {}
-    return compute(name, seed) | measured_cases(name, seed) | once
+    return compute_cell(name, seed) | measured_cases(name, seed) | once
 
 
 def _checkpoint(folder: Path, cell: _Cell) -> Path:
@@ -33,7 +33,7 @@ def _checkpoint(folder: Path, cell: _Cell) -> Path:
 
 
 def _run(folder: Path, cells: list[_Cell], jobs: int, scheduler: str | None) -> None:
-    stored, paths = read_results(folder), [_checkpoint(folder, cell) for cell in cells]
+    stored, paths = load_results(folder), [_checkpoint(folder, cell) for cell in cells]
     (folder / ".cells").mkdir(parents=True, exist_ok=True)
     with backend(scheduler):
         computed = run_resumably(cells, _numbered, lambda cell: cell, paths, jobs)

@@ -52,6 +52,7 @@ from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
 from drum_lib.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
 from drum_lib.adapting.spread import chance_margin
 from drum_lib.adapting.target import Target
+from drum_lib.aliases import keep_old_names
 from drum_lib.baselines import fit_baseline, fit_baselines
 from drum_lib.estimators import BaseDRUM
 from drum_lib.radius import mean_range
@@ -72,7 +73,7 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def compute(name: str, seed: int) -> Tables:
+def compute_cell(name: str, seed: int) -> Tables:
     """Return the rows of the tables "sites", "scores" and "cells". It runs on one thread."""
     started = time.thread_time()
     with quietly():
@@ -311,3 +312,6 @@ class Transfer:
         table["ratio"] = table["error"] / np.mean((plain[rows] - y) ** 2)
         table["ece"] = [ece(y, p[rows]) if self.binary else np.nan for p in predictions.values()]
         return table
+
+
+keep_old_names(__name__)

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from drum_lib.aliases import keep_old_names
+
 NOTHING, DIRECTION, RATE, LABELS = LEVELS = ("nothing", "direction", "rate", "100 labels")
 A_MEANS = "A's means"
 KNOWLEDGE = (NOTHING, DIRECTION, A_MEANS, RATE, LABELS)
@@ -44,7 +46,7 @@ _FILES = (
 )
 
 
-def read_results(folder: Path) -> dict[str, pd.DataFrame]:
+def load_results(folder: Path) -> dict[str, pd.DataFrame]:
     """Read those of the benchmark's tables that `folder` holds."""
     paths = {name: folder / f"{name}.csv" for name in _FILES}
     found = {name: path for name, path in paths.items() if path.exists()}
@@ -119,3 +121,6 @@ def explained(moved: pd.DataFrame) -> float:
     """Return the share of the squared miss in the mean, from `moves`, that the true A removes."""
     left = moved["observed"] - moved["expected_from_x_and_a"]
     return 1 - mean(left**2) / mean(moved["observed"] ** 2)
+
+
+keep_old_names(__name__)
