@@ -57,5 +57,5 @@ def encode_measured(
         encoded = alone.transform(select_rows(values, known).to_frame(column.name), TARGET_A)
         if not column.levels:
             encoded[column.is_wild(numbers(values[known], where))] = np.nan
-        out[np.ix_(np.flatnonzero(known), places[column.name])] = encoded
+        out[np.flatnonzero(known)[:, None], places[column.name]] = encoded
     return out
