@@ -40,7 +40,6 @@ sphinx:
     html_css_files: [book.css]
     html_js_files: [book.js]
     myst_heading_anchors: 3
-    numfig: false    # a figure carries the paper's number, or none
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

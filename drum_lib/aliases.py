@@ -13,6 +13,7 @@ from importlib.machinery import ModuleSpec
 from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from torch import Tensor
@@ -297,6 +298,9 @@ def _gather_fit(state: dict[str, Any]) -> Fitted:
 def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
     """Do the same for a pickled `Source`. Release 0.2 kept some of it on its estimator."""
     state = {"_site": None, "_origin": None, "_blank_rows": {}, "_sent": None} | state
+    if "_patients" not in state:
+        groups = state["_groups"]
+        state["_patients"] = np.arange(len(state["_y"])) if groups is None else groups.numpy()
     if "coding" in state:
         old = vars(state["_estimator"])
         labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None

@@ -64,6 +64,9 @@ errors = pd.DataFrame(errors)
 
 
 # %% tags=["remove-input"]
+TIE = 0.005  # a smaller difference in Brier score can turn on the processor's rounding
+
+
 def at(holds):
     targets = [name.split()[-1] for name in holds.index[holds]]
     if 0 < len(targets) < len(holds):
@@ -74,7 +77,7 @@ def at(holds):
 say(
     f"**DRUM beats logistic regression {at(errors.loc['DRUM'] < errors.loc['Logistic'])}.** It "
     "lowers the risks, which helps only where they were too high. Scaling the regression's risks "
-    f"down blindly beats DRUM {at(errors.loc['Logistic, scaled down'] < errors.loc['DRUM'])}.",
+    f"down blindly beats DRUM {at(errors.loc['Logistic, scaled down'] < errors.loc['DRUM'] - TIE)}.",
     markup=True,
 )
 
@@ -179,8 +182,9 @@ say(
     markup=True,
 )
 flat = pd.Series({name: np.abs(risks[name]["DRO"] - 0.5).mean() < 0.02 for name in TRANSFERS})
+as_good = errors.loc[list(RIVALS)].min() < errors.loc["DRUM"] + TIE
 say(
-    f"The best of the paper's baselines beats DRUM {at(errors.loc[list(RIVALS)].min() < errors.loc['DRUM'])}."
+    f"The best of the paper's baselines beats DRUM, or comes within {TIE} of it, {at(as_good)}."
     + (f" But plain DRO gives everyone a risk near one half {at(flat)}." if flat.any() else "")
 )
 
@@ -226,12 +230,14 @@ show_table(
 )
 without_rate = errors.loc["Logistic", GBSG] - errors.loc["DRUM", GBSG]
 with_rate = errors.loc[MOVED, GBSG] - errors.loc[GIVEN_RATE, GBSG]
-reverses = (without_rate * given.loc["The same without the rate", GBSG] < 0) or (
-    with_rate * given.loc["The lead, weighted for follow-up", GBSG] < 0
+change = max(
+    abs(without_rate - given.loc["The same without the rate", GBSG]),
+    abs(with_rate - given.loc["The lead, weighted for follow-up", GBSG]),
 )
 say(
     "GBSG lost patients to short follow-up. Weighting the others to make up for them "
-    f"{'reverses a' if reverses else 'changes neither'} comparison with logistic regression there."
+    f"moves DRUM's lead over logistic regression there by up to {change:.3f}.",
+    tolerance=0.004,
 )
 
 fig, axes = plt.subplots(1, 3, figsize=(8, 3.4), sharex=True, sharey=True)
