@@ -48,6 +48,12 @@ class Soap:
         pairs = zip(self._matrices(self.mean * warm_up / spread), self.axes, strict=True)
         return _flat([left.bmm(matrix).bmm(right.mT) for matrix, (left, right) in pairs])
 
+    def keep(self, members: list[int]) -> None:
+        """Forget all but these members of the stack."""
+        self.mean, self.square = self.mean[members], self.square[members]
+        for pair in (*self.axes, *self.covariances):
+            pair[:] = [side[members] for side in pair]
+
     def _turn(self) -> None:
         """Find the axes, and carry the moments over to them."""
         moments = zip(self._matrices(self.mean), self._matrices(self.square), strict=True)

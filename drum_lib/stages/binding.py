@@ -33,34 +33,70 @@ def binding_search(
     that sizes the steps. Return whether each generator converged within the limit of steps.
     """
     search, run = problem.search, problem.run
-    sampler, current = RowSampler(problem, ball, len(deltas)), worst.select([*range(len(deltas))])
-    average, weights = worst.select([*range(len(deltas))]), current.net.weights
-    lagrangian, optimiser = _Lagrangian(problem, ball, deltas, move), Soap(current.net)
-    progress, checks = Progress(problem, sampler.all), set(check_steps(search.steps))
-    pace = search.lr * lagrangian.radius.clamp(max=1)[:, None] ** 0.25
-    converged = torch.zeros(len(deltas), dtype=torch.bool, device=weights.device)
+    descent, checks = _Descent(problem, ball, worst, deltas, move), set(check_steps(search.steps))
+    moving, converged = list(range(len(deltas))), [False] * len(deltas)
 
     steps = tqdm(range(1, search.steps + 1), run.name, disable=not run.progress)
     with torch.inference_mode(), steps:
         for step in steps:
-            gradient = lagrangian.gradient(current, sampler.draw())
-            gradient *= (search.clip / gradient.norm(dim=1, keepdim=True)).clamp_(max=1)
-            refuse_divergence(gradient, run)
-            rate = min(step / WARM_UP, 1, (FULL_SPEED / step) ** 0.5)
-            weights.addcmul_(optimiser.direction(gradient), pace, value=-rate)
-            average.net.weights.lerp_(weights, AVERAGING / (step + AVERAGING - 1))
+            descent.step(step)
             if step not in checks:
                 continue
-            problem.settle(average)
-            done, moved = progress.check(average, step, lagrangian.multiplier)
-            sampler.prefer(moved)
+            done = descent.check(step)
             # A generator stays as it was when it converged, whatever the others still need.
-            worst.net.weights[~converged] = average.net.weights[~converged]
-            converged = converged | done
-            if converged.all():
+            for place, k in enumerate(moving):
+                if not converged[k]:
+                    worst.net.weights[k] = descent.average.net.weights[place]
+                    converged[k] = done[place]
+            if all(converged):
                 break
+            if problem.separable and any(done):
+                descent.keep([place for place, k in enumerate(moving) if not converged[k]])
+                moving = [k for k in moving if not converged[k]]
     problem.settle(worst)
-    return converged.tolist()
+    return converged
+
+
+class _Descent:
+    """A stack of generators on its way down, and the running `average` of its weights."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        ball: Ball,
+        start: Generator,
+        deltas: list[float],
+        move: float | None,
+    ) -> None:
+        everyone = list(range(len(deltas)))
+        self.problem, self.sampler = problem, RowSampler(problem, ball, len(deltas))
+        self.current, self.average = start.select(everyone), start.select(everyone)
+        self.lagrangian = _Lagrangian(problem, ball, deltas, move)
+        self.optimiser, self.progress = Soap(start.net), Progress(problem, self.sampler.all)
+        self.pace = problem.search.lr * self.lagrangian.radius.clamp(max=1)[:, None] ** 0.25
+
+    def step(self, step: int) -> None:
+        """Take the step of this number, which counts from 1."""
+        gradient = self.lagrangian.gradient(self.current, self.sampler.draw())
+        gradient *= (self.problem.search.clip / gradient.norm(dim=1, keepdim=True)).clamp_(max=1)
+        refuse_divergence(gradient, self.problem.run)
+        weights, rate = self.current.net.weights, min(step / WARM_UP, 1, (FULL_SPEED / step) ** 0.5)
+        weights.addcmul_(self.optimiser.direction(gradient), self.pace, value=-rate)
+        self.average.net.weights.lerp_(weights, AVERAGING / (step + AVERAGING - 1))
+
+    def check(self, step: int) -> list[bool]:
+        """Return which averages have converged, and let the batches follow the rows that moved."""
+        self.problem.settle(self.average)
+        done, moved = self.progress.check(self.average, step, self.lagrangian.multiplier)
+        self.sampler.prefer(moved)
+        return done.tolist()
+
+    def keep(self, members: list[int]) -> None:
+        """Go on with these generators alone. Each takes the steps that it would have taken."""
+        self.problem, self.pace = self.problem.select(members), self.pace[members]
+        self.current, self.average = self.current.select(members), self.average.select(members)
+        for part in (self.sampler, self.lagrangian, self.optimiser, self.progress):
+            part.keep(members)
 
 
 class _Lagrangian:
@@ -109,6 +145,13 @@ class _Lagrangian:
         inward *= shares[:, None].bmm(rows.in_gaps)[..., None]
         inward[:, :, :count].addcdiv_(downhill, price[:, None, None, None])
         return pull_back(inward) * self.gain[:, None]
+
+    def keep(self, members: list[int]) -> None:
+        """Forget all but these generators."""
+        assert self.floor is not None
+        self.problem = self.problem.select(members)
+        for name in ("delta", "radius", "gain", "balance", "multiplier", "spent", "floor"):
+            setattr(self, name, getattr(self, name)[members])
 
     def _steer(self, spent: Tensor) -> Tensor:
         """Return this step's λ, given the share of the radius that the batch has `spent`."""

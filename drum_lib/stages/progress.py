@@ -52,6 +52,13 @@ class Progress:
         problem.run.history[problem.run.name] = self.history
         self.bounded = self.start.new_tensor(problem.reference).isfinite()
 
+    def keep(self, members: list[int]) -> None:
+        """From now on, watch these generators alone."""
+        self.problem, self.rows = self.problem.select(members), self.rows.select(members)
+        self.noise, self.base = self.noise[: len(members)], self.base[members]  # one shared noise
+        self.start, self.bounded = self.start[members], self.bounded[members]
+        self.seen = [(objective[members], gap[members]) for objective, gap in self.seen]
+
     def _draws(self, stack: Generator) -> Tensor:
         pieces = zip(self.rows.x.split(PIECE, 1), self.noise.split(PIECE, 2), strict=True)
         return torch.cat([stack(*piece) for piece in pieces], 2)

@@ -1,6 +1,6 @@
 """What the paper's search and ours share: the problem and its objective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -35,6 +35,18 @@ class Problem:
     def draws(self) -> int:
         """The draws of A for each row of a step."""
         return self.search.draws * self.members
+
+    @property
+    def separable(self) -> bool:
+        """Whether the generators can go on without one another. Each fold's needs its part of f."""
+        return isinstance(self.reference, list)
+
+    def select(self, members: list[int]) -> "Problem":
+        """Return the problem of these generators alone, if it is `separable`."""
+        assert isinstance(self.reference, list)
+        return replace(
+            self, reference=[self.reference[k] for k in members], rows=self.rows[members]
+        )
 
     def balanced_noise(self, x: Tensor) -> Tensor:
         """Draw one noise for all generators, (K, L, n, width), for the rows `x`, (K, n, d_X).

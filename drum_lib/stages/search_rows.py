@@ -27,6 +27,11 @@ class Rows:
     in_objective: Tensor
     in_gaps: Tensor
 
+    def select(self, members: list[int]) -> "Rows":
+        return Rows(
+            self.x[members], self.targets, self.in_objective[members], self.in_gaps[members]
+        )
+
 
 class RowSampler:
     """Draws the rows whose A has moved furthest most often, with weights that undo the preference.
@@ -75,6 +80,11 @@ class RowSampler:
         ]
         self.chances = torch.cat(chances, dim=1)
         self.edges = self.chances.cumsum(1)[:, :-1].contiguous()
+
+    def keep(self, members: list[int]) -> None:
+        """From now on, draw for these generators alone."""
+        self.all = self.all.select(members)
+        self.chances, self.edges = self.chances[members], self.edges[members]
 
     def draw(self) -> Rows:
         """Draw a step's rows. Their weighted sums are unbiased for those over `all`."""

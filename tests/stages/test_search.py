@@ -14,8 +14,10 @@ from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.soap import Soap
 from drum_lib.radius import prediction_range
+from drum_lib.stages.binding import binding_search
 from drum_lib.stages.gap import Ball
 from drum_lib.stages.outcome import Sample
+from drum_lib.stages.progress import Progress
 from drum_lib.stages.search import Problem, every_row
 from drum_lib.stages.search_rows import RowSampler
 
@@ -86,6 +88,40 @@ def test_the_search_stops_by_itself_near_where_a_longer_one_ends():
         longer = source.with_recipe(replace(source.recipe, search=endless)).solve(X_target)
     start = source.solve(X_target, delta=0).objective_
     assert start - model.objective_ == pytest.approx(start - longer.objective_, rel=0.1)
+
+
+def test_generators_that_converge_leave_the_stack_and_change_none_of_the_others(
+    quick, cohorts, monkeypatch
+):
+    X_target = cohorts["X_target"]
+    source = DRUMClassifier(recipe=quick("converged"), random_state=0).fit_source(
+        cohorts["X"], cohorts["y"], A=cohorts["A"]
+    )
+    start, data = source.stages().source, source.encode(X_target)
+    search, references = replace(source.recipe.search, steps=100), [0.0, -np.inf, 1.0, np.inf]
+    last_steps, check, sizes = {0.0: 100, -np.inf: 50, 1.0: 71, np.inf: 100}, Progress.check, []
+
+    def on_schedule(self, stack, step, multiplier):
+        sizes.append(len(stack.net))
+        done = [step >= last_steps[each] for each in self.problem.reference]
+        return torch.tensor(done), check(self, stack, step, multiplier)[1]
+
+    def f(x, a):
+        return (x[..., 0] + a[..., 0] - a[..., -1]).sigmoid()
+
+    def solve():
+        stack, rows = start.select([0] * 4), every_row(data.x).expand(4, -1)
+        targets, run = every_row(data.x_target), SeededRun(0)
+        problem = Problem(f, 1, start, data, references, search, rows, targets, run)
+        assert all(binding_search(problem, Ball(data.x), stack, [0.01, 0.1, 0.03, 0.3]))
+        return stack.net.weights - start.net.weights
+
+    monkeypatch.setattr(Progress, "check", on_schedule)
+    thinned = solve()
+    monkeypatch.setattr(Problem, "separable", False)
+    whole = solve()
+    assert sizes == [4, 3, 2, 4, 4, 4]
+    assert ((thinned - whole).norm(dim=1) <= 0.01 * whole.norm(dim=1)).all()
 
 
 def test_every_use_of_the_search_warns_when_its_steps_run_out(quick, cohorts, tmp_path):
