@@ -19,6 +19,7 @@ from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import exact, say, show_figure, show_table, start, verdict
@@ -75,7 +76,9 @@ fig, (falling, spent) = plt.subplots(2, 1, figsize=(6, 4.8), sharex=True)
 look = {"color": color("DRUM converged"), "marker": "o", "markersize": 4}
 falling.plot(steps["step"], steps["objective"] * model.converter_.spread**2, **look)
 falling.set(ylabel="Objective (log scale)", yscale="log")
+falling.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 falling.yaxis.set_major_formatter("{x:g}")
+falling.minorticks_off()
 spent.plot(steps["step"], steps["gap"], **look)
 spent.axhline(delta, color="#666666", linestyle=":")
 spent.annotate("δ", (0, delta), xytext=(0, -12), textcoords="offset points")
@@ -107,8 +110,9 @@ table = objective[[NONE, DEFAULT, LONG]].assign(
 show_table(
     table.rename_axis(index=["Setting", "d_A", "Seed"], columns=None),
     "The objective, from stored results at δ = 0.3; lower is better. The long search takes "
-    f"{SEARCHES[LONG].steps:,} steps of {SEARCHES[LONG].target_batch // usual.target_batch} times "
-    "as many rows. Each objective is measured on fresh draws.",
+    f"{SEARCHES[LONG].steps:,} steps, with batches "
+    f"{SEARCHES[LONG].target_batch // usual.target_batch} times as large. Each objective is "
+    "measured on fresh draws.",
     synthetic=True,
     fmt={"Default is above by": ".0%"} | dict.fromkeys([NONE, DEFAULT, LONG], ".2f"),
     label="convergence-table",

@@ -59,6 +59,8 @@ default_delta = DRUMClassifier().delta
 
 # %% tags=["remove-input"]
 cost = against(scores, NOTHING, DRUM, REGRESSION)
+lose_most = cost.groupby("table").mean().nlargest(2).index
+cost_rest = cost.drop(index=lose_most, level="table")
 given_rate = summary.scores_of(scores, RATE)[ADAPT]
 default_wins = summary.interval(cost)[1] < 1
 rate_helps = summary.interval(given_rate)[1] < 1
@@ -66,8 +68,9 @@ adapt_leads = summary.interval(against(scores, RATE, ADAPT, REGRESSION))[1] < 1
 say(
     f"**{'Yes' if default_wins else 'Not at a typical site'}.** Over {len(pairs)} transfers, the "
     f"squared error of DRUM with our default settings is {in_words(mean(cost))} regression's. "
+    f"Without the two tables where it loses most, it is {in_words(mean(cost_rest))}. "
     + (
-        "What helps is to know something of the new site, above all its event rate. "
+        "What helps is to know something of the new site, such as its event rate. "
         if rate_helps
         else "Knowing the new site's event rate does not clearly help. "
     )
@@ -219,7 +222,8 @@ say(
     f"worst case's error is {in_words(mean(cost))} regression's on average, and "
     f"{in_words(cost.max())} it at the worst site. It lowers the predictions, but "
     f"{mean(moved['observed'] > 0):.0%} of these targets have a higher mean than X suggests. "
-    f"On the health tables alone its error is {in_words(mean(health_cost))} regression's.",
+    f"It loses most in the {' and '.join(lose_most)} tables. On the health tables alone its error "
+    f"is {in_words(mean(health_cost))} regression's.",
     markup=True,
 )
 
@@ -772,12 +776,14 @@ for key, value in {
     "pairs": len(pairs),
     "tables": len(TABLES),
     "default_change": in_words(mean(cost)),
+    "default_change_rest": in_words(mean(cost_rest)),
     "default_cost": with_interval(cost - 1, "+.1%"),
     "health_cost": with_interval(health_cost - 1, "+.1%"),
     "rate_change": in_words(mean(given_rate)),
     "rate_change_rest": in_words(mean(given_rate_rest)),
     "rate_adapted": with_interval(given_rate),
     "rate_rest": with_interval(given_rate_rest),
+    "half_change": in_words(mean(half)),
     "own_held": f"{mean(own['held']):.0%}",
     "borrowed_held": count_of(borrowed["held"]),
     "borrowed_support": held["Borrowed"]["SUPPORT"],
@@ -790,18 +796,21 @@ for key, value in {
     exact(f"real_sites_{key}", value)
 for key, holds in {
     "default_loses": mean(cost) > 1,
+    "two_tables": mean(cost_rest) - 1 < (mean(cost) - 1) / 2,
     "helps": rate_helps and summary.interval(given_rate_rest)[1] < 1,
     "regression_level": not ahead,
     "holds": own_holds,
     "low_paper": paper_leads,
     "partly": partly,
     "a_beats_rate": a_beats_rate,
+    "rivals_level": not rival_leads,
 }.items():
     verdict(f"real_sites_{key}", holds, "yes", "no")
 finding(
     "real_sites_winner",
     f"{'Yes' if default_wins else 'No'}. Over {len(pairs)} public transfers its squared error is "
-    f"{in_words(mean(cost))} regression's.",
+    f"{in_words(mean(cost))} regression's, or {in_words(mean(cost_rest))} without the two tables "
+    "where it loses most.",
     table=by_kind,
     note="Ratios to the error of regression with the same knowledge: the mean, its 95% interval, "
     "and the worst site.",

@@ -134,8 +134,8 @@ show_results.say_agreement(results)
 
 views = claims.views(results["simulations"])
 average = scores.averages(views["paper"])
-zero_wins = (average.loc["Zero"] < average.loc["DRUM converged"]).all()
-verdict("setting_3_zero_wins", zero_wins, "beats", "does not beat")
+zero_wins = average.loc["Zero", "mean_nmse"] < average.loc["DRUM converged", "mean_nmse"]
+verdict("setting_3_zero_wins_on_average", zero_wins, "beats", "does not beat")
 
 # %% [markdown]
 # <a id="setting-3-claims"></a>

@@ -69,8 +69,10 @@ def test_the_verdicts_of_the_findings_are_the_chapters():
     assert glued("setting_3", "headline") == "holds only as released"
     for chapter in ("setting_1", "setting_2", "setting_3"):
         assert all(glued(chapter, key) for key in ("gains", "costs", "constant_wins"))
-    found = ("default_loses", "helps", "regression_level", "partly", "a_beats_rate")
+    found = ("default_loses", "two_tables", "helps", "regression_level", "partly", "a_beats_rate")
     assert all(glued("real_sites", key) for key in found)
+    gain, rest = (1 - float(glued("real_sites", f"rate_{key}")[:5]) for key in ("adapted", "rest"))
+    assert 0.4 < rest / gain < 0.6  # "half of it from two data sets"
 
 
 def test_the_readme_is_short():

@@ -282,8 +282,8 @@ def show_controls(results: Results, n_seeds: int = 10) -> None:
     own, control = table.loc[("DRUM released", "worst-case"), ["DRUM", "Scaled ERM"]]
     say(
         f"At the same price, **scaled-down regression does {words['DRUM released']}** in the worst "
-        f"case: {control:.2f}, against {own:.2f} for DRUM as released. Set beside our converged "
-        f"settings, it does {words['DRUM converged']}.",
+        f"case: {control:.2f}, against {own:.2f} for DRUM as released. At the price that our "
+        f"converged settings pay, scaled-down regression does {words['DRUM converged']}.",
         tolerance=0.05,
         markup=True,
     )
