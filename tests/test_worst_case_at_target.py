@@ -29,14 +29,20 @@ def test_a_file_alone_gives_what_a_whole_fit_does(sites, tmp_path):
     source.save(tmp_path / "source.drum")
     sent = load(tmp_path / "source.drum")
     found = worst_case_at_target(sent, X_target, DELTA)
-    whole = source.solve(X_target, ball="target")
-    expected = prediction_range(whole, X, X_target).assign(prediction=whole.predict_mean(X_target))
     assert list(found) == ["prediction", "low", "high"] and found.index.equals(X_target.index)
     moved = found.sub(sent.predict_mean(X_target), axis=0)
     assert moved["prediction"].mean() < -0.03 and moved["high"].mean() > 0.03
-    # The file averages over other draws than the fit, so each is set against its own start.
-    expected = expected.sub(source.solve(X_target, delta=0).predict_mean(X_target), axis=0)
-    assert ((moved - expected) ** 2).mean().max() ** 0.5 < 0.005
+
+    def miss(fit):
+        # The file averages over other draws than the fit, so each is set against its own start.
+        expected = prediction_range(fit, X, X_target).assign(prediction=fit.predict_mean(X_target))
+        expected = expected.sub(source.solve(X_target, delta=0).predict_mean(X_target), axis=0)
+        return (((moved - expected) ** 2).mean() / (expected**2).mean()) ** 0.5
+
+    # Two searches of one problem differ by up to 8% of their move, over six seeds. The control
+    # solves another problem, with the radius held on the source.
+    whole = source.solve(X_target, ball="target")
+    assert miss(whole).max() < 0.15 < miss(source.solve(X_target)).min()
 
     # Neither a fit's worst case nor an adaptation leaves a trace.
     again = worst_case_at_target(whole.adapt(X_target, target_mean=0.3), X_target, DELTA)
