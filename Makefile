@@ -7,8 +7,7 @@ READY := .venv/.installed
 # so name the slowest first, and no core waits at the end.
 PYTEST := $(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder
 # All that tests the library and the hospitals' tool, but for the stages' slow checks of accuracy.
-QUICK := tests/hospital tests/test_*.py tests/adapting tests/baselines tests/inputs tests/nets \
-	drum_lib drum_hospital
+QUICK := tests/hospital tests/test_*.py tests/baselines tests/nets drum_lib drum_hospital
 
 .PHONY: book test quick released lint refresh installs mutations steady lock floors help
 
@@ -58,7 +57,8 @@ floors: $(UV) ## run the library's tests with the oldest versions that pyproject
 	$(UV) pip install -q -p _build/floors -c _build/floors/pins \
 		cvxpy engression hypothesis matplotlib nbval polars pyarrow pyreadstat pytest-xdist
 	_build/floors/bin/pytest -n $(JOBS) drum_lib drum_hospital/tables tests/test_*.py \
-		tests/adapting tests/baselines tests/inputs tests/nets tests/stages tests/hospital/tables
+		tests/baselines tests/nets tests/stages tests/hospital/adapting tests/hospital/estimators \
+		tests/hospital/inputs tests/hospital/tables
 
 $(UV):
 	$(PYTHON) -m venv _build/uv

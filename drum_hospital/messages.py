@@ -1,4 +1,4 @@
-"""Warnings and errors in the words of someone who has files and flags, not arrays and arguments.
+"""Warnings and errors about tables, and their wording for someone who has files and flags.
 
 A message is made of parts (`drum_lib.messages`). Those that stand for a column or an option are
 data, so they are worded here without reading the rest.
@@ -10,10 +10,54 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
 
-from drum_lib.messages import Argument, DataWarning, Message, Place
+from drum_lib.messages import Argument, InputError, Message, Part, Place
+
+SOURCE_X, SOURCE_A, SOURCE_Y, TARGET_X = map(Place.of, ("X", "A", "y", "X_target"))
+TARGET_A, TARGET_Y = Place("A", "target"), Place("y", "target")
+NEW_X = Place("X", "target")  # the rows that a fitted model predicts for
 
 # The library's arguments that a user sets through an option of another name.
 _OPTIONS = {"y": "outcome", "groups": "id_column", "random_state": "seed"}
+
+
+class DataWarning(Message, UserWarning):
+    """Something in a table looks wrong, or was read in a way that needs checking."""
+
+
+class OutOfReach(InputError):
+    """No law of A that the model allows has the `target_mean`, or the `a_means`, that was given."""
+
+
+def in_digits(value: float, digits: int = 3) -> str:
+    """Write a number to some significant digits, and a large one in full.
+
+    Examples
+    --------
+    >>> in_digits(0.12345), in_digits(3365.1)
+    ('0.123', '3,365')
+    """
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+
+
+def parts_of(error: BaseException) -> tuple[Part, ...]:
+    """Return the parts of any exception, to build a longer message on."""
+    return error.parts if isinstance(error, Message) else (str(error),)
+
+
+def lacks_memory(error: BaseException | None) -> bool:
+    """Tell whether an error, or one that caused it, is a lack of memory.
+
+    On the CPU torch reports that as a plain RuntimeError, so only its text tells.
+    """
+    if error is None:
+        return False
+    words = ("allocate memory", "not enough memory", "out of memory", "bad_alloc")
+    in_torch = isinstance(error, RuntimeError) and any(word in str(error) for word in words)
+    return isinstance(error, MemoryError) or in_torch or lacks_memory(error.__cause__)
+
+
+def warn_of_data(*parts: Part, about: Place | None = None) -> None:
+    warnings.warn(DataWarning(*parts, about=about), stacklevel=3)
 
 
 def option(name: str) -> Argument:

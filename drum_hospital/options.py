@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from drum_hospital import parameters as check
+from drum_hospital.inputs.names import match_names
 from drum_hospital.messages import option
-from drum_lib.inputs.names import match_names
 from drum_lib.messages import InputError
 
 _PER_FILE = ("encoding", "decimal", "sheet", "header_row")

@@ -18,21 +18,29 @@ from pandas.api.types import is_numeric_dtype
 
 from drum_hospital import roles as role
 from drum_hospital.cohort import Cohort, repeating
-from drum_hospital.messages import checked_already, in_file, option
+from drum_hospital.estimators import BaseDRUM
+from drum_hospital.inputs import checks
+from drum_hospital.inputs.codings import RARE, other_codes
+from drum_hospital.inputs.columns import Column, pool_rare
+from drum_hospital.inputs.encoding import TableEncoder
+from drum_hospital.inputs.measured import encode_measured, measured_columns
+from drum_hospital.inputs.names import match_names, spelling_rule
+from drum_hospital.inputs.screening import refuse_compound_numbers
+from drum_hospital.messages import (
+    TARGET_A,
+    TARGET_X,
+    DataWarning,
+    checked_already,
+    in_file,
+    option,
+    warn_of_data,
+)
 from drum_hospital.options import Options
 from drum_hospital.outcomes import as_at_source, check_source_outcome
+from drum_hospital.privacy import LEAST_PATIENTS
 from drum_hospital.roles import Roles, having
 from drum_hospital.tables.read import RawTable, codes_by_column, note_codes, parse
-from drum_lib.estimators import BaseDRUM
-from drum_lib.inputs import checks
-from drum_lib.inputs.codings import RARE, other_codes
-from drum_lib.inputs.columns import Column, pool_rare
-from drum_lib.inputs.encoding import TableEncoder
-from drum_lib.inputs.measured import encode_measured, measured_columns
-from drum_lib.inputs.names import match_names, spelling_rule
-from drum_lib.inputs.screening import refuse_compound_numbers
-from drum_lib.messages import TARGET_A, TARGET_X, DataWarning, InputError, Part, Place, warn_of_data
-from drum_lib.privacy import LEAST_PATIENTS
+from drum_lib.messages import InputError, Part, Place
 
 _Path = str | os.PathLike[str]
 

@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from drum_hospital.adapting.outcome_checks import Reversed
+from drum_hospital.adapting.target import Target
 from drum_hospital.cohort import Cohort
-from drum_hospital.messages import option
+from drum_hospital.estimators import BaseDRUM, DRUMClassifier, DRUMRegressor
+from drum_hospital.fitting.source import Source
+from drum_hospital.inputs.names import match_names
+from drum_hospital.messages import option, warn_of_data
 from drum_hospital.options import Options, known_means
 from drum_hospital.outcomes import choose_event
-from drum_lib import DRUMClassifier, DRUMRegressor, DRUMWarning, Source
-from drum_lib.adapting.outcome_checks import Reversed
-from drum_lib.adapting.target import Target
-from drum_lib.estimators import BaseDRUM
-from drum_lib.inputs.names import match_names
-from drum_lib.messages import InputError, warn_of_data
+from drum_lib import DRUMWarning
+from drum_lib.messages import InputError
 
 COLUMNS = {"mean": "risk", "low": "risk_low", "high": "risk_high"}
 FLAG = "check"  # the column that names a row's values unlike the source's

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from drum_hospital.messages import in_file, option
+from drum_hospital.inputs.frames import is_sparse
+from drum_hospital.inputs.names import canonical, canonical_name, match_names, tidy
+from drum_hospital.messages import in_file, option, warn_of_data
 from drum_hospital.tables.values import CODE, QUANTITY, is_number
-from drum_lib.inputs.frames import is_sparse
-from drum_lib.inputs.names import canonical, canonical_name, match_names, tidy
-from drum_lib.messages import Argument, InputError, warn_of_data
+from drum_lib.messages import Argument, InputError
 
 X, A, OUTCOME, ID, UNUSED = "X (shared)", "A (source only)", "outcome", "identifier", "not used"
 SITE = "site"

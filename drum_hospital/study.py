@@ -12,21 +12,21 @@ import pandas as pd
 from drum_hospital import parameters as check
 from drum_hospital import worst_case
 from drum_hospital.cohort import Cohort, head_count
-from drum_hospital.messages import checked_already, option
+from drum_hospital.estimators import BaseDRUM
+from drum_hospital.inputs import checks
+from drum_hospital.inputs.names import canonical
+from drum_hospital.inputs.screening import warn_of_codes
+from drum_hospital.messages import TARGET_X, checked_already, option, warn_of_data
 from drum_hospital.options import Options, known_means
+from drum_hospital.privacy import LEAST_PATIENTS
 from drum_hospital.reading import without_rare
 from drum_hospital.risks import Risks, event_of, fit_source, predict
 from drum_hospital.scoring.held_out import also_in, deal_folds, held_out
 from drum_hospital.scoring.linear import predict_linear
 from drum_hospital.scoring.scores import Scored
+from drum_hospital.sites import LEAST_SITE_PATIENTS
 from drum_hospital.worst_case import WorstCase
-from drum_lib.estimators import BaseDRUM
-from drum_lib.inputs import checks
-from drum_lib.inputs.names import canonical
-from drum_lib.inputs.screening import warn_of_codes
-from drum_lib.messages import TARGET_X, InputError, Place, warn_of_data
-from drum_lib.privacy import LEAST_PATIENTS
-from drum_lib.sites import LEAST_SITE_PATIENTS
+from drum_lib.messages import InputError, Place
 
 BEFORE, AFTER, WORST = "Before recalibration", "After recalibration", "“prediction”"
 SMALL_SITES = "(small sites)"

@@ -4,12 +4,12 @@ import shlex
 
 import numpy as np
 
+from drum_hospital.adapting.description import describe
+from drum_hospital.adapting.recalibration import patient_weights
 from drum_hospital.cohort import Cohort
+from drum_hospital.messages import TARGET_X, in_digits
+from drum_hospital.model_files import model_card
 from drum_hospital.risks import FLAG, Risks, unused_a, unused_outcome
-from drum_lib import model_card
-from drum_lib.adapting.description import describe
-from drum_lib.adapting.recalibration import patient_weights
-from drum_lib.messages import TARGET_X, in_digits
 
 
 def lines(found: Risks, target: Cohort) -> list[str]:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from drum_hospital.cohort import Cohort
-from drum_hospital.messages import checked_already, option
+from drum_hospital.estimators import BaseDRUM, DRUMRegressor
+from drum_hospital.fitting.source import Source
+from drum_hospital.messages import TARGET_X, OutOfReach, checked_already, option, warn_of_data
 from drum_hospital.options import Options
-from drum_lib import DRUMRegressor, Source
-from drum_lib.estimators import BaseDRUM
-from drum_lib.messages import TARGET_X, InputError, OutOfReach, warn_of_data
-from drum_lib.radius import path_and_range, worst_case_at_target
+from drum_hospital.radius import path_and_range, worst_case_at_target
+from drum_lib.messages import InputError
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from drum_hospital import parameters as check
+from drum_hospital.files import atomic_path, is_stream
 from drum_hospital.messages import option
 from drum_hospital.tables.values import is_number
-from drum_lib.files import atomic_path, is_stream
 from drum_lib.messages import InputError
 
 RESULT_FILES = ("predictions.csv", "model.drum", "report.html")

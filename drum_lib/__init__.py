@@ -1,25 +1,14 @@
 """DRUM: distributionally robust transfer with structurally missing covariates."""
 
-from drum_lib import aliases
-from drum_lib.estimators import DRUMClassifier, DRUMRegressor, load
-from drum_lib.messages import DataWarning, DRUMWarning, InputError, OutOfReach
+import sys
+
+from drum_lib import old_names
+from drum_lib.messages import DRUMWarning, InputError
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
-from drum_lib.source import Source
 
-aliases.install()
+__version__ = "0.5.0"
+__all__ = ["RECIPES", "DRUMWarning", "InputError", "Recipe", "Schedule", "Search"]
 
-__all__ = [
-    "RECIPES",
-    "DRUMClassifier",
-    "DRUMRegressor",
-    "DRUMWarning",
-    "DataWarning",
-    "InputError",
-    "OutOfReach",
-    "Recipe",
-    "Schedule",
-    "Search",
-    "Source",
-    "load",
-    "read_table",  # noqa: F822 (`aliases` fetches it from drum_hospital)
-]
+__all__ += old_names.MOVED
+__getattr__ = old_names.look_up
+sys.meta_path.insert(0, old_names.OldPaths())

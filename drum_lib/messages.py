@@ -54,10 +54,6 @@ class Argument:
 Where = str | Place
 Part = str | Place | Argument
 
-SOURCE_X, SOURCE_A, SOURCE_Y, TARGET_X = map(Place.of, ("X", "A", "y", "X_target"))
-TARGET_A, TARGET_Y = Place("A", "target"), Place("y", "target")
-NEW_X = Place("X", "target")  # the rows that a fitted model predicts for
-
 
 class Message(Exception):
     """What the library's warnings and errors share.
@@ -72,7 +68,8 @@ class Message(Exception):
 
     Examples
     --------
-    >>> error = InputError(TARGET_X.at("age"), " has a code. Name it in ", Argument("blank"), ".")
+    >>> age = Place.of("X_target").at("age")
+    >>> error = InputError(age, " has a code. Name it in ", Argument("blank"), ".")
     >>> print(error)
     X_target column 'age' has a code. Name it in blank.
     >>> error.site, error.column, error.arguments
@@ -100,10 +97,6 @@ class Message(Exception):
         return text
 
 
-class DataWarning(Message, UserWarning):
-    """Something in a table looks wrong, or was read in a way that needs checking."""
-
-
 class DRUMWarning(Message, UserWarning):
     """The fit finished, but did not do all that was asked."""
 
@@ -111,49 +104,13 @@ class DRUMWarning(Message, UserWarning):
 class InputError(Message, ValueError):
     """A table or an argument cannot be used.
 
-    Like the two warnings, it gives the `site`, `column` and `arguments` that it is about.
+    Like the warnings, it gives the `site`, `column` and `arguments` that it is about.
     """
-
-
-class OutOfReach(InputError):
-    """No law of A that the model allows has the `target_mean`, or the `a_means`, that was given."""
-
-
-def in_digits(value: float, digits: int = 3) -> str:
-    """Write a number to some significant digits, and a large one in full.
-
-    Examples
-    --------
-    >>> in_digits(0.12345), in_digits(3365.1)
-    ('0.123', '3,365')
-    """
-    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
-
-
-def parts_of(error: BaseException) -> tuple[Part, ...]:
-    """Return the parts of any exception, to build a longer message on."""
-    return error.parts if isinstance(error, Message) else (str(error),)
-
-
-def lacks_memory(error: BaseException | None) -> bool:
-    """Tell whether an error, or one that caused it, is a lack of memory.
-
-    On the CPU torch reports that as a plain RuntimeError, so only its text tells.
-    """
-    if error is None:
-        return False
-    words = ("allocate memory", "not enough memory", "out of memory", "bad_alloc")
-    in_torch = isinstance(error, RuntimeError) and any(word in str(error) for word in words)
-    return isinstance(error, MemoryError) or in_torch or lacks_memory(error.__cause__)
-
-
-def warn_of_data(*parts: Part, about: Place | None = None) -> None:
-    warnings.warn(DataWarning(*parts, about=about), stacklevel=3)
 
 
 def warn_of_fit(*parts: Part, about: Place | None = None) -> None:
     """Give a `DRUMWarning`, at the line that called the library."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("drum_lib.", "contextlib")):
+    frame, level, ours = inspect.currentframe(), 1, ("drum_lib.", "drum_hospital.", "contextlib")
+    while frame and frame.f_globals.get("__name__", "").startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(DRUMWarning(*parts, about=about), stacklevel=level)

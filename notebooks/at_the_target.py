@@ -28,11 +28,11 @@ from drum_book.pages.style import color
 from drum_book.real_sites.recalibration import move_to, recalibrate
 from drum_book.theory.narrowing import narrowing, plot_narrowing
 from drum_book.theory.two_clinics import true_risk, two_clinics
+from drum_hospital import DRUMClassifier, load
+from drum_hospital.adapting import recalibration, spread
+from drum_hospital.inputs.sites import LEAST_SITE_PATIENTS
+from drum_hospital.radius import worst_case_at_target
 from drum_hospital.scoring.linear import predict_linear
-from drum_lib import DRUMClassifier, load
-from drum_lib.adapting import recalibration, spread
-from drum_lib.inputs.sites import LEAST_SITE_PATIENTS
-from drum_lib.radius import worst_case_at_target
 
 start()
 shift = check.number("shift", shift, low=-1, high=1)

@@ -26,11 +26,17 @@ from drum_book.real_sites.comparisons import in_words
 from drum_book.real_sites.recalibration import move_to
 from drum_book.theory.two_clinics import two_clinics
 from drum_book.validation.radius_figures import plot_path, plot_shifts
+from drum_hospital import DRUMClassifier
+from drum_hospital.radius import (
+    delta_path,
+    describe_delta,
+    mean_range,
+    prediction_range,
+    select_delta,
+)
 from drum_hospital.scoring.linear import predict_linear
 from drum_hospital.scoring.metrics import auroc, brier
-from drum_lib import DRUMClassifier
-from drum_lib.radius import delta_path, describe_delta, mean_range, prediction_range, select_delta
-from drum_lib.sites import compare_sites
+from drum_hospital.sites import compare_sites
 
 start()
 shift = check.number("shift", shift, low=0, high=2)

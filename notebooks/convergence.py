@@ -27,7 +27,8 @@ from drum_book.pages.paths import book_path
 from drum_book.pages.style import color
 from drum_book.simulations.convergence import DEFAULT, FILE, LONG, NONE, SEARCHES
 from drum_book.simulations.settings import SETTING_I
-from drum_lib import RECIPES, DRUMRegressor
+from drum_hospital import DRUMRegressor
+from drum_lib import RECIPES
 
 start()
 usual = SEARCHES[DEFAULT]

@@ -31,9 +31,10 @@ from drum_book.pages.notebook import claim, say, show_figure, show_table, start
 from drum_book.pages.style import PALETTE, color
 from drum_book.pages.verdicts import DEPENDS, FAILS, HOLDS, answer, rule
 from drum_book.theory.grid import binary_outcome
-from drum_lib import RECIPES, DRUMClassifier
+from drum_hospital import DRUMClassifier
+from drum_hospital.radius import delta_path
+from drum_lib import RECIPES
 from drum_lib.nets.energy import energy_score, excess_score
-from drum_lib.radius import delta_path
 
 start()
 deltas = sorted(check.listed("deltas", deltas, check.number, low=1e-4, high=1))

@@ -543,7 +543,7 @@ show_figure(
 # weights. So we also check that the weighted source has the worst case's distribution of $X$ and $A$.
 
 # %%
-from drum_lib import DRUMClassifier
+from drum_hospital import DRUMClassifier
 
 model = DRUMClassifier(delta, delta_units="raw", random_state=seed)
 model.fit(X.numpy(), Y.numpy().ravel(), A=A.numpy(), X_target=X_target.numpy())

@@ -41,9 +41,9 @@ from drum_book.pages import parameters as check
 from drum_book.pages.notebook import finding, say, show_figure, show_table, start
 from drum_book.pages.style import color, line
 from drum_book.validation.calibration import plot_intervals
+from drum_hospital.radius import select_delta
 from drum_hospital.scoring import metrics
 from drum_hospital.scoring.bootstrap import bootstrap
-from drum_lib.radius import select_delta
 
 start()
 labelled_share = check.number("labelled_share", labelled_share, 0.01, 0.9)

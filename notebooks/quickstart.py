@@ -31,8 +31,8 @@ from drum_book.pages.panels import Panel, show_panels
 from drum_book.pages.slider import in_frame, show_slider
 from drum_book.pages.style import PALETTE, color
 from drum_book.theory.two_clinics import true_risk, two_clinics
+from drum_hospital.radius import equivalent_shift
 from drum_hospital.scoring.metrics import brier
-from drum_lib.radius import equivalent_shift
 
 start()
 delta = check.number("delta", delta, low=0)
@@ -94,7 +94,7 @@ show_panels(
 # ## Fit and predict
 
 # %%
-from drum_lib import DRUMClassifier
+from drum_hospital import DRUMClassifier
 
 X, A, y = source.X, source.A, source.y  # the source records everything
 X_target = target.X  # the target records only X
@@ -214,7 +214,7 @@ say(
 # [bias correction](../book/method.md#method-correction), so that only the radius acts.
 
 # %%
-from drum_lib.radius import delta_path
+from drum_hospital.radius import delta_path
 
 radii = [0, 0.005, 0.02, 0.05, 0.1, 0.2]
 plug_in = DRUMClassifier(debias=False, random_state=seed)
@@ -335,12 +335,12 @@ say(
 
 # %% [markdown]
 # **Exercise 2.** Each target follows up its first 500 patients. Use those outcomes to choose a radius
-# from `path`, with `select_delta` from `drum_lib.radius`, and score the choice on the other patients.
+# from `path`, with `select_delta` from `drum_hospital.radius`, and score the choice on the other patients.
 # What does a sicker clinic choose?
 
 # %% tags=["hide-cell", "solution"]
 # Solution
-from drum_lib.radius import select_delta
+from drum_hospital.radius import select_delta
 
 choices = {}
 for name, clinic in {"This target": target, "A sicker clinic": clinic_with(0.6)}.items():

@@ -34,13 +34,13 @@ from drum_book.real_sites.transfers import (
     predict_all,
 )
 from drum_book.validation.calibration import plot_calibration
+from drum_hospital import DRUMClassifier
+from drum_hospital.radius import equivalent_shift, shifts
 from drum_hospital.report.cohorts import added_value
 from drum_hospital.scoring.bootstrap import bootstrap
 from drum_hospital.scoring.metrics import auroc, brier
 from drum_hospital.scoring.scores import SCORES, with_intervals
-from drum_lib import DRUMClassifier
 from drum_lib.baselines import Tuning
-from drum_lib.radius import equivalent_shift, shifts
 
 start()
 delta = DRUMClassifier().delta if delta is None else check.number("delta", delta, low=0)
@@ -260,7 +260,7 @@ show_figure(
 #
 # ## Exercise
 #
-# To reach GBSG's rate, what did the worst case do to the hidden covariates? Use `shifts` from `drum_lib.radius`.
+# To reach GBSG's rate, what did the worst case do to the hidden covariates? Use `shifts` from `drum_hospital.radius`.
 # Is that how the two cohorts really differ?
 
 # %% tags=["hide-cell", "solution"]

@@ -43,10 +43,10 @@ from drum_book.real_sites.summary import (
     mean,
 )
 from drum_book.real_sites.transfers import load_transfer
+from drum_hospital import DataWarning, DRUMClassifier
+from drum_hospital.adapting import spread
 from drum_hospital.scoring.linear import predict_linear
 from drum_hospital.scoring.metrics import brier
-from drum_lib import DataWarning, DRUMClassifier
-from drum_lib.adapting import spread
 
 start()
 table = check.choice("table", table, TABLES)
@@ -833,7 +833,7 @@ finding(
 # `drum-report` runs it if you give `--site`. Here it runs on the table that the parameter `table` names.
 
 # %%
-from drum_lib.sites import compare_sites, suggest_radius
+from drum_hospital.sites import compare_sites, suggest_radius
 
 sites = TABLES[table].load()  # a DataFrame for each site, the largest first
 rows = pd.concat(sites, names=["site", None]).reset_index(level="site")

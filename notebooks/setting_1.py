@@ -39,7 +39,8 @@ from drum_book.simulations.scores import strongest_rival
 from drum_book.simulations.settings import COEFFICIENTS, nmse
 from drum_book.simulations.show_grids import show_grid
 from drum_book.simulations.show_results import contest, glue_finding, state_claim
-from drum_lib import DRUMRegressor, DRUMWarning
+from drum_hospital import DRUMRegressor
+from drum_lib import DRUMWarning
 from drum_lib.baselines.regression import Problem
 
 start()

@@ -37,7 +37,8 @@ from drum_book.simulations.live_run import show_live
 from drum_book.simulations.search_grid import REPORTED_STEP, stage_1_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.show_results import contest, state_claim
-from drum_lib import DRUMRegressor, DRUMWarning
+from drum_hospital import DRUMRegressor
+from drum_lib import DRUMWarning
 from drum_lib.baselines.regression import Problem
 
 start()

@@ -40,7 +40,8 @@ from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.show_grids import show_grid
 from drum_book.simulations.show_results import contest, state_claim
 from drum_book.simulations.tuning import recipe_for
-from drum_lib import DRUMRegressor, DRUMWarning
+from drum_hospital import DRUMRegressor
+from drum_lib import DRUMWarning
 from drum_lib.baselines.regression import Problem
 
 start()

@@ -214,7 +214,7 @@ show(report.get(contents.SITES, ["This run names no site column, so no sites are
 # | In `out_dir` | Holds |
 # |---|---|
 # | `predictions.csv` | every target row, in order: its identifier or row number, then the columns below |
-# | `model.drum` | the fitted model, for `drum-predict`, `drum-report` or `drum_lib.load` |
+# | `model.drum` | the fitted model, for `drum-predict`, `drum-report` or `drum_hospital.load` |
 # | `report.html` | the results above, as one page that opens in a browser |
 #
 # | Column | Meaning |

@@ -46,7 +46,7 @@ jobs:
       - name: The library, adapt and the three commands
         run: >
           python -m pytest -n auto --dist loadfile drum_lib drum_hospital tests/test_*.py
-          tests/adapting tests/baselines tests/hospital tests/inputs tests/nets tests/stages
+          tests/baselines tests/hospital tests/nets tests/stages
 
   floors: # the oldest versions that pyproject.toml allows
     runs-on: ubuntu-latest

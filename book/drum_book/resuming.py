@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
-from drum_lib.files import atomic_path
+from drum_hospital.files import atomic_path
 
 Cell = TypeVar("Cell")
 

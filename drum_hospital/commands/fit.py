@@ -23,10 +23,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     given = _parser().parse_args(flags.as_typed(arguments))
     from drum_hospital import reading, risks, writing
+    from drum_hospital.adapting.description import source_of_spread
     from drum_hospital.commands import terminal
+    from drum_hospital.model_files import model_card
     from drum_hospital.options import Options
-    from drum_lib import model_card
-    from drum_lib.adapting.description import source_of_spread
 
     with terminal.run("drum-fit", [given.source], [given.out]):
         writing.check_outputs([given.out], [given.source])

@@ -30,8 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     given = _parser().parse_args(flags.as_typed(arguments))
     from drum_hospital import reading, risks, summary, writing
     from drum_hospital.commands import terminal
+    from drum_hospital.estimators import load
     from drum_hospital.options import Options
-    from drum_lib import load
 
     inputs, outputs = [given.model, given.target], [p for p in (given.save, given.out) if p]
     with terminal.run("drum-predict", inputs, outputs):

@@ -71,7 +71,7 @@ def _is_model(path: Path) -> bool:
 
 def _describe(path: Path) -> None:
     from drum_hospital.commands import terminal
-    from drum_lib import load
+    from drum_hospital.estimators import load
 
     with terminal.run("drum-report", [path], []):
         print(load(path).describe())
@@ -82,9 +82,9 @@ def _report(inputs: list[Path], has_model: bool, given: argparse.Namespace) -> N
 
     from drum_hospital import reading, study, writing
     from drum_hospital.commands import terminal
+    from drum_hospital.estimators import load
     from drum_hospital.options import Options
     from drum_hospital.report import contents
-    from drum_lib import load
 
     names = [name for name in writing.RESULT_FILES if not (has_model and name == "model.drum")]
     outputs = [Path(given.out_dir).expanduser() / name for name in names]

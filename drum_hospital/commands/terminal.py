@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from drum_hospital.messages import Log, worded
-from drum_lib.messages import InputError, lacks_memory
+from drum_hospital.messages import Log, lacks_memory, worded
+from drum_lib.messages import InputError
 
 
 @contextmanager

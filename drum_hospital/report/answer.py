@@ -3,13 +3,13 @@
 import shlex
 from dataclasses import dataclass
 
+from drum_hospital.adapting.description import describe
 from drum_hospital.cohort import head_count
+from drum_hospital.model_files import model_card
 from drum_hospital.report.blocks import Block, Command, Title
 from drum_hospital.risks import FLAG, unused_a, unused_outcome
 from drum_hospital.scoring.bootstrap import FEW_EVENTS
 from drum_hospital.study import AFTER, BEFORE, Study, Validation
-from drum_lib import model_card
-from drum_lib.adapting.description import describe
 
 FAIR, GOOD = 0.7, 0.8  # the AUROCs from which a ranking is called so
 NOT_FOR_THE_CLINIC = "This is not for clinical use without a validation that your site accepts."

@@ -11,16 +11,16 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_val_predict
 
 from drum_hospital.cohort import Cohort
+from drum_hospital.estimators import BaseDRUM
+from drum_hospital.inputs.names import spelling_rule
+from drum_hospital.inputs.screening import not_wild
+from drum_hospital.model_files import model_card
+from drum_hospital.privacy import can_summarise
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture, Table
 from drum_hospital.scoring import metrics
 from drum_hospital.scoring.linear import encode, predict_linear
-from drum_lib import model_card
-from drum_lib.estimators import BaseDRUM
-from drum_lib.inputs.names import spelling_rule
-from drum_lib.inputs.screening import not_wild
 from drum_lib.messages import DRUMWarning
-from drum_lib.privacy import can_summarise
 
 _FILLED = "A blank takes the source's median or commonest category, except in a checkbox."
 _NO_LEAKS = (

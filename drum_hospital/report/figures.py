@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.stats import binomtest
 
+from drum_hospital.estimators import BaseDRUM
+from drum_hospital.radius import shifts
 from drum_hospital.scoring.bootstrap import bootstrap
 from drum_hospital.scoring.metrics import calibration_bins, net_benefit
-from drum_lib.estimators import BaseDRUM
-from drum_lib.radius import shifts
 
 Risks: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 Look = Callable[[str], dict[str, Any]]  # from a method's name to its colour, line and marker

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import matplotlib
 
+from drum_hospital.files import atomic_path
 from drum_hospital.report.blocks import Block, Command, Picture, Sections, Table, Title
-from drum_lib.files import atomic_path
 
 _STYLE = """
 body {font: 16px/1.45 sans-serif; color: #1a1a1a; max-width: 54em; margin: 1em auto; padding: 0 1em;

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from drum_hospital.radius import describe_delta
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture
 from drum_hospital.study import Study
 from drum_hospital.worst_case import WorstCase
-from drum_lib.radius import describe_delta
 
 _MOST_ROWS = 2000  # that are predicted at each radius of the path
 

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from drum_hospital.cohort import Cohort
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture, Table
+from drum_hospital.sites import compare_sites, suggest_radius
 from drum_hospital.study import SMALL_SITES, large_sites
-from drum_lib.sites import compare_sites, suggest_radius
 
 MOST_SITES = 30  # in a figure
 MEASURES = {"gap": "Shift in A, on the scale of δ", "unexplained": "Observed − expected"}

@@ -5,8 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from drum_hospital.adapting.description import describe
 from drum_hospital.cohort import head_count, repeating
+from drum_hospital.messages import warn_of_data
+from drum_hospital.model_files import model_card
 from drum_hospital.options import Options
+from drum_hospital.privacy import LEAST_PATIENTS
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture, Table, Title
 from drum_hospital.risks import unused_outcome
@@ -15,10 +19,7 @@ from drum_hospital.scoring.held_out import FOLDS
 from drum_hospital.scoring.scores import Scored, standing, with_intervals
 from drum_hospital.scoring.subgroups import subgroups
 from drum_hospital.study import AFTER, BEFORE, WORST, Study, Validation
-from drum_lib import model_card
-from drum_lib.adapting.description import describe
-from drum_lib.messages import Place, warn_of_data
-from drum_lib.privacy import LEAST_PATIENTS
+from drum_lib.messages import Place
 
 BOTH = [BEFORE, AFTER]
 _NOTHING = "Nothing is scored, because the target's outcomes are absent, too few or all the same."

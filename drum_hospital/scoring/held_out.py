@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from drum_hospital.cohort import Cohort
-from drum_lib.inputs.names import canonical
-from drum_lib.privacy import LEAST_PATIENTS
+from drum_hospital.inputs.names import canonical
+from drum_hospital.privacy import LEAST_PATIENTS
 
 FOLDS = 10
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression, Ridge
 
-from drum_lib.inputs.encoding import TableEncoder
+from drum_hospital.inputs.encoding import TableEncoder
 
 
 def predict_linear(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from drum_hospital.inputs.frames import plain
+from drum_hospital.privacy import LEAST_PATIENTS, can_summarise, landmarks
 from drum_hospital.scoring.scores import Scored
-from drum_lib.inputs.frames import plain
-from drum_lib.privacy import LEAST_PATIENTS, can_summarise, landmarks
 
 MOST_SUBGROUPS = 12
 OTHERS = "(others)"

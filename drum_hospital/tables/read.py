@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drum_hospital.messages import in_file, option
+from drum_hospital.inputs.names import canonical, match_names, tidy
+from drum_hospital.messages import in_file, option, parts_of
 from drum_hospital.tables.cells import Row, read_cells
 from drum_hospital.tables.stored import read_stored
 from drum_hospital.tables.values import BLANKS, UNKNOWN, Labels, is_number, type_columns
-from drum_lib.inputs.names import canonical, match_names, tidy
-from drum_lib.messages import Argument, InputError, parts_of
+from drum_lib.messages import Argument, InputError
 
 SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 

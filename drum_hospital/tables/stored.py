@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from drum_hospital.messages import option
+from drum_hospital.inputs.names import tidy
+from drum_hospital.messages import option, warn_of_data
 from drum_hospital.tables.cells import as_cell, check_limits, stored_kind
 from drum_hospital.tables.dates import with_dates
 from drum_hospital.tables.values import Labels
-from drum_lib.inputs.names import tidy
-from drum_lib.messages import InputError, warn_of_data
+from drum_lib.messages import InputError
 
 # The readers report a default as if the file had stated it, so the header must tell.
 _STATES_ENCODING = {

@@ -8,11 +8,11 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from drum_hospital.messages import in_file, option
+from drum_hospital.inputs.names import cased, spelling_rule, tidy
+from drum_hospital.messages import in_file, option, warn_of_data
+from drum_hospital.released.forwarding import keep_old_names
 from drum_hospital.tables.cells import Cell
-from drum_lib.aliases import keep_old_names
-from drum_lib.inputs.names import cased, spelling_rule, tidy
-from drum_lib.messages import Argument, InputError, Part, warn_of_data
+from drum_lib.messages import Argument, InputError, Part
 
 Labels = Mapping[Cell, str]  # a column's value labels, by code
 

@@ -12,10 +12,10 @@ import torch
 from sklearn.utils import check_array
 from torch import Tensor
 
+from drum_hospital.inputs import checks
 from drum_lib.baselines.dro import chi_square_weights, spread_weights
 from drum_lib.baselines.importance import Array, classifier_weights, kmm_weights
 from drum_lib.baselines.pseudo_labels import pseudo_labels
-from drum_lib.inputs import checks
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.training import link, regress

@@ -3,8 +3,8 @@
 import numpy as np
 from torch import Tensor
 
+from drum_hospital.privacy import LEAST_PATIENTS, extremes
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.privacy import LEAST_PATIENTS, extremes
 
 
 def column_extremes(source: Tensor, run: SeededRun) -> Tensor:

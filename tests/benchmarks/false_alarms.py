@@ -9,7 +9,8 @@ from collections import defaultdict
 import numpy as np
 
 from drum_book.real_sites.catalogue import TABLES
-from drum_lib import DRUMClassifier, DRUMRegressor, InputError
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_lib import InputError
 
 SAMPLES = 5
 KINDS = {

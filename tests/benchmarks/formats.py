@@ -20,7 +20,7 @@ WRITERS = {
 
 
 def read(path):
-    from drum_lib import read_table
+    from drum_hospital import read_table
 
     return lambda: read_table(path)
 

@@ -44,7 +44,7 @@ def engression_epochs():
 def setting_one(recipe="converged", times=1):
     """An estimator, and the arguments of its fit, for Setting I at `times` its rows."""
     from drum_book.simulations.settings import Design
-    from drum_lib import DRUMRegressor
+    from drum_hospital import DRUMRegressor
 
     data = Design("I", 5, 5000 * times, 1000 * times).sample(0)
     return DRUMRegressor(0.3, delta_units="raw", recipe=recipe, random_state=0), data._asdict()
@@ -82,7 +82,7 @@ def trial(levels=(2, 3, 3, 4, 5, 2)):
 
 
 def trial_fit(*levels):
-    from drum_lib import DRUMClassifier
+    from drum_hospital import DRUMClassifier
 
     source, target = trial(*levels)
     X_target, A = target.drop(columns="died"), source.filter(like="sign")
@@ -92,7 +92,7 @@ def trial_fit(*levels):
 
 def trial_adapt():
     """All that a target can do, for 5,000 patients: adapt with everything, and predict."""
-    from drum_lib import DRUMClassifier
+    from drum_hospital import DRUMClassifier
 
     source, _ = trial()
     A, y = source.filter(like="sign"), source["died"]

@@ -13,7 +13,7 @@ import pandas as pd
 
 from drum_book.real_sites.transfers import TRANSFERS, load_transfer
 from drum_book.simulations.settings import SETTING_I
-from drum_lib import DRUMClassifier, DRUMRegressor
+from drum_hospital import DRUMClassifier, DRUMRegressor
 from drum_lib.nets.seeded_run import SeededRun
 
 

@@ -13,7 +13,7 @@ def tables(name):
     if name == "Setting I":
         estimator, data = setting_one()
         return estimator, data["X"], data["y"], data["A"]
-    from drum_lib import DRUMClassifier
+    from drum_hospital import DRUMClassifier
 
     source, _ = trial()
     A = source.filter(like="sign")

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from drum_hospital import DRUMClassifier, DRUMRegressor
 from drum_hospital.scoring.metrics import auroc
-from drum_lib import DRUMClassifier, DRUMRegressor
 
 COLUMNS, OTHERS, SEEDS = 30, 2000, 3
 

@@ -12,7 +12,7 @@ from harness import measure, trial
 
 PLAIN = """
 import pandas as pd
-from drum_lib import load
+from drum_hospital import load
 risks = load("source.drum").predict_mean(pd.read_csv("target.csv"))
 pd.DataFrame({"risk": risks}).to_csv("plain.csv")
 """
@@ -23,7 +23,7 @@ WORK = {
 
 
 def write_files(folder, rows):
-    from drum_lib import DRUMClassifier
+    from drum_hospital import DRUMClassifier
 
     source, target = trial()
     X_target, A = target.drop(columns="died"), source.filter(like="sign")

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from drum_lib.adapting.level import Site
-from drum_lib.adapting.own_sites import own_spread
-from drum_lib.adapting.recalibration import patient_weights, shift_for_mean
-from drum_lib.adapting.spread import benchmark_spread, chance_margin
-from drum_lib.inputs.outcomes import UNLIMITED
+from drum_hospital.adapting.level import Site
+from drum_hospital.adapting.own_sites import own_spread
+from drum_hospital.adapting.recalibration import patient_weights, shift_for_mean
+from drum_hospital.adapting.spread import benchmark_spread, chance_margin
+from drum_hospital.inputs.outcomes import UNLIMITED
 
 COHORT = 800
 

@@ -10,8 +10,8 @@ import warnings
 import numpy as np
 
 from drum_book.real_sites.transfers import load_transfer
+from drum_hospital import DRUMClassifier, read_table
 from drum_hospital.scoring.linear import predict_linear
-from drum_lib import DRUMClassifier, read_table
 
 SEEDS, RESAMPLES = 10, 100
 

@@ -15,8 +15,8 @@ from scipy import stats
 
 from drum_book.real_sites.benchmark import quietly
 from drum_book.real_sites.catalogue import TABLES
+from drum_hospital import DRUMClassifier, DRUMRegressor
 from drum_hospital.scoring.linear import predict_linear
-from drum_lib import DRUMClassifier, DRUMRegressor
 
 WAYS = ["as sent", "shrunk"]
 

@@ -14,15 +14,17 @@ REPOSITORY = "https://github.com/owner/book"  # never fetched: git is sent to a 
 FIT = """
 import importlib.util, sys
 import numpy as np
+import drum_hospital
 import drum_lib
 
 assert drum_lib.__file__.startswith(sys.prefix)
 assert not any(map(importlib.util.find_spec, ["IPython", "jupyter_core", "matplotlib"]))
 rng = np.random.default_rng(0)
 X, A, X_target = rng.normal(size=(3, 500, 2))
-model = drum_lib.DRUMRegressor(random_state=0).fit(X, X[:, 0] + A[:, 0], A=A, X_target=X_target)
+model = drum_hospital.DRUMRegressor(random_state=0)
+model.fit(X, X[:, 0] + A[:, 0], A=A, X_target=X_target)
 model.save("model.drum")
-assert np.corrcoef(drum_lib.load("model.drum").predict(X_target), X_target[:, 0])[0, 1] > 0.9
+assert np.corrcoef(drum_hospital.load("model.drum").predict(X_target), X_target[:, 0])[0, 1] > 0.9
 """
 
 

@@ -50,7 +50,7 @@ MUTATIONS = {
     ),
     "only a sentence": (
         "quickstart",
-        "drum_lib/radius.py",
+        "drum_hospital/radius.py",
         "draws + t * step",
         "draws + 1.2 * t * step",
     ),

@@ -5,9 +5,9 @@ import warnings
 import pandas as pd
 import pytest
 
-from drum_book import released_report as released
-from drum_lib.inputs.encoding import TableEncoder
-from drum_lib.messages import SOURCE_A, DataWarning
+from drum_hospital.inputs.encoding import TableEncoder
+from drum_hospital.messages import SOURCE_A, DataWarning
+from drum_hospital.released.book import report as released
 
 
 def test_two_files_are_read_and_written_by_position(cohorts, tmp_path):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from drum_lib import load, read_table
+from drum_hospital import load, read_table
 
 ROOT = Path(__file__).parents[2]
 ICU = ROOT.parent / "shared" / "data"

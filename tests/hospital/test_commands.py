@@ -9,12 +9,11 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from drum_hospital import reading
+from drum_hospital import load, reading
 from drum_hospital.commands import fit as fit_command
 from drum_hospital.commands import predict as predict_command
 from drum_hospital.commands import report as report_command
 from drum_hospital.options import known_means
-from drum_lib import load
 from drum_lib.stages.model import Model
 
 

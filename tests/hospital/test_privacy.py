@@ -13,16 +13,16 @@ import safetensors
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
+from drum_hospital import DRUMClassifier
 from drum_hospital.cohort import Cohort
 from drum_hospital.commands import report as command
+from drum_hospital.files import atomic_path
 from drum_hospital.messages import Log
 from drum_hospital.options import Options
+from drum_hospital.privacy import landmarks
 from drum_hospital.reading import read_both
 from drum_hospital.report import cohorts
 from drum_hospital.scoring.scores import Scored
-from drum_lib import DRUMClassifier
-from drum_lib.files import atomic_path
-from drum_lib.privacy import landmarks
 
 PATIENTS = 61
 AGES = np.random.default_rng(0).normal(60, 10, PATIENTS)

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drum_hospital import reading
+from drum_hospital import DataWarning, reading
+from drum_hospital.inputs.encoding import TableEncoder
 from drum_hospital.messages import Log, worded
 from drum_hospital.options import Options
 from drum_hospital.writing import write_rows
-from drum_lib import DataWarning
-from drum_lib.inputs.encoding import TableEncoder
 from drum_lib.messages import InputError
 
 N = 40

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from drum_hospital import load, read_table
 from drum_hospital.commands import fit, predict, report
-from drum_lib import load, read_table
 
 A = ["lactate", "rhythm"]
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from drum_hospital.commands import fit, report, terminal
-from drum_lib.messages import SOURCE_X, warn_of_data
+from drum_hospital.messages import SOURCE_X, warn_of_data
 
 NO_MEMORY = "there is not enough memory. Use fewer rows or columns, or a larger machine."
 

@@ -7,12 +7,13 @@ import pytest
 import torch
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 
-from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_lib import RECIPES
 from drum_lib.nets import linear
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.prediction import whiten
 
-pytestmark = pytest.mark.filterwarnings("ignore::drum_lib.DataWarning")  # far targets
+pytestmark = pytest.mark.filterwarnings("ignore::drum_hospital.DataWarning")  # far targets
 
 
 def tensor(values):

@@ -7,8 +7,8 @@ from drum_book.real_sites import __main__ as command
 from drum_book.real_sites import summary
 from drum_book.real_sites.catalogue import TABLES
 from drum_book.real_sites.recalibration import move_to, recalibrate
+from drum_hospital import DRUMClassifier
 from drum_hospital.scoring.linear import predict_linear
-from drum_lib import DRUMClassifier
 
 FOLDER = BUNDLED / "book/results/real_sites"
 

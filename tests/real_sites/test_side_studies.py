@@ -10,8 +10,8 @@ from scipy.special import expit
 from drum_book.pages.paths import BUNDLED
 from drum_book.real_sites import side_studies, summary
 from drum_book.real_sites.catalogue import LEAST_ROWS, TABLES, Table
-from drum_lib import DRUMClassifier
-from drum_lib.adapting.spread import LEAST_SITES
+from drum_hospital import DRUMClassifier
+from drum_hospital.adapting.spread import LEAST_SITES
 
 STORED = summary.load_results(BUNDLED / "book/results/real_sites")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

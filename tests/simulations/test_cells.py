@@ -7,7 +7,8 @@ from drum_book.simulations.cells import Cell, compute
 from drum_book.simulations.runner import gather, run_cells
 from drum_book.simulations.search_grid import stage_1_errors
 from drum_book.simulations.settings import Design, nmse
-from drum_lib import RECIPES, DRUMRegressor
+from drum_hospital import DRUMRegressor
+from drum_lib import RECIPES
 from drum_lib.baselines import Tuning
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Schedule

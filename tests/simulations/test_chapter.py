@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from drum_book.pages.paths import BUNDLED
-from drum_book.released import Chapter
 from drum_book.simulations import study
 from drum_book.simulations.cells import REFERENCES
 from drum_book.simulations.figures import plot_errors
+from drum_hospital.released.book.simulations import Chapter
 
 GIVEN = {
     "seed": 4,

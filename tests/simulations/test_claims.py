@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_1samp, ttest_ind_from_stats
 
-from drum_book import released
 from drum_book.pages.verdicts import AS_RELEASED, DEPENDS, FAILS, HOLDS, TOO_CLOSE
 from drum_book.simulations import claims, findings
 from drum_book.simulations.cells import METHODS
 from drum_book.simulations.scores import MANNER, METRICS, STANDARD, beats
+from drum_hospital.released.book import simulations as released
 
 DRUMS = ["DRUM paper", "DRUM released"]
 PLUG_INS = [f"{drum} (plug-in)" for drum in DRUMS]

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from drum_lib import RECIPES, DRUMRegressor, DRUMWarning
+from drum_hospital import DRUMRegressor
+from drum_hospital.radius import mean_range
+from drum_lib import RECIPES, DRUMWarning
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.radius import mean_range
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Sample
 
-pytestmark = pytest.mark.filterwarnings("ignore::drum_lib.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::drum_hospital.DataWarning")
 
 
 def wide(columns, binary=False, rows=600):

@@ -8,12 +8,13 @@ import pytest
 import torch
 
 from drum_book.pages.paths import BUNDLED as ROOT
-from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor, DRUMWarning, Schedule, load
+from drum_hospital import DRUMClassifier, DRUMRegressor, load
+from drum_hospital.radius import prediction_range
+from drum_lib import RECIPES, DRUMWarning, Schedule
 from drum_lib.nets.energy import EUCLIDEAN, excess_score, paired_excess
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.soap import Soap
-from drum_lib.radius import prediction_range
 from drum_lib.stages.binding import binding_search
 from drum_lib.stages.gap import Ball
 from drum_lib.stages.outcome import Sample

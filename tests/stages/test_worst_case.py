@@ -7,9 +7,9 @@ import pytest
 import torch
 
 from drum_book.theory.grid import binary_outcome, categorical_a, continuous_outcome
-from drum_lib import DRUMClassifier, DRUMRegressor
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_hospital.radius import delta_path, mean_range
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.radius import delta_path, mean_range
 from drum_lib.stages.objective import objective
 
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from drum_book.ohca.registries import Study
 from drum_book.ohca.stand_in import SOURCE
-from drum_lib.adapting.recalibration import from_scores, shift_for_mean, to_scores
+from drum_hospital.adapting.recalibration import from_scores, shift_for_mean, to_scores
+from drum_hospital.estimators import DRUMClassifier
+from drum_hospital.radius import delta_path
 from drum_lib.baselines import BASELINES, VALIDATED, Tuning, fit_baselines, grid
-from drum_lib.estimators import DRUMClassifier
-from drum_lib.radius import delta_path
 from drum_lib.recipes import RECIPES, Recipe
 
 Predictor = Callable[[NDArray[np.float32]], NDArray[np.float64]]

@@ -15,10 +15,10 @@ from sklearn.model_selection import train_test_split
 from drum_book.ohca.stand_in import LEVELS, MISSING, OUTCOME, SHARED, SOURCE, YOUNGEST
 from drum_book.pages.parameters import text
 from drum_book.pages.paths import book_path
+from drum_hospital.inputs.encoding import TableEncoder
+from drum_hospital.inputs.frames import numbers
+from drum_hospital.inputs.names import canonical
 from drum_hospital.tables import read_table
-from drum_lib.inputs.encoding import TableEncoder
-from drum_lib.inputs.frames import numbers
-from drum_lib.inputs.names import canonical
 
 TARGET = "singapore"
 TITLES = {SOURCE: "US-ROC", TARGET: "Singapore", "japan": "Japan", "korea": "Korea"}

@@ -13,9 +13,9 @@ from drum_book.ohca.methods import PAPER_DELTAS, RIVALS, candidates, fit_drum
 from drum_book.ohca.registries import Study
 from drum_book.ohca.stand_in import SOURCE
 from drum_book.pages.paths import book_path
+from drum_hospital.files import atomic_path
 from drum_lib.baselines import VALIDATED
 from drum_lib.baselines.regression import Problem
-from drum_lib.files import atomic_path
 from drum_lib.stages.outcome import TRAINING_SHARE
 
 TRANSFER = "labelled subset"  # in place of a site's name, for the methods that transfer

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, ndtri
 
-from drum_lib.files import atomic_path
+from drum_hospital.files import atomic_path
 
 SOURCE = "us_roc"
 SHARED = ["age", "sex", "rhythm", "witness_cpr"]

@@ -14,7 +14,7 @@ from nbformat import NotebookNode
 
 from drum_book.pages.messages import DEAD_KERNEL
 from drum_book.pages.paths import FOLDER_VARIABLE
-from drum_lib.files import atomic_path
+from drum_hospital.files import atomic_path
 
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 _HIDING = {"hide-input", "remove-input", "hide-cell", "remove-cell"}

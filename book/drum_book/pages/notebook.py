@@ -29,7 +29,7 @@ from PIL import Image
 from drum_book.pages.parameters import refuse_unknown, whole
 from drum_book.pages.style import use_style
 from drum_book.pages.verdicts import VERDICTS
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 
 _GLUE = "application/papermill.record/"
 _DPI = 170

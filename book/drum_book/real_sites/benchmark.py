@@ -46,19 +46,20 @@ from drum_book.real_sites.summary import (
     TREES,
 )
 from drum_book.simulations.cells import Tables, versions
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_hospital.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
+from drum_hospital.adapting.spread import chance_margin
+from drum_hospital.adapting.target import Target
+from drum_hospital.estimators import BaseDRUM
+from drum_hospital.fitting.known_mean import match_mean
+from drum_hospital.fitting.together import solve_together
+from drum_hospital.radius import mean_range
+from drum_hospital.released.forwarding import keep_old_names
 from drum_hospital.scoring.linear import encode, predict_linear
 from drum_hospital.scoring.metrics import ece
-from drum_lib import RECIPES, DRUMClassifier, DRUMRegressor
-from drum_lib.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
-from drum_lib.adapting.spread import chance_margin
-from drum_lib.adapting.target import Target
-from drum_lib.aliases import keep_old_names
+from drum_hospital.sites import compare_sites
+from drum_lib import RECIPES
 from drum_lib.baselines import fit_baseline, fit_baselines
-from drum_lib.estimators import BaseDRUM
-from drum_lib.radius import mean_range
-from drum_lib.sites import compare_sites
-from drum_lib.stages.known_mean import match_mean
-from drum_lib.stages.together import solve_together
 from drum_lib.threads import one_thread
 
 PAPER_DELTA = 0.3

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from drum_book.real_sites.summary import CONSTANT, SCALED
-from drum_lib.adapting.recalibration import ENDS, Array
+from drum_hospital.adapting.recalibration import ENDS, Array
 
 
 def blind_predictions(

@@ -26,9 +26,9 @@ from drum_book.real_sites.summary import (
     SICKEST,
 )
 from drum_book.simulations.cells import Tables
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_hospital.adapting.recalibration import Array
 from drum_hospital.scoring.linear import encode
-from drum_lib import DRUMClassifier, DRUMRegressor
-from drum_lib.adapting.recalibration import Array
 
 
 def measured_cases(name: str, seed: int) -> Tables:

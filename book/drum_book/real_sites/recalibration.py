@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from drum_lib.adapting.recalibration import (
+from drum_hospital.adapting.recalibration import (
     Array,
     fit_to_outcomes,
     from_scores,
     shift_for_mean,
     to_scores,
 )
-from drum_lib.adapting.spread import benchmark_spread, chance_margin
-from drum_lib.aliases import keep_old_names
+from drum_hospital.adapting.spread import benchmark_spread, chance_margin
+from drum_hospital.released.forwarding import keep_old_names
 
 STEP = 0.1  # how far a model's mean moves in a known direction, in SD of the source's outcome
 

@@ -11,9 +11,9 @@ from drum_book.real_sites.catalogue import CRASH_DEATHS, TABLES, Table
 from drum_book.real_sites.recalibration import move_to
 from drum_book.real_sites.summary import ADAPT, DRUM, HALVED, MOVED, REGRESSION
 from drum_book.simulations.cells import Tables
-from drum_lib import DRUMClassifier, DRUMRegressor
-from drum_lib.adapting.spread import LEAST_SITES
-from drum_lib.radius import mean_range
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_hospital.adapting.spread import LEAST_SITES
+from drum_hospital.radius import mean_range
 
 SEED = 0
 RADII = (DRUMClassifier().delta, *WIDER)

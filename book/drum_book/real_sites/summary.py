@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 
 NOTHING, DIRECTION, RATE, LABELS = LEVELS = ("nothing", "direction", "rate", "100 labels")
 A_MEANS = "A's means"

@@ -10,8 +10,8 @@ from drum_book.ohca.methods import RIVALS
 from drum_book.real_sites import public_tables
 from drum_book.real_sites.catalogue import TABLES
 from drum_book.validation.cohorts import Cohorts
+from drum_hospital import DRUMClassifier
 from drum_hospital.scoring.linear import encode, predict_linear
-from drum_lib import DRUMClassifier
 from drum_lib.baselines import Tuning, fit_baselines
 
 TRANSFERS = ("Sepsis → CHF", "Sepsis → COPD", "Rotterdam → GBSG")

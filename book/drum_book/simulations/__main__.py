@@ -9,7 +9,7 @@ from drum_book.resuming import at_least, study_command
 from drum_book.simulations.cells import DELTA, GROUPS
 from drum_book.simulations.runner import run_study
 from drum_book.simulations.settings import DESIGNS, SETTING_I
-from drum_lib.inputs import checks
+from drum_hospital.inputs import checks
 
 
 def main(argv: Sequence[str] | None = None) -> None:

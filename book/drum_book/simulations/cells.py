@@ -21,11 +21,12 @@ from drum_book.simulations.experiments import (
 from drum_book.simulations.search_grid import END_STEPS, points, reached
 from drum_book.simulations.settings import Array, Design, nmse
 from drum_book.simulations.tuning import RIVALS, best_tuning, candidates, recipe_for, search_errors
-from drum_lib import DRUMRegressor, DRUMWarning
+from drum_hospital import DRUMRegressor
+from drum_hospital.fitting.source import Source
+from drum_lib import DRUMWarning
 from drum_lib.baselines import Tuning
 from drum_lib.baselines.regression import Problem
 from drum_lib.recipes import RECIPES, Recipe
-from drum_lib.source import Source
 from drum_lib.stages.outcome import TRAINING_SHARE
 
 GROUPS = ("tuning", "baselines", *RECIPES, "grid")

@@ -27,7 +27,7 @@ from drum_book.simulations.scores import (
 )
 from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP
 from drum_book.simulations.settings import RELEASED_NOISE
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
 _AT_DEFAULT_NOISE = f"released at test noise {RELEASED_NOISE:g}"

@@ -14,9 +14,10 @@ import torch
 from drum_book.resuming import at_least, merge_into, run_resumably, study_command
 from drum_book.simulations.cells import DELTA, versions
 from drum_book.simulations.settings import Design
-from drum_lib import RECIPES, DRUMRegressor, Search
+from drum_hospital import DRUMRegressor
+from drum_hospital.fitting.source import Source
+from drum_lib import RECIPES, Search
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.source import Source
 from drum_lib.stages.generator import repeat
 from drum_lib.stages.model import Model
 from drum_lib.stages.objective import row_objectives

@@ -12,10 +12,10 @@ from sklearn.metrics.pairwise import rbf_kernel
 from torch import Tensor
 
 from drum_book.simulations.settings import RELEASED_NOISE, Array, Data, Design, nmse
+from drum_hospital.estimators import DRUMRegressor
+from drum_hospital.fitting.source import Source
 from drum_lib.baselines.regression import Problem
-from drum_lib.estimators import DRUMRegressor
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.source import Source
 from drum_lib.stages.correction import normalise, residuals
 from drum_lib.stages.density_ratio import effective_sample_size, fit_density_ratio
 from drum_lib.stages.model import Model

@@ -8,7 +8,7 @@ from drum_book.pages.style import color, use_style
 from drum_book.simulations.claims import as_released
 from drum_book.simulations.scaling_down import with_price
 from drum_book.simulations.study import stored_results
-from drum_lib.files import atomic_path
+from drum_hospital.files import atomic_path
 
 FIGURE = "book/figures/setting_1.png"
 _METHODS = {

@@ -13,7 +13,7 @@ from drum_book.simulations.scaling_down import ERRORS, with_price
 from drum_book.simulations.scores import CONSTANTS, MANNER, PLUG_IN
 from drum_book.simulations.show_results import TITLES, listing, printed_noise
 from drum_book.simulations.study import Request, stored_results
-from drum_lib.files import atomic_path
+from drum_hospital.files import atomic_path
 
 _TOLERANCE = 0.15
 

@@ -18,8 +18,8 @@ from drum_book.simulations.cells import DELTA, GROUPS, Cell, Replication, Tables
 from drum_book.simulations.search_grid import WIDTH, points
 from drum_book.simulations.settings import Design
 from drum_book.simulations.tuning import RIVALS, recipe_for
+from drum_hospital.files import atomic_path
 from drum_lib.baselines import BASELINES, Tuning
-from drum_lib.files import atomic_path
 from drum_lib.recipes import RECIPES
 
 Results = dict[str, pd.DataFrame]

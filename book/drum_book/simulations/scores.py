@@ -8,7 +8,7 @@ from scipy.stats import t
 
 from drum_book.pages.verdicts import Answer, answer
 from drum_book.simulations.judging import Judgement, Trial, Views, by_choice, judge_views, label
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
 METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}

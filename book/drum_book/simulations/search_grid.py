@@ -7,7 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from drum_book.simulations.settings import Array, Data, Design
-from drum_lib.estimators import DRUMRegressor
+from drum_hospital.estimators import DRUMRegressor
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Recipe, Search
 from drum_lib.stages.generator import repeat

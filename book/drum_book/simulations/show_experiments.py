@@ -8,7 +8,7 @@ from drum_book.simulations import claims
 from drum_book.simulations.figures import plot_radii
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import CONSTANTS, CORRECTED, MANNER, METRICS, with_errors
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 
 _SCORES = {**METRICS, "no_shift_nmse": "NMSE with no shift", "mean_prediction": "Mean prediction"}
 _SEARCH = {"gap": "Distance", "objective": "Objective", "multiplier": "Last λ"}

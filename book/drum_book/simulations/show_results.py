@@ -31,7 +31,7 @@ from drum_book.simulations.scores import (
 )
 from drum_book.simulations.settings import RELEASED_NOISE
 from drum_book.simulations.study import axis_of
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
 TITLES = {"worst_nmse": "Worst case", "mean_nmse": "Mean", "no_shift_nmse": "No shift"}

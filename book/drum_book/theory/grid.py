@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from torch import Tensor
 
-from drum_lib.inputs import checks
+from drum_hospital.inputs import checks
 from drum_lib.stages.outcome import OutcomeFunction
 
 Array = NDArray[np.float64]

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from drum_book.pages.style import color
-from drum_lib import DataWarning
-from drum_lib.adapting.averaging import weighted_draws, with_measured
-from drum_lib.estimators import BaseDRUM
+from drum_hospital import DataWarning
+from drum_hospital.adapting.averaging import weighted_draws, with_measured
+from drum_hospital.estimators import BaseDRUM
 
 
 def narrowing(model: BaseDRUM, X: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drum_hospital.cohort import Cohort
 from drum_hospital.outcomes import as_numbers
-from drum_lib.aliases import keep_old_names
+from drum_hospital.released.forwarding import keep_old_names
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from drum_book.pages.style import color
+from drum_hospital.estimators import BaseDRUM
+from drum_hospital.released.forwarding import keep_old_names
 from drum_hospital.report.figures import draw_bars, draw_path, largest_shifts
-from drum_lib.aliases import keep_old_names
-from drum_lib.estimators import BaseDRUM
 
 
 def plot_path(path: Sequence[BaseDRUM], X_target: Any) -> Figure:

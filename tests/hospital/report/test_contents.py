@@ -11,13 +11,12 @@ import pytest
 from scipy.special import expit
 from sklearn.metrics import brier_score_loss, roc_auc_score
 
-from drum_hospital import reading, risks, study
+from drum_hospital import DRUMRegressor, load, reading, risks, study
 from drum_hospital.commands import report as command
 from drum_hospital.options import Options
 from drum_hospital.report import answer, contents
 from drum_hospital.report.blocks import Command, Picture, Table, Title
 from drum_hospital.study import AFTER, BEFORE
-from drum_lib import DRUMRegressor, load
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 ICU = Path(__file__).parents[4] / "shared" / "data"

@@ -8,7 +8,7 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from drum_lib import read_table
+from drum_hospital import read_table
 
 DAYS = (date(2024, 10, 25) - date(1960, 1, 1)).days
 SECONDS = DAYS * 86_400 + 45_000

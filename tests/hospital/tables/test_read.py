@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from drum_hospital import DataWarning
 from drum_hospital.tables import cells, read_table
-from drum_lib import DataWarning
 
 CLEAN = (
     "id,age,city,ph\n007,61,Zürich,7.35\n008,45,Zürich,\n"

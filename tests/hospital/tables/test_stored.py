@@ -13,8 +13,8 @@ import pyreadstat
 import pytest
 from pyarrow import parquet
 
+from drum_hospital import DataWarning, read_table
 from drum_hospital.tables import cells
-from drum_lib import DataWarning, read_table
 
 TABLE = pd.DataFrame(
     {
@@ -68,7 +68,7 @@ each_format = pytest.mark.parametrize("form", WRITERS)
 
 
 @each_format
-@pytest.mark.filterwarnings("ignore::drum_lib.DataWarning")
+@pytest.mark.filterwarnings("ignore::drum_hospital.DataWarning")
 def test_each_format_gives_the_same_table(form, tmp_path):
     WRITERS[form](tmp_path / "export")
     pd.testing.assert_frame_equal(read_table(tmp_path / "export"), TABLE)
@@ -112,7 +112,7 @@ def values_of(path, **options):
 
 
 RHYTHM = {1: "VF", 2: "PEA", 3: "asystole"}
-no_warning = pytest.mark.filterwarnings("error::drum_lib.DataWarning")
+no_warning = pytest.mark.filterwarnings("error::drum_hospital.DataWarning")
 each_package = pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_dta])
 
 

@@ -1,0 +1,244 @@
+"""From a fitted model, and what a target knows, to that target's risks and their interval."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any, Generic
+
+import numpy as np
+import pandas as pd
+import torch
+
+from drum_hospital.adapting import outcome_checks
+from drum_hospital.adapting.a_means import read_a_means
+from drum_hospital.adapting.averaging import recalibrated, score, split_rows, with_measured
+from drum_hospital.adapting.known_outcomes import check_mean, read_outcomes, with_codes_of
+from drum_hospital.adapting.level import Site
+from drum_hospital.adapting.own_fit import check_own_fit
+from drum_hospital.adapting.recalibration import Array, patient_weights
+from drum_hospital.adapting.reweighting import find_tilt
+from drum_hospital.adapting.spread import benchmark_spread
+from drum_hospital.fitted import Adaptation, Estimator, Fitted, SomeEstimator
+from drum_hospital.inputs import checks
+from drum_hospital.inputs.frames import as_frame, select_rows
+from drum_hospital.inputs.outcomes import UNLIMITED, Limits
+from drum_hospital.messages import TARGET_A, TARGET_X, TARGET_Y
+from drum_hospital.released.stored import outcome_sd_of_old_file
+from drum_lib.messages import Place, warn_of_fit
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.threads import one_thread
+
+FEW_DRAWS = 10  # that carry a typical patient's weight
+FEW_PATIENTS = 30  # to stand for a whole site
+FAR = 3  # times the benchmark's margin: a shift that deserves a second look
+
+
+class Target(Generic[SomeEstimator]):
+    """A target's rows, encoded and scored once by the source's model.
+
+    1. `Target(model, X_target)` runs the networks, given any measured `A` and `a_means`.
+    2. `adapt` moves the scores to a rate or to outcomes, as often as wanted. It runs no network.
+    3. `predict` gives these rows' predictions under such a model. Nor does it.
+
+    An estimator's `adapt` is the first two steps, and describes their arguments.
+    """
+
+    @one_thread()
+    def __init__(
+        self,
+        model: SomeEstimator,
+        X_target: Any,
+        a_means: Any = None,
+        *,
+        groups: Any = None,
+        A: Any = None,
+    ) -> None:
+        X = self._X = as_frame(X_target, TARGET_X)
+        fitted = _for_target(model.fitted_, X, A)
+        self._estimator, self._binary = model, fitted.labels is not None
+        converter, run = fitted.converter, SeededRun(fitted.seed, fitted.converter.device)
+        known = [] if a_means is None else read_a_means(a_means, fitted)
+        checks.same_order(X, "target", groups=groups)
+
+        used = self._used = converter.rows_with_values(X)
+        self._patients = pd.factorize(checks.patient_numbers(groups, len(X), "target")[used])[0]
+        self._weights = patient_weights(self._patients)
+        self._shared = X if used.all() else select_rows(X, used)
+        x = converter.x(self._shared, TARGET_X)
+        self._sd = fitted.outcome_sd or outcome_sd_of_old_file(fitted, x, run)
+        everyone, kept = x.new_empty(len(X), x.shape[1]), torch.from_numpy(used)
+        everyone[kept] = x
+        if not used.all():  # A row with no values is a typical one.
+            everyone[~kept] = converter.x(X[~used][:1], TARGET_X)
+        everyone = with_measured(fitted, everyone, X, A)
+        self._rows = everyone if used.all() else everyone[kept]
+
+        tilt = self._tilt = (
+            find_tilt(fitted, self._rows, self._weights, known, run) if known else None
+        )
+        if tilt and tilt.effective_draws < FEW_DRAWS:
+            warn_of_fit(
+                f"Few draws carry the weight: {tilt.effective_draws:.1f} of {len(tilt.noise)} "
+                "for a typical patient. These means of A are far from the source's, so the risks "
+                "are rough.",
+                about=TARGET_A,
+            )
+        self._scores = score(fitted, tilt, everyone)
+        self._before_tilt = score(fitted, None, self._rows) if tilt else self._scores[used]
+        blanks = converter.x_encoder.count_blanks(self._shared, TARGET_X)
+        self._fitted = replace(
+            fitted,
+            model=replace(fitted.model, target_gap=tilt.gap if tilt else 0.0),
+            blanks=fitted.blanks | {"X_target": blanks},
+        )
+
+    def adapt(
+        self,
+        *,
+        target_mean: float | None = None,
+        denominator: int | None = None,
+        y: Any = None,
+        check: bool = True,
+    ) -> SomeEstimator:
+        """Return the model for this target, given whatever it knows of its outcomes.
+
+        Without `check`, the outcomes are taken on trust.
+        """
+        check_mean(target_mean, denominator, self._binary)
+        if (patients := self._patients.max() + 1) < FEW_PATIENTS and (
+            self._tilt or target_mean is not None
+        ):
+            warn_of_fit(
+                f"The site's means are imposed on the {patients} patients of ",
+                TARGET_X,
+                ", who are too few to stand for it. Adapt on a fair sample of its patients, and "
+                "then predict for these.",
+            )
+        outcomes, where = read_outcomes(y, self._X, self._fitted)
+        outcomes = outcomes[self._used]
+        check = check and bool(np.isfinite(outcomes).any())
+        if check:
+            self._check_outcomes(outcomes, where)
+        limits = self._limits(target_mean, outcomes)
+        adapted = copy.copy(self._estimator).set_params(delta=0.0, debias=False)
+        adapted.fitted_ = replace(
+            self._fitted,
+            adaptation=self._recalibrate(target_mean, denominator, outcomes, limits),
+            converter=replace(self._fitted.converter, limits=limits),
+            origin=with_codes_of(y, self._fitted.origin),
+        )
+        if check:
+            predicted = self.predict(adapted)["mean"].to_numpy()[self._used]
+            outcome_checks.check_blanks(self._blanks(), outcomes, predicted, self._patients)
+        return adapted
+
+    def predict(self, adapted: Estimator) -> pd.DataFrame:
+        """Return `predict_with_interval` of these rows, for a model that `adapt` returned."""
+        if adapted.fitted_.model is not self._fitted.model:
+            raise ValueError("A Target predicts only with a model that its own adapt returned.")
+        return recalibrated(adapted.fitted_, self._scores).set_axis(self._X.index)
+
+    def _recalibrate(
+        self, given: float | None, denominator: int | None, y: Array, limits: Limits
+    ) -> Adaptation:
+        binary, scores, weights = self._binary, self._scores[self._used], self._weights
+        labelled = len(np.unique(self._patients[np.isfinite(y)]))
+        factors = None
+        if binary and labelled and given is not None:
+            factors = outcome_checks.weights_for_rate(y, weights, given, denominator)
+        weights = weights if factors is None else weights * factors
+        site = Site(
+            scores, self._patients, weights, binary, limits, self._sd, self._fitted.noise_sd
+        )
+        benchmark = benchmark_spread(binary, self._sd)
+        spread = self._fitted.spread or benchmark
+        margin = math.hypot(spread.margin, site.chance)
+
+        slope, intercepts = 1.0, [-margin, 0.0, margin]
+        if labelled:
+            slope, intercepts = site.from_outcomes(y, margin)
+        if given is not None:
+            intercepts = site.from_mean(slope, given, denominator)
+
+        low, mean, high = (site.mean(slope * scores + intercept) for intercept in intercepts)
+        expected, before_tilt = site.mean(scores), site.mean(self._before_tilt)
+        if abs((slope - 1) * site.centre + intercepts[1]) > FAR * benchmark.margin or slope <= 0:
+            warn_of_fit(
+                f"The target's outcomes are very unlike the model's: their mean is {mean:.3g}, "
+                f"where it expects {expected:.3g}. Check that the outcome is defined and coded as "
+                "at the source, and that what you gave describes a fair sample of the patients.",
+                about=TARGET_Y,
+            )
+
+        explained = charts = None
+        if given is None:
+            charts = site.charts_to_halve(slope, intercepts, y)
+        elif self._tilt and abs(site.shift(self._before_tilt, mean)) > site.chance:
+            explained = (expected - before_tilt) / (mean - before_tilt)
+        return Adaptation(
+            tilt=self._tilt,
+            slope=slope,
+            intercepts=tuple(intercepts),
+            mean=mean,
+            interval=(low, high),
+            mean_from_x=before_tilt,
+            mean_from_a=expected if self._tilt else None,
+            explained=explained,
+            rows=len(scores),
+            labelled=labelled,
+            mean_given=given is not None,
+            sites=spread.sites,
+            denominator=None if denominator is None else int(denominator),
+            charts=charts,
+            patients=int(self._patients.max() + 1),
+            case_control=factors is not None,
+            measured=tuple(name for name, marks in self._unmeasured().items() if not marks.all()),
+        )
+
+    def _limits(self, given: float | None, y: Array) -> Limits:
+        """Keep each of the source's limits, unless the target's own outcomes go beyond it."""
+        low, high = self._fitted.origin.limits if self._fitted.origin else UNLIMITED
+        seen = np.append(y[np.isfinite(y)], [] if given is None else [given])
+        return -math.inf if (seen < low).any() else low, math.inf if (seen > high).any() else high
+
+    def _check_outcomes(self, y: Array, where: Place) -> None:
+        known, scores = np.isfinite(y), self._scores[self._used]
+        weights = patient_weights(self._patients[known])
+        outcome_checks.check_trend(scores[known], y[known], weights, self._binary, where)
+        x, values = split_rows(self._fitted, self._rows)[0].cpu().numpy(), {TARGET_X: scores}
+        for name, places in self._fitted.converter.x_encoder.places.items():
+            commonest = places[x[:, places].sum(0).argmax()]  # of a column's categories
+            values[TARGET_X.at(name)] = x[:, commonest].astype(float)
+        outcome_checks.check_fair_sample(values, known, self._patients, where)
+
+    def _unmeasured(self) -> dict[Any, np.ndarray]:
+        """Mark the rows that lack each column of A, if the target gave any."""
+        blank = split_rows(self._fitted, self._rows)[1].isnan().cpu().numpy()
+        places = self._fitted.converter.a_encoder.places if blank.shape[1] else {}
+        return {name: blank[:, own[0]] for name, own in places.items()}
+
+    def _blanks(self) -> dict[Place, np.ndarray]:
+        of_x = self._fitted.converter.x_encoder.mark_blanks(self._shared, TARGET_X)
+        return {
+            table.at(name): marks
+            for table, columns in ((TARGET_X, of_x), (TARGET_A, self._unmeasured()))
+            for name, marks in columns.items()
+        }
+
+
+def _for_target(fitted: Fitted, X: pd.DataFrame, A: Any) -> Fitted:
+    """Go back to the source's own model, and let it remember how the target's tables were read."""
+    check_own_fit(fitted)
+    if (correction := fitted.model.correction) is not None and correction.weight:
+        warn_of_fit(
+            "The model's bias correction is set aside, as it was fitted for one target's worst "
+            "case. Adapting starts from the source's own, uncorrected model."
+        )
+    fitted = fitted.at_source()
+    converter = replace(
+        fitted.converter,
+        x_encoder=fitted.converter.x_encoder.remembering(X),
+        a_encoder=fitted.converter.a_encoder.remembering(A),
+        device=str(fitted.model.noise.device),
+    )
+    return replace(fitted, converter=converter)

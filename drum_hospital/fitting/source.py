@@ -1,0 +1,401 @@
+"""Fitting the source once, and then solving for any target and any radius."""
+
+import copy
+import math
+import os
+from dataclasses import replace
+from typing import Any, Generic
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import NDArray
+from sklearn.base import is_classifier
+
+from drum_hospital.adapting.exclusions import find_exclusions
+from drum_hospital.adapting.outcome_checks import check_blanks
+from drum_hospital.adapting.own_fit import with_own_fit
+from drum_hospital.adapting.own_sites import own_spread
+from drum_hospital.adapting.recalibration import to_scores
+from drum_hospital.fitted import Fitted, Origin, SomeEstimator
+from drum_hospital.fitting.known_mean import match_mean
+from drum_hospital.inputs import checks
+from drum_hospital.inputs.converter import Converter
+from drum_hospital.inputs.frames import as_frame, select_rows
+from drum_hospital.inputs.names import canonical
+from drum_hospital.inputs.outcomes import UNLIMITED, Labels, outcome_limits, outcome_numbers
+from drum_hospital.inputs.sites import site_numbers
+from drum_hospital.messages import TARGET_X, OutOfReach
+from drum_hospital.model_files.storage import write_model
+from drum_hospital.privacy import can_summarise
+from drum_hospital.released.stored import upgrade_source
+from drum_lib.messages import Argument, InputError, Place, warn_of_fit
+from drum_lib.nets.energy import Space
+from drum_lib.nets.seeded_run import History, SeededRun
+from drum_lib.recipes import Recipe
+from drum_lib.stages.model import Model
+from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
+from drum_lib.threads import one_thread
+
+ROUGH = 1.25  # times δ: how far measuring can overstate the gap of a few draws that go far
+SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
+ROWS_FOR_FIT, ROWS_FOR_BLANKS = (
+    512,
+    10_000,
+)  # of the source, that are predicted from X to judge each
+
+
+class Source(Generic[SomeEstimator]):
+    """The stages that depend on the source alone: the outcome model, and the law of A given X.
+
+    An estimator's `fit_source` makes one. It holds the source's rows, which the search and the
+    correction need, so it stays at the source. What `solve` returns and `save` writes holds none.
+
+    Examples
+    --------
+    >>> from drum_hospital import DRUMRegressor
+    >>> X, A, north, south = np.random.default_rng(0).normal(size=(4, 500, 1))
+    >>> y = 3 + X[:, 0] + np.tanh(A[:, 0])
+    >>> source = DRUMRegressor(debias=False, random_state=0).fit_source(X, y, A=A)
+    >>> source.solve(north).delta_, source.solve(south, delta=0.1).delta_
+    (0.01, 0.1)
+    """
+
+    @one_thread()
+    def __init__(
+        self,
+        estimator: SomeEstimator,
+        X: pd.DataFrame,
+        y: NDArray[np.float64],
+        A: pd.DataFrame,
+        patients: NDArray[np.intp],
+        binary: bool,
+        labels: Labels | None = None,
+        site: NDArray[np.intp] | None = None,
+        outcome: str = "",
+        units: str = "",
+        unknown: tuple[str, ...] = (),
+    ) -> None:
+        """Encode checked tables. `estimator` gives the parameters, and is left as it is.
+
+        `outcome` is the name of `y`, `units` are its units, and `unknown` its codes for a blank.
+        """
+        recipe = self.recipe = checks.parameters(estimator.get_params(), None)
+        raw, device = estimator.delta_units == "raw", str(estimator.device)
+        converter = Converter.fit(X, y, A, patients, binary, recipe.standardize, raw, device)
+        self._origin: Origin | None = _origin(y, patients, binary, outcome, units, unknown)
+        if recipe.bounded:
+            converter = replace(converter, limits=self._origin.limits)
+        self.converter = converter
+        self._groups = torch.from_numpy(patients) if patients.max() + 1 < len(X) else None
+        x, a = converter.x(X), converter.a(A)
+        low, high = map(converter.encode_outcome, converter.limits)
+        encoded = converter.tensor(converter.encode_outcome(y))
+        self._rows = Sample(x, a, encoded, x[:0], binary, (low, high))
+        levels = tuple(len(column.levels) for column in converter.a_encoder.categorical)
+        sds = [column.sd for column in converter.a_encoder.numeric] + [1] * sum(levels)
+        self._space = Space(levels, converter.tensor(sds) if raw and recipe.standardize else None)
+
+        self._estimator, self._y, self._labels = copy.copy(estimator), y.copy(), labels
+        self._site, self._patients = site, patients
+        self._seed = checks.seed(estimator.random_state)
+        tables = ("X", X, converter.x_encoder), ("A", A, converter.a_encoder)
+        self._blanks = {name: encoder.count_blanks(table, name) for name, table, encoder in tables}
+        self._blank_rows = {
+            Place.of(name).at(column): marks
+            for name, table, encoder in tables
+            for column, marks in encoder.mark_blanks(table, name).items()
+        }
+        # Each of these is fitted when it is first needed.
+        self._stages: Model | None = None
+        self._sent: Fitted | None = None
+        self._outcome: Outcome | None = None
+        self._by_fold: Outcome | None = None
+        self._history: dict[str, History] = {}
+
+    @classmethod
+    def from_tables(
+        cls, estimator: SomeEstimator, X: Any, y: Any, A: Any, groups: Any = None, site: Any = None
+    ) -> "Source[SomeEstimator]":
+        """Check and encode the arguments of `fit_source`. Nothing is trained until it is needed."""
+        checks.same_order(X, y=y, A=A, groups=groups, site=site)
+        units, blank = (getattr(y, "attrs", {}).get(kind, {}) for kind in ("units", "blank"))
+        X, y, A = checks.source_tables(X, y, A)
+        patients = checks.patient_numbers(groups, len(X))
+        if patients.max() + 1 < checks.LEAST_SOURCE_ROWS:
+            raise InputError(
+                Place.of("groups"), f" has too few patients for three folds: {patients.max() + 1}."
+            )
+        binary = is_classifier(estimator)
+        labels = Labels.find(y, estimator.get_params()["event"]) if binary else None
+        codes = None if site is None else site_numbers(site, len(X), several=False)[0]
+        name = y.name if isinstance(y.name, str) else ""
+        encoded = X, outcome_numbers(y, labels), A, patients, binary, labels, codes
+        unknown = tuple(map(canonical, blank.get(name, ())))
+        return cls(estimator, *encoded, name, str(units.get(name, "")), unknown)
+
+    @one_thread()
+    def stages(self) -> Model:
+        """Return stages 1 and 2a, on tensors: the plug-in at a radius of 0."""
+        if self._stages is None:
+            rows, run = self._rows, self.new_run(self._history)
+            self._outcome = self._outcome or fit_outcome(rows, self.recipe, run)
+            self._stages = Model.fit_source(rows, self.recipe, run, self._space, self._outcome)
+        return self._stages
+
+    @one_thread()
+    def encode(self, X_target: Any) -> Sample:
+        """Return the source's rows and the target's, as the tensors that the stages work on."""
+        return replace(self._rows, x_target=self.converter.x(X_target, "X_target"))
+
+    @one_thread()
+    def stages_for(self, data: Sample) -> Model:
+        """Return `stages`, with stage 1 as near the linear model as this target needs."""
+        stages = self.stages()
+        assert self._outcome is not None
+        return replace(stages, f=self._outcome.for_target(data))
+
+    def references(self) -> list[float]:
+        """Return the references that move predictions down and up, in the outcome's units."""
+        ends = outcome_extremes(self._rows, self.new_run())
+        return [self.converter.centre + self.converter.spread * end for end in ends]
+
+    def new_run(self, history: dict[str, History] | None = None) -> SeededRun:
+        """Start this source's random streams afresh."""
+        history, progress = {} if history is None else history, self._estimator.progress
+        device = self.converter.device
+        return SeededRun(self._seed, device, progress, history=history, groups=self._groups)
+
+    def with_recipe(self, recipe: Recipe) -> "Source[SomeEstimator]":
+        """Return this source under another recipe, keeping the stages that it would fit alike."""
+        if recipe.standardize != self.recipe.standardize:
+            raise InputError("recipe must keep `standardize`, which sets how the rows are encoded.")
+
+        def same(*settings: str) -> bool:
+            return all(getattr(recipe, name) == getattr(self.recipe, name) for name in settings)
+
+        other: Source = copy.copy(self)
+        other.recipe, other._stages, other._history = recipe, None, dict(self._history)
+        other._estimator = copy.copy(self._estimator).set_params(recipe=recipe)
+        other._sent = None
+        if not same("outcome", "cross_fit", "linear_start"):
+            other._outcome, other._by_fold, other._history = None, None, {}
+        elif self._stages and same("generator", "noise", "exponent", "bounded", "draws"):
+            other._stages = replace(self._stages, recipe=recipe)
+        return other
+
+    @one_thread()
+    def model(self) -> SomeEstimator:
+        """Return the estimator for no particular target: δ = 0, uncorrected, ready to `adapt`."""
+        estimator = copy.copy(self._estimator).set_params(delta=0.0, debias=False)
+        estimator.fitted_ = self._as_sent()
+        return estimator
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `model()` to one file, with no rows in it, for a target to `load` and `adapt`."""
+        write_model(self.model(), path)
+
+    def solve(
+        self, X_target: Any, *, target_mean: float | None = None, **params: Any
+    ) -> SomeEstimator:
+        """Return the fitted estimator that `fit` gives for this target.
+
+        Parameters
+        ----------
+        X_target, target_mean
+            As in `fit`.
+        **params
+            Values of `delta`, `reference`, `debias` or `ball`, in place of the estimator's own.
+        """
+        fitted = self.fit_target(X_target, target_mean=target_mean, **params)
+        estimator = copy.copy(self._estimator).set_params(**params)
+        estimator.fitted_ = fitted
+        return estimator
+
+    @one_thread()
+    def fit_target(
+        self, X_target: Any, *, target_mean: float | None = None, **params: Any
+    ) -> Fitted:
+        """Return the fitted state of `solve`'s estimator."""
+        if fixed := sorted(set(params) - {"delta", "reference", "debias", "ball"}):
+            raise InputError(
+                f"solve can change delta, reference, debias and ball, but not {fixed[0]}."
+            )
+        params = self._estimator.get_params() | params
+        checks.parameters(params, target_mean)
+        checks.one_of("ball", params["ball"], ("source", "target"))
+        if params["ball"] == "target":
+            checks.binding(self.recipe, Argument("ball", "target"))
+        debias, encoder = params["debias"], self.converter.x_encoder
+        X_target = as_frame(X_target, "X_target")
+        X_target = select_rows(X_target, self.converter.rows_with_values(X_target))
+        checks.enough_rows(X_target, "X_target", checks.LEAST_TARGET_ROWS if debias else 1)
+        if target_mean is not None and not self._y.min() < target_mean < self._y.max():
+            raise OutOfReach(
+                "No radius reaches ",
+                Argument("target_mean", target_mean),
+                ": it must lie strictly between "
+                f"the source's outcomes, {self._y.min():g} and {self._y.max():g}.",
+            )
+        data, run = self.encode(X_target), self.new_run()
+        stages = replace(self.stages_for(data), ball=params["ball"])
+        if target_mean is None:
+            reference = float(
+                self._y.mean() if params["reference"] == "mean" else params["reference"]
+            )
+            model = self._at_radius(stages, data, float(params["delta"]), reference, run, debias)
+        else:
+            model, reference = self._match_mean(stages, data, target_mean, run, debias)
+        plug_in = self.converter.decode_outcome(
+            replace(model, correction=None).predict(data.x_target)
+        )
+        _warn_of_shortfalls(model, len(data.x))
+        sent = self._as_sent()
+        return replace(
+            sent,
+            model=model,
+            source_noise=None if sent.model.noise is model.noise else sent.model.noise,
+            source_outcome=None if model.f is self._outcome else self._outcome,
+            blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
+            history=self._history | run.history,
+            reference=reference,
+            objective=float(np.mean((plug_in - reference) ** 2)),
+        )
+
+    def _as_sent(self) -> Fitted:
+        """Return all that no target changes. The first call tries the model on the source."""
+        if self._sent is None:
+            stages, rows, levels = self.stages(), self._rows, self._space.levels
+            exclusions = None
+            if len(levels) > 1:
+                patients = int(self._patients.max()) + 1
+                exclusions = find_exclusions(rows.a[:, -sum(levels) :], levels, patients)
+            fitted = Fitted(
+                converter=self.converter,
+                labels=self._labels,
+                seed=self._seed,
+                blanks=dict(self._blanks),
+                history=dict(self._history),
+                model=replace(stages, noise=stages.steadier_noise(self.new_run()), target_gap=0.0),
+                reference=0.0,
+                objective=math.nan,
+                source_rows=len(self._y),
+                outcome_sd=None if rows.binary else float(self._y.std()),
+                exclusions=exclusions,
+            )
+            self._sent = self._tried_on_the_source(fitted)
+        return self._sent
+
+    def _tried_on_the_source(self, fitted: Fitted) -> Fitted:
+        """Add how well the model fits, and how its sites vary. Warn of blanks that tell."""
+        model, rows, y, decode = fitted.model, self._rows, self._y, self.converter.decode_outcome
+        of_x, of_a = (
+            {place: marks for place, marks in self._blank_rows.items() if place.table == table}
+            for table in "XA"
+        )
+        most = len(y) if self._site is not None else ROWS_FOR_BLANKS if of_x else ROWS_FOR_FIT
+        some = np.sort(np.random.default_rng(self._seed).permutation(len(y))[:most])
+        from_x = decode(model.predict(rows.x[some]))
+        pieces = zip(rows.x.split(8192), rows.a.split(8192), strict=True)
+        given_a = decode(torch.cat([model.predict_given(*piece) for piece in pieces]))
+
+        of_x = {place: marks[some] for place, marks in of_x.items()}
+        check_blanks(of_x, y[some], from_x, self._patients[some])
+        check_blanks(of_a, y, given_a, self._patients)
+        spread = None
+        if self._site is not None:
+            scores = to_scores(from_x, rows.binary)
+            spread = own_spread(scores, y, self._site, self._patients, rows.binary)
+        origin = self._origin and with_own_fit(self._origin, y, given_a, some, from_x)
+        return replace(fitted, origin=origin, spread=spread)
+
+    def _at_radius(
+        self,
+        stages: Model,
+        data: Sample,
+        delta: float,
+        reference: float,
+        run: SeededRun,
+        debias: bool,
+    ) -> Model:
+        if debias and not (self.recipe.cross_fit or self._by_fold):
+            self._by_fold = fit_outcome(
+                data, self.recipe, self.new_run(self._history), by_fold=True
+            )
+        by_fold = self._by_fold and self._by_fold.for_target(data)
+        return stages.solve(
+            data, delta, run, self.converter.encode_outcome(reference), debias, by_fold
+        )
+
+    def _match_mean(
+        self, stages: Model, data: Sample, mean: float, run: SeededRun, debias: bool
+    ) -> tuple[Model, float]:
+        goal = self.converter.encode_outcome(mean)
+        model, reference = match_mean(stages, data, goal, run, debias)
+        reached = self.converter.decode_outcome(model.predict(data.x_target)).mean()
+        if abs(reached - mean) > 0.02 * self._y.std(ddof=1):
+            raise OutOfReach(
+                "No radius reaches ",
+                Argument("target_mean", mean),
+                f": the nearest mean prediction is {reached:.4g}, at ",
+                _delta(model),
+                ". A shift in A alone does not explain the difference between the sites.",
+            )
+        return model, self.converter.centre + self.converter.spread * reference
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(upgrade_source(state))
+
+
+def _origin(
+    y: NDArray[np.float64],
+    patients: NDArray[np.intp],
+    binary: bool,
+    outcome: str,
+    units: str,
+    unknown: tuple[str, ...],
+) -> Origin:
+    had_event = np.bincount(patients, y) > 0  # by patient
+    counted = binary and can_summarise(had_event, np.arange(len(had_event)))
+    mean = float(y.mean()) if can_summarise(y, patients) else None
+    events = int(had_event.sum()) if counted else None
+    limits = UNLIMITED if binary else outcome_limits(y, patients)
+    return Origin(outcome, units, len(had_event), events, mean, unknown, limits)
+
+
+def _delta(model: Model) -> Argument:
+    return Argument("delta", float(f"{model.delta:.3g}"))
+
+
+def warn_if_unfinished(*models: Model) -> None:
+    """Say so if a search with a stopping rule came to its limit of steps first."""
+    search = models[0].recipe.search
+    if search.binding and not all(model.converged for model in models):
+        warn_of_fit(
+            f"The search for the worst case had not converged at its limit of {search.steps:,} "
+            "steps, so a worse case may exist. A recipe with more steps would look further."
+        )
+
+
+def _warn_of_shortfalls(model: Model, rows: int) -> None:
+    warn_if_unfinished(model)
+    if model.gap > (ROUGH if model.recipe.search.binding else 1.1) * model.delta:
+        unmet = f"The energy constraint was not met: the gap is {model.gap:.3g}, above "
+        warn_of_fit(unmet, _delta(model), ".")
+    if model.recipe.search.binding and (model.target_gap or 0) > SEVERAL * model.delta > 0:
+        warn_of_fit(
+            "The worst case moves A much further at the target than ",
+            _delta(model),
+            f" suggests: the gap on the target's rows is {model.target_gap:.3g}. The target has "
+            "patients unlike the source's, and the paper's ball hardly limits their A. To hold "
+            "them to delta, set ",
+            Argument("ball", "target"),
+            ".",
+            about=TARGET_X,
+        )
+    if model.correction is not None and model.correction.overlap < 0.9:
+        warn_of_fit(
+            f"Weak overlap between the source and the worst case (effective sample size "
+            f"{model.effective_rows:.0f} of {rows}): the correction falls back toward "
+            f"the plug-in, keeping at most {model.correction.overlap:.0%} of its size."
+        )

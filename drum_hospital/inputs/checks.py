@@ -1,0 +1,212 @@
+"""Checks of the estimators' arguments, with errors that name the cause."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import NDArray
+
+from drum_hospital.inputs.frames import as_frame, blanks, numbers, plain
+from drum_hospital.inputs.names import canonical
+from drum_hospital.messages import SOURCE_A, SOURCE_Y, warn_of_data
+from drum_lib.messages import Argument, InputError, Part, Place
+from drum_lib.recipes import RECIPES, Recipe
+
+LEAST_SOURCE_ROWS = 15  # five in each fold
+LEAST_TARGET_ROWS = 3  # one in each fold
+
+
+def one_of(name: str, value: Any, options: tuple[Any, ...]) -> None:
+    if not (np.isscalar(value) and value in options):
+        raise InputError(Argument(name), f" must be one of {list(options)}, not {value!r}.")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def radius(delta: Any, name: str = "delta") -> float:
+    if not is_number(delta) or delta < 0:
+        raise InputError(Argument(name), f" must be a finite number of at least 0, not {delta!r}.")
+    return float(delta)
+
+
+def binding(recipe: Recipe, purpose: Part) -> None:
+    if not recipe.search.binding:
+        raise InputError(
+            purpose,
+            " needs a recipe whose constraint binds, such as 'converged'. In 'paper' "
+            "and 'released' the number of steps, not ",
+            Argument("delta"),
+            ", decides how far A moves.",
+        )
+
+
+def parameters(params: dict[str, Any], target_mean: Any) -> Recipe:
+    """Check an estimator's parameters, and return its recipe."""
+    radius(params["delta"])
+    one_of("delta_units", params["delta_units"], ("sd", "raw"))
+    one_of("debias", params["debias"], (True, False))
+    recipe, reference = params["recipe"], params["reference"]
+    if not isinstance(recipe, Recipe):
+        one_of("recipe", recipe, tuple(RECIPES))
+        recipe = RECIPES[recipe]
+    if not (is_number(reference) or (isinstance(reference, str) and reference == "mean")):
+        raise InputError(
+            Argument("reference"), f" must be a finite number or 'mean', not {reference!r}."
+        )
+    if target_mean is not None:
+        binding(recipe, Argument("target_mean"))
+        if not is_number(target_mean):
+            raise InputError(
+                Argument("target_mean"), f" must be a finite number, not {target_mean!r}."
+            )
+    device_name(params["device"])
+    return recipe
+
+
+def device_name(device: Any) -> None:
+    if str(device).startswith("mps"):
+        raise InputError(
+            Argument("device", device),
+            " is not supported: a fit needs float64, and some operations that "
+            "Apple's GPUs lack. Use 'cpu', on which a fit takes seconds.",
+        )
+    try:
+        torch.empty(0, device=str(device))
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise InputError(Argument("device", device), f" is not available: {error}") from error
+
+
+def seed(random_state: Any) -> int:
+    """Turn a `random_state` into a seed, without using NumPy's global generator."""
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    raise InputError(
+        Argument("random_state"),
+        f" must be None, a whole number of at least 0 or a NumPy generator, not {random_state!r}.",
+    )
+
+
+def outcome_place(y: pd.Series, table: Place = SOURCE_Y) -> Place:
+    return table.at(y.name) if isinstance(y.name, str) else table
+
+
+def one_column(y: Any, table: Place = SOURCE_Y) -> pd.Series:
+    frame = as_frame(y, table)
+    if frame.shape[1] != 1:
+        raise InputError(table, f" must be a single column, but has shape {frame.shape}.")
+    return frame.iloc[:, 0]
+
+
+def as_long_as_x(table: Place, length: int, rows: int) -> None:
+    if length != rows:
+        raise InputError(
+            table, f" has {length} rows, but ", Place("X", table.site), f" has {rows}."
+        )
+
+
+def outcome(y: Any, rows: int) -> pd.Series:
+    """Check that `y` is one column of `rows` values, with no blanks."""
+    values = one_column(y)
+    as_long_as_x(SOURCE_Y, len(values), rows)
+    if (missing := blanks(values)).any():
+        raise InputError(
+            outcome_place(values),
+            f" has {missing.sum()} missing values, the first at position {missing.argmax()}. "
+            "Leave those rows out.",
+        )
+    return values
+
+
+def tables(
+    X: Any, y: Any, A: Any, X_target: Any, debias: bool
+) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame, pd.DataFrame]:
+    """Check that the arguments of `fit` belong together."""
+    return *source_tables(X, y, A), enough_rows(
+        X_target, "X_target", LEAST_TARGET_ROWS if debias else 1
+    )
+
+
+def source_tables(X: Any, y: Any, A: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
+    X, A = as_frame(X, "X"), as_frame(A, "A")
+    y = outcome(y, len(X))
+    as_long_as_x(SOURCE_A, len(A), len(X))
+    if both := [
+        name for name in A if isinstance(name, str) and canonical(name) in map(canonical, X)
+    ]:
+        raise InputError(
+            f"X and A both have the column {both[0]!r}. It belongs in one of them.",
+            about=SOURCE_A.at(both[0]),
+        )
+    return enough_rows(X, "X", LEAST_SOURCE_ROWS), y, A
+
+
+def same_order(X: Any, at: str = "source", /, **others: Any) -> None:
+    """Warn of a pandas argument whose index holds X's labels in another order, `at` a site."""
+    for name, other in others.items():
+        ours, theirs = (getattr(table, "index", None) for table in (X, other))
+        if not (isinstance(ours, pd.Index) and isinstance(theirs, pd.Index)):
+            continue
+        if not ours.equals(theirs) and set(ours) == set(theirs):
+            warn_of_data(
+                f"The index of {name} is a reordering of X's, but rows are matched by position. "
+                f"To match them by index, pass {name}.loc[X.index].",
+                about=Place(name, at),
+            )
+
+
+def patient_numbers(groups: Any, rows: int, site: str = "source") -> NDArray[np.intp]:
+    """Number each row's patient from 0. A blank is a patient of its own."""
+    if groups is None:
+        return np.arange(rows)
+    frame = as_frame(groups, place := Place("groups", site))
+    if frame.shape != (rows, 1):
+        raise InputError(place, f" must be one column of {rows} rows, but has shape {frame.shape}.")
+    labels = frame.iloc[:, 0]
+    return pd.factorize(np.where(blanks(labels), -1 - np.arange(rows), pd.factorize(labels)[0]))[0]
+
+
+def enough_rows(table: Any, name: str, least: int) -> pd.DataFrame:
+    frame = as_frame(table, name)
+    if len(frame) < least:
+        raise InputError(
+            Place.of(name), f" has too few rows for three folds: {len(frame)}, of {least} needed."
+        )
+    return frame
+
+
+def classes(y: pd.Series, event: Any) -> tuple[list[Any], Any]:
+    """Return the two labels in sorted order, and the one that is the event."""
+    if y.dtype.kind == "f":
+        numbers(y, outcome_place(y))
+    found = {canonical(label): plain(label) for label in y.unique()[::-1]}
+    if len(found) != 2:
+        count = "only one class" if len(found) == 1 else f"{len(found)} classes"
+        raise InputError(
+            outcome_place(y),
+            f" has {count}, such as {list(found.values())[:5]}. It needs two. "
+            "Name any code for unknown in the option ",
+            Argument("blank", quoted=True),
+            ", and leave those rows out.",
+        )
+    numeric = not any(isinstance(label, str) for label in found.values())
+    labels = sorted(found.values()) if numeric else [str(found[k]) for k in sorted(found)]
+    if event is None:
+        return labels, labels[1]
+    if canonical(event) not in found:
+        raise InputError(
+            Argument("event", event),
+            " is not one of the classes of ",
+            SOURCE_Y,
+            f", {labels}.",
+            about=outcome_place(y),
+        )
+    return labels, next(label for label in labels if canonical(label) == canonical(event))

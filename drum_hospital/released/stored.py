@@ -1,0 +1,89 @@
+"""Bringing the model files and pickles of earlier releases up to date."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from torch import Tensor
+
+from drum_hospital.fitted import Fitted
+from drum_hospital.inputs.converter import Converter
+from drum_hospital.inputs.outcomes import Labels
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.recipes import RECIPES, Recipe
+from drum_lib.stages.model import Model
+
+
+def upgrade_estimator(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring the attributes of a stored estimator up to date. Before 0.3 it had no `fitted_`."""
+    rest: dict[str, Any] = {"ball": "source"} | state
+    if "model_" in rest:
+        rest["fitted_"] = _gather_fit(rest)
+    if "fitted_" in rest:
+        fitted = rest["fitted_"]
+        rest["fitted_"] = replace(fitted, model=_with_todays_search(fitted.model, rest["recipe"]))
+    return rest
+
+
+def _with_todays_search(model: Model, name: str | Recipe) -> Model:
+    """Let a stored "converged" model's later searches converge. Up to 0.3 they had a set length."""
+    if name != "converged" or not model.recipe.search.binding:
+        return model
+    return replace(model, recipe=replace(model.recipe, search=RECIPES["converged"].search))
+
+
+def _gather_fit(state: dict[str, Any]) -> Fitted:
+    """Take the fitted attributes out of the `state` of an estimator from before 0.3."""
+    take: Any = state.pop
+    encoders = take("x_encoder_"), take("a_encoder_")
+    return Fitted(
+        converter=Converter(*encoders, take("_centre"), take("_spread"), "cpu"),
+        labels=Labels(take("classes_"), take("event_")) if "classes_" in state else None,
+        seed=take("_seed"),
+        blanks=take("blanks_"),
+        history=take("_history"),
+        model=take("model_"),
+        reference=take("reference_"),
+        objective=take("objective_"),
+    )
+
+
+def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
+    """Do the same for a pickled `Source`. Release 0.2 kept some of it on its estimator."""
+    state = {"_site": None, "_origin": None, "_blank_rows": {}, "_sent": None} | state
+    if "_patients" not in state:
+        groups = state["_groups"]
+        state["_patients"] = np.arange(len(state["_y"])) if groups is None else groups.numpy()
+    if "coding" in state:
+        old = vars(state["_estimator"])
+        labels = Labels(old["classes_"], old["event_"]) if "classes_" in old else None
+        state |= {"_labels": labels, "_seed": old["_seed"], "_blanks": old["blanks_"]}
+        state["converter"] = state.pop("coding")
+        state["_estimator"] = clone(state["_estimator"])
+    if state["_estimator"].recipe == "converged":
+        state["recipe"] = replace(state["recipe"], search=RECIPES["converged"].search)
+        if state["_stages"]:
+            state["_stages"] = _with_todays_search(state["_stages"], "converged")
+    return state
+
+
+def seems_unfit_in_old_file(fitted: Fitted) -> bool:
+    """Judge a file of release 0.3 by its losses, if its outcome is an unscaled quantity."""
+    if fitted.outcome_sd is None or fitted.model.recipe.standardize:
+        return False
+    return min(fitted.history["outcome"]["loss"]) > 1.1 * fitted.outcome_sd**2
+
+
+def outcome_sd_of_old_file(fitted: Fitted, x: Tensor, run: SeededRun) -> float:
+    """Stand in for the SD of the source's outcome. Before 0.3 only a scaled outcome's was kept.
+
+    A binary outcome needs none, and gets 1.
+    """
+    model = fitted.model
+    if fitted.labels or model.recipe.standardize:
+        return fitted.converter.spread
+    a = model.source(x, model.source.noise(x, 1, run))[0]
+    explained = model.predict_given(x, a).var(correction=0).item()
+    return math.sqrt(explained + min(fitted.history["outcome"]["loss"]))

@@ -1,0 +1,149 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from sklearn.base import clone
+
+from drum_book.theory.grid import binary_outcome
+from drum_book.theory.two_clinics import two_clinics
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_hospital.radius import (
+    delta_path,
+    describe_delta,
+    equivalent_shift,
+    mean_range,
+    path_and_range,
+    prediction_range,
+    select_delta,
+    shifts,
+)
+from drum_lib import RECIPES
+from drum_lib.baselines import fit_baseline
+
+pytestmark = pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+
+
+def test_a_higher_target_rate_moves_upward_and_beats_erm():
+    source, target = two_clinics(shift=0.8)
+    model = DRUMClassifier(random_state=0)
+    model.fit(source.X, source.y, A=source.A, X_target=target.X, target_mean=target.risk.mean())
+    risk, scale = model.predict_mean(target.X), model.x_encoder_.transform
+    erm = fit_baseline("ERM", scale(source.X), source.y, scale(target.X), binary=True)
+    assert target.risk.mean() > source.y.mean() and model.reference_ == 1
+    assert risk.mean() == pytest.approx(target.risk.mean(), abs=0.005)
+    assert np.mean((risk - target.y) ** 2) < np.mean((erm.predict(scale(target.X)) - target.y) ** 2)
+
+
+def test_target_mean_finds_the_exact_radius_and_can_be_refitted():
+    grid = binary_outcome()
+    X, A, y, X_target = grid.sample(20000, 4000)
+    model = DRUMClassifier(delta_units="raw", debias=False, random_state=0)
+    model.fit(X, y, A=A, X_target=X_target, target_mean=grid.q @ grid.solve(0.1).m)
+    assert model.reference_ == 0 and model.delta_ == pytest.approx(0.1, rel=0.2)
+    again = clone(model).set_params(delta=model.delta_).fit(X, y, A=A, X_target=X_target)
+    for other in (again.predict_mean(grid.x), grid.solve(0.1).m):
+        np.testing.assert_allclose(model.predict_mean(grid.x), other, atol=0.02)
+    assert model.energy_gap_ == model.delta_
+
+
+@pytest.mark.parametrize("move", [-0.5, 0.0, 0.5])
+def test_the_mean_is_met_after_a_large_correction(move):
+    X, A = np.random.default_rng(0).normal(size=(2, 2000))
+    y, X_target = X**2 + A, X[:300] / 2
+    recipe = RECIPES["converged"]
+    rigid = replace(recipe, outcome=replace(recipe.outcome, lr=0.0, steps=1))  # f stays linear
+    model = DRUMRegressor(recipe=rigid, random_state=0)
+    model.fit(X, y, A=A, X_target=X_target, target_mean=0.25 + move)
+    assert model.correction_weight_ > 0.8
+    assert model.predict(X_target).mean() == pytest.approx(0.25 + move, abs=0.005)
+    # The plug-in's mean is about 1, so only the correction can tell that A must move up.
+    assert model.sample(X_target, 20).mean().item() == pytest.approx(move, abs=0.15)
+
+
+def test_each_patients_range_is_about_a_plain_shift_for_a_linear_outcome():
+    X, A = np.random.default_rng(0).normal(size=(2, 4000))
+    X_target = pd.DataFrame(X[:1000], index=np.arange(1000)[::-1])
+    model = DRUMRegressor(0.03, debias=False, random_state=0).fit(X, X + A, A=A, X_target=X_target)
+    found = prediction_range(model, X, X_target)
+    assert list(found) == ["low", "high"] and found.index.equals(X_target.index)
+    assert tuple(found.mean()) == mean_range(model, X, X_target)
+    moves = found.sub(X_target[0], axis=0)
+    # With no shift in X every patient moves alike, and at least as far as a plain shift of A takes.
+    shift = equivalent_shift(model, X, 0)
+    assert shift * 0.95 < moves["high"].mean() and moves["low"].mean() < -shift * 0.95
+    assert moves.std().max() < 0.3 * shift and moves.abs().mean().max() < 2 * shift
+    assert prediction_range(model, X, X_target, delta=0).diff(axis=1)["high"].eq(0).all()
+
+
+def test_labels_choose_the_direction_too(quick, cohorts):
+    model, X = DRUMClassifier(recipe=quick("converged"), random_state=0), cohorts["X_target"]
+    path = delta_path(model, **cohorts, deltas=[0.2], both_directions=True)
+    assert [(fit.delta_, fit.reference_) for fit in path] == [(0, 0), (0.2, 0), (0.2, 1)]
+    for label, chosen in (("no", 1), ("yes", 2)):
+        assert select_delta(path, X, [label] * len(X)) is path[chosen]
+
+
+@pytest.mark.parametrize("mean", [2.0, 99.0])
+def test_says_when_no_radius_reaches_the_mean(mean, quick):
+    X, A = np.random.default_rng(0).normal(size=(2, 600))
+    model = DRUMRegressor(recipe=quick("converged"), debias=False, random_state=0)
+    with pytest.raises(ValueError, match=f"No radius reaches target_mean={mean:g}"):
+        model.fit(X, X, A=A, X_target=X, target_mean=mean)  # A has no bearing on the outcome
+
+
+def test_a_recipe_that_ignores_delta_is_refused(quick, cohorts):
+    model = DRUMClassifier(recipe=quick("paper"), debias=False, random_state=0)
+    with pytest.raises(ValueError, match="target_mean needs a recipe whose constraint binds"):
+        model.fit(**cohorts, target_mean=0.2)
+    with pytest.raises(ValueError, match="mean_range needs"):
+        mean_range(model.fit(**cohorts), cohorts["X"], cohorts["X_target"])
+
+
+def test_path_equals_separate_fits_and_labels_choose_along_it(quick, cohorts):
+    model, X = DRUMClassifier(recipe=quick("converged"), random_state=0), cohorts["X_target"]
+    path = delta_path(model, **cohorts, deltas=[0, 0.2])
+    alone = model.set_params(delta=0.2).fit(**cohorts)
+    np.testing.assert_array_equal(path[1].predict_mean(X), alone.predict_mean(X))
+    assert path[0].model_.source is path[1].model_.source
+    assert select_delta(path, X, ["no"] * len(X)) is path[1]
+    assert select_delta(path, X, ["YES"] * len(X)) is path[0]
+    with pytest.raises(ValueError, match="labels that the source lacks"):
+        select_delta(path, X, [1] * len(X))
+    with pytest.raises(ValueError, match="deltas"):
+        delta_path(model, **cohorts, deltas=[0.1, -1])
+
+    moved = shifts(alone, X)
+    assert list(moved.index) == ["pH", "grade = a", "grade = b", "grade = c"]
+    assert moved["pH"] > 0 and moved.iloc[1:].sum() == pytest.approx(0, abs=1e-5)
+    assert describe_delta(alone, cohorts["X"]).startswith("as large as moving pH by ")
+
+
+@pytest.mark.parametrize(("units", "delta"), [("sd", 0.03), ("raw", 0.3)])
+def test_equivalent_shift_matches_the_closed_form_for_a_normal(units, delta, quick):
+    X, A = np.random.default_rng(0).normal(size=(2, 5000))
+    model = DRUMRegressor(delta, delta_units=units, recipe=quick("converged"), random_state=0)
+    model.fit(X, X + A, A=10 * A, X_target=X[:50])
+
+    def gap(t):
+        return stats.foldnorm.mean(t / 2**0.5, scale=2**0.5) - 2 / np.pi**0.5
+
+    exact = optimize.brentq(lambda t: gap(t) - 0.03, 0, 2)
+    assert equivalent_shift(model, X, 0) == pytest.approx(exact, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_one_search_gives_what_a_search_for_each_radius_does():
+    X, first, second, X_target = np.random.default_rng(0).normal(size=(4, 1000))
+    A, y = np.column_stack([first, second]), 3 + X + np.tanh(first) + first * second
+    source = DRUMRegressor(debias=False, reference=1.0, random_state=0).fit_source(X, y, A=A)
+    path, _ = path_and_range(source.solve(X_target), X, X_target, [0.1, 0, 0.003])
+    assert [each.delta_ for each in path] == [0.1, 0, 0.003]
+    still = source.solve(X_target, delta=0).predict(X_target)
+    for stacked in path:
+        alone = source.solve(X_target, delta=stacked.delta_)
+        # Rounding changes which rows a batch draws, so the two agree only as two seeds would.
+        one, other = (model.predict(X_target) - still for model in (stacked, alone))
+        assert np.linalg.norm(one - other) <= 0.1 * np.linalg.norm(other)
+        assert stacked.energy_gap_ == pytest.approx(alone.energy_gap_, rel=0.1)

@@ -1,0 +1,87 @@
+"""Columns that give the outcome away, and sources with too few events."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from drum_book.pages.paths import book_path
+from drum_hospital import DRUMClassifier, DRUMRegressor
+from drum_hospital.options import Options
+from drum_hospital.reading import read_both
+
+ICU = Path(__file__).parents[4] / "shared" / "data"
+RNG = np.random.default_rng(0)
+AGE, SEVERITY, NOISE = RNG.normal(size=(3, 1000))
+DIED = 0.5 * AGE + 2.5 * SEVERITY + RNG.logistic(size=1000) > 2.5
+COIN = RNG.random(1000) < 0.5
+COMA_SCORE = (11 - 4 * SEVERITY).round().clip(3, 15)
+
+
+def said(A, y=DIED, kind=DRUMClassifier, groups=None):
+    """Return the warnings of encoding and fitting a source."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        kind().fit_source(pd.DataFrame({"age": AGE}), y, A=pd.DataFrame(A), groups=groups)
+    return [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("died_in_icu", DIED & COIN),
+        ("destination", np.where(DIED, "Morgue", np.where(COIN, "Home", "Rehab"))),
+        ("went_home", ~DIED & COIN),
+        ("disposition", np.where(DIED & COIN, 20, RNG.integers(1, 7, 1000))),
+        ("cause", np.where(DIED, np.where(COIN, "heart", "lung"), None)),
+        ("last_seen", np.where(DIED, 10, 40) + 6 * NOISE),
+        ("os_months", 30 + NOISE),
+        ("Follow-up (days)", 30 + NOISE),
+        ("time_to_death", 30 + NOISE),
+    ],
+)
+def test_a_leak_is_named(name, values):
+    message, *others = said({name: values})
+    assert len(others) == (name == "cause")  # whose blanks tell too
+    assert message.startswith(f"A column {name!r} may give the outcome away")
+
+
+def test_a_copy_of_a_quantity_is_named():
+    (message,) = said({"cost": np.exp(NOISE / 2), "severity": SEVERITY}, NOISE, DRUMRegressor)
+    assert "'cost' may give the outcome away" in message
+
+
+def test_a_strong_honest_predictor_is_no_leak():
+    assert roc_auc_score(DIED, -COMA_SCORE) > 0.88
+    assert said({"gcs": COMA_SCORE, "coma": COMA_SCORE <= 8, "response_time": NOISE}) == []
+
+
+def test_too_few_events_for_the_columns_are_counted_in_patients():
+    (message,) = said({"severity": SEVERITY}, np.arange(1000) < 3)
+    assert "too few events for its 2 columns: 3 patients" in message and "away" in message
+    message, of_privacy = said(np.random.default_rng(1).normal(size=(1000, 100)))
+    assert "1,000 patients for 101 columns" in of_privacy and "was in the source" in of_privacy
+    assert f"101 columns: {DIED.sum()} patients" in message and "away" not in message
+    forty_rows = np.arange(1000) < 40
+    assert said({"severity": SEVERITY}, forty_rows) == []
+    assert (
+        ": 8 patients" in said({"severity": SEVERITY}, forty_rows, groups=np.arange(1000) // 5)[0]
+    )
+
+
+@pytest.mark.filterwarnings("error::drum_hospital.DataWarning")
+@pytest.mark.parametrize("target", ["japan", "korea", "singapore", "ccu", "csru", "sicu"])
+def test_clean_files_get_no_warning(target):
+    if (stand_in := book_path("data_stubs", f"{target}.csv")).exists():
+        files, options = (stand_in.with_stem("us_roc"), stand_in), {"outcome": "good_outcome"}
+        options["id_column"] = "id"
+    elif ICU.is_dir():
+        files = ICU / "icu_source_micu.csv", ICU / f"icu_target_{target}.csv"
+        options = {"outcome": "In-hospital_death"}
+    else:
+        pytest.skip("the ICU files are not in ../shared/data")
+    old, new = read_both(*files, Options.checked(two_files=True, **options))
+    encoded = DRUMClassifier().fit_source(old.X, old.y, A=old.A).encode(new.X)
+    assert len(encoded.x_target) == len(new.X)
