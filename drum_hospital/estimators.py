@@ -3,7 +3,6 @@
 import copy
 import os
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +29,7 @@ from drum_hospital.messages import NEW_X, TARGET_A, warn_of_data
 from drum_hospital.model_files import model_card
 from drum_hospital.model_files.storage import read_model, write_model
 from drum_hospital.released.stored import upgrade_estimator
-from drum_lib.messages import Argument, InputError
+from drum_lib import arguments
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Recipe
 from drum_lib.stages.model import Model
@@ -326,12 +325,12 @@ class BaseDRUM(BaseEstimator):
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
         x, a = self.converter_.x(X, NEW_X), self.converter_.a(A, TARGET_A)
         checks.as_long_as_x(TARGET_A, len(a), len(x))
-        return self.converter_.decode_outcome(self.model_.predict_given(x, a))
+        return self.converter_.decode_outcome(self.model_.f(x, a))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters for the next fit. `device` also moves a fitted model at once."""
         if "device" in params and hasattr(self, "model_"):
-            checks.device_name(params["device"])
+            arguments.device_name(params["device"])
             with one_thread():
                 self.fitted_ = on_device(self.fitted_, params["device"])
         return super().set_params(**params)
@@ -352,16 +351,12 @@ class BaseDRUM(BaseEstimator):
         The result has A's columns and units, and `n_draws` consecutive rows for each row of X,
         indexed by that row's position. The two laws use the same noise.
         """
-        checks.one_of("law", law, ("worst", "source"))
-        if not isinstance(n_draws, Integral) or n_draws < 1:
-            raise InputError(
-                Argument("n_draws"), f" must be a positive whole number, not {n_draws!r}."
-            )
-        x = self.converter_.x(X, NEW_X).repeat_interleave(int(n_draws), dim=0)
+        arguments.one_of("law", law, ("worst", "source"))
+        arguments.whole("n_draws", n_draws, 1)
+        x = self.converter_.x(X, NEW_X)
         generator = self.model_.worst if law == "worst" else self.model_.source
-        run = SeededRun(checks.seed(random_state), str(x.device))
-        a = torch.cat([generator(part, generator.noise(part, 1, run))[0] for part in x.split(8192)])
-        return self.a_encoder_.inverse(a.cpu().numpy()).set_axis(np.arange(len(x)) // n_draws)
+        a = generator.draw(x, n_draws, SeededRun(arguments.seed(random_state), str(x.device)))
+        return self.a_encoder_.inverse(a.cpu().numpy()).set_axis(np.arange(len(a)) // n_draws)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file, which `drum_hospital.load` reads.

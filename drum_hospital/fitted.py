@@ -7,8 +7,10 @@ from typing import Any, Protocol, Self, TypeVar
 from torch import Tensor
 
 from drum_hospital.inputs.converter import Converter
-from drum_hospital.inputs.outcomes import UNLIMITED, Labels, Limits
+from drum_hospital.inputs.outcomes import Labels
 from drum_lib.nets.seeded_run import History
+from drum_lib.recipes import Recipe
+from drum_lib.stages.bounds import UNLIMITED, Limits
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome
 
@@ -187,6 +189,6 @@ def on_device(part: Any, device: str) -> Any:
     """Copy a model, or any part of one, with its tensors on `device`."""
     if isinstance(part, Tensor):
         return part.to(device)
-    if not hasattr(part, "__dataclass_fields__"):
+    if isinstance(part, Recipe) or not hasattr(part, "__dataclass_fields__"):
         return part
     return replace(part, **{f.name: on_device(getattr(part, f.name), device) for f in fields(part)})

@@ -13,15 +13,18 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from drum_hospital.estimators import BaseDRUM
-from drum_hospital.fitting.source import Source, warn_if_unfinished
+from drum_hospital.fitting.source import Source
 from drum_hospital.fitting.together import solve_together
 from drum_hospital.inputs import checks
 from drum_hospital.inputs.frames import as_frame
 from drum_hospital.inputs.names import match_names
 from drum_hospital.inputs.outcomes import outcome_numbers
+from drum_lib import arguments
 from drum_lib.messages import Argument, InputError
 from drum_lib.nets.energy import excess_score
 from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.recipes import require_binding
+from drum_lib.stages.chain import warn_if_unfinished
 from drum_lib.stages.outcome import Sample
 from drum_lib.threads import one_thread
 
@@ -62,7 +65,7 @@ def delta_path(
     >>> bool(low < path[0].predict(X_target).mean() < high)
     True
     """
-    radii = [checks.radius(delta, "Each of deltas") for delta in deltas]
+    radii = [arguments.radius(delta, "Each of deltas") for delta in deltas]
     if not radii:
         raise ValueError("deltas is empty: give at least one radius.")
     source = Source.from_tables(clone(model), X, y, A, groups)
@@ -93,7 +96,7 @@ def mean_range(
     These are the means of `prediction_range`, which has the same arguments and the same limits.
     """
     check_is_fitted(model)
-    checks.binding(model.model_.recipe, "mean_range")
+    require_binding(model.model_.recipe, "mean_range")
     ends = prediction_range(model, X, X_target, delta)
     low, high = ends[~model.x_encoder_.empty_rows(X_target, "X_target")].mean()
     return float(low), float(high)
@@ -152,7 +155,7 @@ def worst_case_at_target(
     sent = model.plug_in()
     checks.parameters(sent.get_params() | {"delta": delta, "reference": reference}, None)
     fitted = sent.fitted_.at_source()
-    checks.binding(fitted.model.recipe, "A worst case without the source's rows")
+    require_binding(fitted.model.recipe, "A worst case without the source's rows")
     source_mean = fitted.origin.mean if fitted.origin else None
     aim = source_mean if reference == "mean" else float(reference)
     if aim is None:
@@ -178,15 +181,15 @@ def path_and_range(
     converter, X_target = model.converter_, as_frame(X_target, "X_target")
     x_target = converter.x(X_target, "X_target")
     x = x_target if X is None and model.model_.ball == "target" else converter.x(X)
-    checks.binding(model.model_.recipe, "prediction_range")
-    delta = model.delta_ if delta is None else checks.radius(delta)
+    require_binding(model.model_.recipe, "prediction_range")
+    delta = model.delta_ if delta is None else arguments.radius(delta)
     if (empty := model.x_encoder_.empty_rows(X_target, "X_target")).all():
         raise ValueError("X_target has no row with any value.")
     unused = x[:0]  # a binding search reads neither the observed A nor Y
     data = Sample(x, unused, unused, x_target[torch.from_numpy(~empty)])
     reference = converter.encode_outcome(model.reference_)
     aims = [(delta, -math.inf), (0.0, 0.0), (delta, math.inf)]
-    aims += [(checks.radius(each, "Each of deltas"), reference) for each in deltas]
+    aims += [(arguments.radius(each, "Each of deltas"), reference) for each in deltas]
     run = SeededRun(model.seed_, str(x.device), model.progress)
     solved = solve_together(model.model_, data, aims, run)
     warn_if_unfinished(*solved)

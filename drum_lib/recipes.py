@@ -1,8 +1,14 @@
 """Every setting of the method, and the three named sets of them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
+
+from drum_lib.arguments import device_name, is_number, number, one_of, require, whole
+from drum_lib.messages import Argument, InputError, Part
+
+_SWITCH = (True, False)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,18 @@ class Schedule:
     smooth: bool = False
     early_stopping: bool = False
     decay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(isinstance(self.hidden, tuple | list), "hidden", self.hidden, "a tuple of widths")
+        for width in self.hidden:
+            whole("Each width in hidden", width, 1)
+        for name in ("lr", "decay"):
+            number(name, getattr(self, name))
+        for name in ("epochs", "steps"):
+            whole(name, getattr(self, name), 0)
+        whole("batch", self.batch, 1, or_none=True)
+        for name in ("smooth", "early_stopping"):
+            one_of(name, getattr(self, name), _SWITCH)
 
 
 @dataclass(frozen=True)
@@ -82,45 +100,62 @@ class Search:
     levels: int | None = None
     tolerance: float = 0.04
 
+    def __post_init__(self) -> None:
+        whole("steps", self.steps, 0)
+        for name in ("lr", "dual_lr", "dual_start"):
+            number(name, getattr(self, name))
+        positive = self.clip == math.inf or (is_number(self.clip) and self.clip > 0)
+        require(positive, "clip", self.clip, "a number above 0")
+        whole("A search's draws", self.draws, 2)
+        for name in ("nominal_draws", "target_batch", "source_batch", "levels"):
+            whole(name, getattr(self, name), 1, or_none=True)
+        one_of("binding", self.binding, _SWITCH)
+        if self.binding:
+            require(self.dual_start > 0, "dual_start", self.dual_start, "above 0 to be steered")
+        is_limit = is_number(self.tolerance) or self.tolerance in (-math.inf, math.inf)
+        require(is_limit, "tolerance", self.tolerance, "a number")
+
 
 @dataclass(frozen=True)
 class Recipe:
     """All the settings of a fit. The defaults are the paper's, for its Setting I.
 
-    Parameters
-    ----------
-    outcome, generator, ratio, final : Schedule
-        Stage 1, the source generator, the density-ratio classifier and the last regression.
-    search, fold_search : Search
-        The search for the worst case, and for the fold generators of the pooled correction.
-    standardize : bool
-        Standardise X, A and Y internally. This moves neither the radius nor the reference.
-    cross_fit : bool
-        Train each fold's model on two folds, not one, and let stage 1 be the mean of the three.
-    noise : int or None
-        The generator's latent dimension. None is two more than A has columns.
-    exponent : float
-        The power of the norm in the source generator's loss.
-    bounded : bool
-        Keep generated values within the source's range. The theory needs a bounded outcome model:
-        otherwise a tiny mass sent far enough moves the mean anywhere, at any radius.
-    draws : int
-        Draws of A in a prediction, for each network of stage 1.
-    correction : {"pooled", "residual"}
-        The paper's regression of pooled pseudo-outcomes, or the plug-in plus a weighted
-        regression of residuals, which is consistent for m(x).
-    weights : {"mean", "minmax", "zero"}
-        The pooled correction's weights: of mean 1, rescaled to [0, 1], or left out.
-    linear_start : bool
-        Keep close to linear models. Smooth networks of stage 1 start from the linear or logistic
-        fit, and depart from it only as far as held-out rows and the target's overlap support. A
-        smooth generator's numbers get the source's linear regression on X.
+        Parameters
+        ----------
+        outcome, generator, ratio, final : Schedule
+            Stage 1, the source generator, the density-ratio classifier and the last regression.
+        search, fold_search : Search
+            The search for the worst case, and for the fold generators of the pooled correction.
+        standardize : bool
+            Standardise X, A and Y internally. This moves neither the radius nor the reference.
+        cross_fit : bool
+            Train each fold's model on two folds, not one, and let stage 1 be the mean of the three.
+        noise : int or None
+            The generator's latent dimension. None is two more than A has columns.
+        exponent : float
+            The power of the norm in the source generator's loss. Only between 0 and 2 is the score
+            least at the true law alone.
+        bounded : bool
+            Keep generated values within the source's range. The theory needs a bounded outcome model:
+            otherwise a tiny mass sent far enough moves the mean anywhere, at any radius.
+        draws : int
+            Draws of A in a prediction, for each network of stage 1.
+        correction : {"pooled", "residual"}
+            The paper's regression of pooled pseudo-outcomes, or the plug-in plus a weighted
+            regression of residuals, which is consistent for m(x).
+        weights : {"mean", "minmax", "zero"}
+            The pooled correction's weights: of mean 1, rescaled to [0, 1], or left out.
+        linear_start : bool
+            Keep close to linear models. Smooth networks of stage 1 start from the linear or logistic
+            fit, and depart from it only as far as held-out rows and the target's overlap support. A
+            smooth generator's numbers get the source's linear regression on X.
 
-    Examples
-    --------
-    >>> from dataclasses import replace
-    >>> replace(RECIPES["paper"], weights="minmax").search.steps
-    80
+        Examples
+        --------
+        >>> import math
+    from dataclasses import replace
+        >>> replace(RECIPES["paper"], weights="minmax").search.steps
+        80
     """
 
     outcome: Schedule = Schedule(hidden=(128, 128), lr=1e-5, epochs=100)
@@ -140,16 +175,24 @@ class Recipe:
     linear_start: bool = False
 
     def __post_init__(self) -> None:
-        if self.correction not in ("pooled", "residual"):
-            raise ValueError(f"correction must be 'pooled' or 'residual', not {self.correction!r}.")
-        if self.weights not in ("mean", "minmax", "zero"):
-            raise ValueError(f"weights must be 'mean', 'minmax' or 'zero', not {self.weights!r}.")
+        for name in ("outcome", "generator", "ratio", "final"):
+            part = getattr(self, name)
+            require(isinstance(part, Schedule), name, part, "a Schedule")
+        for name in ("search", "fold_search"):
+            part = getattr(self, name)
+            require(isinstance(part, Search), name, part, "a Search")
+        for name in ("standardize", "cross_fit", "bounded", "linear_start"):
+            one_of(name, getattr(self, name), _SWITCH)
+        whole("noise", self.noise, 1, or_none=True)
+        whole("draws", self.draws, 1)
+        proper = is_number(self.exponent) and 0 < self.exponent < 2
+        require(proper, "exponent", self.exponent, "above 0 and below 2, for a proper score")
+        one_of("correction", self.correction, ("pooled", "residual"))
+        one_of("weights", self.weights, ("mean", "minmax", "zero"))
         if self.cross_fit and self.correction == "pooled":
-            raise ValueError(
+            raise InputError(
                 "correction='pooled' gives each fold its own role: set cross_fit=False."
             )
-        if min(self.search.draws, self.fold_search.draws) < 2:
-            raise ValueError("A search needs draws of at least 2.")
 
     @property
     def members(self) -> int:
@@ -192,3 +235,32 @@ RECIPES: dict[str, Recipe] = {
         _PAPER, exponent=0.8, weights="minmax", ratio=replace(_PAPER.ratio, epochs=200)
     ),
 }
+
+
+def require_binding(recipe: Recipe, purpose: Part) -> None:
+    if not recipe.search.binding:
+        raise InputError(
+            purpose,
+            " needs a recipe whose constraint binds, such as 'converged'. In 'paper' "
+            "and 'released' the number of steps, not ",
+            Argument("delta"),
+            ", decides how far A moves.",
+        )
+
+
+def check_parameters(params: dict[str, Any]) -> Recipe:
+    """Check the parameters that every estimator has, and return its recipe."""
+    number("delta", params["delta"])
+    one_of("delta_units", params["delta_units"], ("sd", "raw"))
+    one_of("debias", params["debias"], _SWITCH)
+    recipe, reference, ball = params["recipe"], params["reference"], params.get("ball", "source")
+    if not isinstance(recipe, Recipe):
+        one_of("recipe", recipe, tuple(RECIPES))
+        recipe = RECIPES[recipe]
+    is_mean = isinstance(reference, str) and reference == "mean"
+    require(is_number(reference) or is_mean, "reference", reference, "a finite number or 'mean'")
+    one_of("ball", ball, ("source", "target"))
+    if ball == "target":
+        require_binding(recipe, Argument("ball", "target"))
+    device_name(params["device"])
+    return recipe

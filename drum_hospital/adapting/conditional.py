@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 from drum_hospital.adapting.exclusions import draw_in_turn
-from drum_lib.stages.generator import Generator, draw_categories
+from drum_lib.nets.categories import draw_categories
+from drum_lib.stages.generator import Generator
 
 RIDGE = 0.01  # of each measured number's variance: it steadies the regression
 
@@ -36,7 +37,7 @@ def conditional_draws(
         normal = noise[:, None, generator.latent :]
         log_chances = _log_softmax(logits, space.levels)
         log_weights = (log_chances * seen).sum(-1)
-        drawn = torch.where(known[:, count:], seen, draw_categories(logits, normal, space)[0])
+        drawn = torch.where(known[:, count:], seen, draw_categories(logits, normal, space.levels))
         if exclusions is not None:
             chances = log_chances.exp()
             drawn = draw_in_turn(drawn, chances, known[:, count:], normal, space, exclusions)

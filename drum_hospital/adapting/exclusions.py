@@ -7,8 +7,8 @@ measured that matters, so the source notes the sets, and the draws keep to them.
 import torch
 from torch import Tensor
 
+from drum_lib.nets.categories import draw_categories
 from drum_lib.nets.energy import Space
-from drum_lib.stages.generator import draw_categories
 
 LEAST_EXPECTED = 5  # patients that chance would give a pair, for its absence to count
 MOST_PAIRS = 200
@@ -71,7 +71,7 @@ def draw_in_turn(
         lacks_one = (present @ exclusions.T == sizes - 1).float()
         logits = (raised + rest * left).clamp(min=1e-6).log()
         logits -= RULED_OUT * (lacks_one @ exclusions[:, block])
-        again = draw_categories(logits, normal[..., block], Space((len(own),)))[0]
+        again = draw_categories(logits, normal[..., block], (len(own),))
         drawn[..., block] = torch.where(known[:, block], drawn[..., block], again)
         settled[:, block] = True
     return drawn

@@ -13,6 +13,7 @@ from drum_hospital.inputs.frames import blanks, codes_read, without_codes
 from drum_hospital.inputs.names import canonical_name
 from drum_hospital.inputs.outcomes import outcome_numbers
 from drum_hospital.messages import TARGET_Y, warn_of_data
+from drum_lib import arguments
 from drum_lib.messages import Argument, InputError, Place
 
 _MEAN, _DENOMINATOR = Argument("target_mean"), Argument("denominator")
@@ -65,7 +66,7 @@ def with_codes_of(y: Any, origin: Origin | None) -> Origin | None:
 
 
 def check_mean(mean: Any, denominator: Any, binary: bool) -> None:
-    if mean is not None and not checks.is_number(mean):
+    if mean is not None and not arguments.is_number(mean):
         raise InputError(_MEAN, f" must be a finite number, not {mean!r}.")
     if mean is not None and binary and not 0 < mean < 1:
         raise InputError(_MEAN, f" is a rate, strictly between 0 and 1, not {mean!r}.")
@@ -73,7 +74,7 @@ def check_mean(mean: Any, denominator: Any, binary: bool) -> None:
         return
     if mean is None:
         raise InputError(_DENOMINATOR, " counts the patients behind ", _MEAN, ": give that too.")
-    if not (checks.is_number(denominator) and denominator >= 2 and denominator % 1 == 0):
+    if not (arguments.is_number(denominator) and denominator >= 2 and denominator % 1 == 0):
         raise InputError(
             _DENOMINATOR, f" must be a whole number of patients, at least 2, not {denominator!r}."
         )

@@ -16,7 +16,7 @@ from drum_hospital.adapting.recalibration import (
     shift_for_mean,
     variance,
 )
-from drum_hospital.inputs.outcomes import Limits
+from drum_lib.stages.bounds import Limits
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.optimize import brentq, minimize
 from scipy.special import expit, logit
 
-from drum_hospital.inputs.outcomes import UNLIMITED, Limits
+from drum_lib.stages.bounds import UNLIMITED, Limits
 
 Array = NDArray[np.float64]
 

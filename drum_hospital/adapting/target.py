@@ -21,11 +21,11 @@ from drum_hospital.adapting.spread import benchmark_spread
 from drum_hospital.fitted import Adaptation, Estimator, Fitted, SomeEstimator
 from drum_hospital.inputs import checks
 from drum_hospital.inputs.frames import as_frame, select_rows
-from drum_hospital.inputs.outcomes import UNLIMITED, Limits
 from drum_hospital.messages import TARGET_A, TARGET_X, TARGET_Y
 from drum_hospital.released.stored import outcome_sd_of_old_file
 from drum_lib.messages import Place, warn_of_fit
 from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.stages.bounds import UNLIMITED, Limits
 from drum_lib.threads import one_thread
 
 FEW_DRAWS = 10  # that carry a typical patient's weight

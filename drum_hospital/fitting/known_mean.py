@@ -8,14 +8,16 @@ import torch
 from scipy.optimize import brentq
 from torch import Tensor
 
+from drum_hospital.fitting.extremes import outcome_extremes
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.binding import binding_search
 from drum_lib.stages.gap import Ball
 from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
-from drum_lib.stages.objective import objective_slope
-from drum_lib.stages.outcome import Sample, outcome_extremes
+from drum_lib.stages.objective import toward
+from drum_lib.stages.outcome import Sample
 from drum_lib.stages.search import Problem, every_row
+from drum_lib.stages.search_rows import Rows
 
 TOLERANCE = 0.003  # of the mean, in standard deviations of the source's outcome
 ROUNDS = 3  # searches, at most
@@ -40,7 +42,7 @@ def match_mean(
         start = goal.miss(model)
         reference = lowest if start > 0 else highest
         if start and source.net.sizes[-1]:
-            radius = _likely_radius(goal.slope(model), start) * source.space.unit
+            radius = _likely_radius(goal.steepest(model), start) * source.space.unit
             worst = _move_mean(model, ball, data, -start, radius, reference, run)
             model = goal.finish(replace(model, worst=worst))
         if not debias:
@@ -71,12 +73,24 @@ def _move_mean(
     Each λ has its worst case, at some radius, so a move picks one from the same path as a gap does.
     `radius` is only a guess at that radius.
     """
-    f, source, recipe = model.f, model.source, model.recipe
-    rows, targets, run = every_row(data.x), every_row(data.x_target), run.stage("worst case")
-    problem = Problem(f, recipe.members, source, data, reference, recipe.search, rows, targets, run)
-    worst = source.select([0])
-    (converged,) = binding_search(problem, ball, worst, [radius], move)
+    problem = _problem(model, data, reference, run.stage("worst case"))
+
+    def share_of_move(rows: Rows, values: Tensor, source_a: Tensor) -> Tensor:
+        before = problem.outcomes(rows.targets, source_a[:, :, : rows.targets.shape[1]])
+        done = ((values - before).mean(1) * rows.in_objective).sum(1) / move
+        return 2 * done - 1  # near its goal, a gap grows twice as fast as its move
+
+    worst = model.source.select([0])
+    (converged,) = binding_search(problem, ball, worst, [radius], share_of_move)
     return replace(worst, converged=converged)
+
+
+def _problem(model: Model, data: Sample, reference: float, run: SeededRun) -> Problem:
+    recipe, rows = model.recipe, (every_row(data.x), every_row(data.x_target))
+    objectives = [toward(reference, recipe.search.nominal_draws)]
+    return Problem(
+        model.f, recipe.members, model.source, data, objectives, recipe.search, *rows, run
+    )
 
 
 def _likely_radius(slope: Tensor, move: float) -> float:
@@ -100,12 +114,15 @@ class _Goal:
         error = predictions.mean().item() - self.mean
         return 0.0 if abs(error) <= TOLERANCE * self.data.y.std().item() else error
 
-    def slope(self, model: Model) -> Tensor:
+    @torch.enable_grad()
+    def steepest(self, model: Model) -> Tensor:
         """Return how the mean changes as each column of A moves for everyone, with shape (d_A,)."""
-        run, recipe, space = self.run.stage("mean's slope"), model.recipe, model.source.space
-        x = self.data.x_target[run.choose(torch.arange(len(self.data.x_target))[None], 256)]
-        a = model.worst(x, model.worst.noise(x, 2 * recipe.members, run))
-        slope = objective_slope(model.f, x, a, space, recipe.members, -math.inf, recipe.search)[1]
+        run, space = self.run.stage("mean's slope"), model.source.space
+        problem = _problem(model, self.data, -math.inf, run)
+        targets = run.choose(problem.targets, 256)
+        x = self.data.x_target[targets]
+        a = model.worst(x, model.worst.noise(x, 2 * problem.members, run)).requires_grad_()
+        (slope,) = torch.autograd.grad(problem.outcomes(targets, a).mean(), a)
         numbers, *blocks = space.split(slope.sum((0, 1, 2)))
         return torch.cat([numbers, *(block - block.mean() for block in blocks)])
 
@@ -121,7 +138,7 @@ class _Goal:
         if self.miss(replace(model, worst=model.source)) * left <= 0:
             line = model.source.net.weights - net.weights
         else:
-            slope, moved = self.slope(model), net.select([0])
+            slope, moved = self.steepest(model), net.select([0])
             steepness = max(slope.norm().item(), 1e-9)
             moved.layers[-1][1].sub_(slope * math.copysign(1 / steepness, left))
             line, widest = moved.weights - net.weights, self.data.a.std(0).norm().item() * 4

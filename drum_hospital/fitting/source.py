@@ -18,31 +18,32 @@ from drum_hospital.adapting.own_fit import with_own_fit
 from drum_hospital.adapting.own_sites import own_spread
 from drum_hospital.adapting.recalibration import to_scores
 from drum_hospital.fitted import Fitted, Origin, SomeEstimator
+from drum_hospital.fitting.extremes import column_extremes, outcome_extremes
 from drum_hospital.fitting.known_mean import match_mean
 from drum_hospital.inputs import checks
 from drum_hospital.inputs.converter import Converter
 from drum_hospital.inputs.frames import as_frame, select_rows
 from drum_hospital.inputs.names import canonical
-from drum_hospital.inputs.outcomes import UNLIMITED, Labels, outcome_limits, outcome_numbers
+from drum_hospital.inputs.outcomes import Labels, outcome_numbers
 from drum_hospital.inputs.sites import site_numbers
-from drum_hospital.messages import TARGET_X, OutOfReach
+from drum_hospital.messages import OutOfReach
 from drum_hospital.model_files.storage import write_model
 from drum_hospital.privacy import can_summarise
 from drum_hospital.released.stored import upgrade_source
-from drum_lib.messages import Argument, InputError, Place, warn_of_fit
+from drum_lib import arguments
+from drum_lib.messages import Argument, InputError, Place
 from drum_lib.nets.energy import Space
 from drum_lib.nets.seeded_run import History, SeededRun
 from drum_lib.recipes import Recipe
+from drum_lib.stages.bounds import UNLIMITED, outcome_limits
+from drum_lib.stages.chain import Chain, radius_of, warn_of_shortfalls
 from drum_lib.stages.model import Model
-from drum_lib.stages.outcome import Outcome, Sample, fit_outcome, outcome_extremes
+from drum_lib.stages.outcome import Outcome, Sample
+from drum_lib.stages.prediction import whiten
 from drum_lib.threads import one_thread
 
-ROUGH = 1.25  # times δ: how far measuring can overstate the gap of a few draws that go far
-SEVERAL = 3  # times δ: a gap on the target's rows that deserves a warning
-ROWS_FOR_FIT, ROWS_FOR_BLANKS = (
-    512,
-    10_000,
-)  # of the source, that are predicted from X to judge each
+ROWS_FOR_FIT = 512  # of the source, that are predicted from X to judge the fit
+ROWS_FOR_BLANKS = 10_000  # and to judge its blanks
 
 
 class Source(Generic[SomeEstimator]):
@@ -80,25 +81,27 @@ class Source(Generic[SomeEstimator]):
 
         `outcome` is the name of `y`, `units` are its units, and `unknown` its codes for a blank.
         """
-        recipe = self.recipe = checks.parameters(estimator.get_params(), None)
+        recipe = checks.parameters(estimator.get_params(), None)
         raw, device = estimator.delta_units == "raw", str(estimator.device)
         converter = Converter.fit(X, y, A, patients, binary, recipe.standardize, raw, device)
         self._origin: Origin | None = _origin(y, patients, binary, outcome, units, unknown)
         if recipe.bounded:
             converter = replace(converter, limits=self._origin.limits)
         self.converter = converter
-        self._groups = torch.from_numpy(patients) if patients.max() + 1 < len(X) else None
-        x, a = converter.x(X), converter.a(A)
-        low, high = map(converter.encode_outcome, converter.limits)
-        encoded = converter.tensor(converter.encode_outcome(y))
-        self._rows = Sample(x, a, encoded, x[:0], binary, (low, high))
         levels = tuple(len(column.levels) for column in converter.a_encoder.categorical)
         sds = [column.sd for column in converter.a_encoder.numeric] + [1] * sum(levels)
-        self._space = Space(levels, converter.tensor(sds) if raw and recipe.standardize else None)
+        space = Space(levels, converter.tensor(sds) if raw and recipe.standardize else None)
+        groups = torch.from_numpy(patients) if patients.max() + 1 < len(X) else None
+        x, a = converter.x(X), converter.a(A)
+        bounds = column_extremes(space.split(a)[0], groups)
+        rows = Sample(
+            x, a, converter.tensor(converter.encode_outcome(y)), x[:0], binary, bounds=bounds
+        )
+        seed = arguments.seed(estimator.random_state)
+        self._chain = Chain(rows, recipe, space, seed, estimator.progress, groups)
 
         self._estimator, self._y, self._labels = copy.copy(estimator), y.copy(), labels
         self._site, self._patients = site, patients
-        self._seed = checks.seed(estimator.random_state)
         tables = ("X", X, converter.x_encoder), ("A", A, converter.a_encoder)
         self._blanks = {name: encoder.count_blanks(table, name) for name, table, encoder in tables}
         self._blank_rows = {
@@ -106,12 +109,7 @@ class Source(Generic[SomeEstimator]):
             for name, table, encoder in tables
             for column, marks in encoder.mark_blanks(table, name).items()
         }
-        # Each of these is fitted when it is first needed.
-        self._stages: Model | None = None
-        self._sent: Fitted | None = None
-        self._outcome: Outcome | None = None
-        self._by_fold: Outcome | None = None
-        self._history: dict[str, History] = {}
+        self._sent: Fitted | None = None  # made when it is first needed
 
     @classmethod
     def from_tables(
@@ -134,54 +132,47 @@ class Source(Generic[SomeEstimator]):
         unknown = tuple(map(canonical, blank.get(name, ())))
         return cls(estimator, *encoded, name, str(units.get(name, "")), unknown)
 
+    @property
+    def recipe(self) -> Recipe:
+        return self._chain.recipe
+
     @one_thread()
     def stages(self) -> Model:
         """Return stages 1 and 2a, on tensors: the plug-in at a radius of 0."""
-        if self._stages is None:
-            rows, run = self._rows, self.new_run(self._history)
-            self._outcome = self._outcome or fit_outcome(rows, self.recipe, run)
-            self._stages = Model.fit_source(rows, self.recipe, run, self._space, self._outcome)
-        return self._stages
+        return self._chain.stages()
 
     @one_thread()
     def encode(self, X_target: Any) -> Sample:
         """Return the source's rows and the target's, as the tensors that the stages work on."""
-        return replace(self._rows, x_target=self.converter.x(X_target, "X_target"))
+        x_target = self.converter.x(X_target, "X_target")
+        low, high = map(self.converter.encode_outcome, self.converter.limits)
+        return replace(self._chain.rows, x_target=x_target, limits=(low, high))
 
     @one_thread()
     def stages_for(self, data: Sample) -> Model:
         """Return `stages`, with stage 1 as near the linear model as this target needs."""
-        stages = self.stages()
-        assert self._outcome is not None
-        return replace(stages, f=self._outcome.for_target(data))
+        return self._chain.stages_for(data)
 
     def references(self) -> list[float]:
         """Return the references that move predictions down and up, in the outcome's units."""
-        ends = outcome_extremes(self._rows, self.new_run())
+        ends = outcome_extremes(self._chain.rows, self.new_run())
         return [self.converter.centre + self.converter.spread * end for end in ends]
 
     def new_run(self, history: dict[str, History] | None = None) -> SeededRun:
         """Start this source's random streams afresh."""
-        history, progress = {} if history is None else history, self._estimator.progress
-        device = self.converter.device
-        return SeededRun(self._seed, device, progress, history=history, groups=self._groups)
+        return self._chain.new_run(history)
 
     def with_recipe(self, recipe: Recipe) -> "Source[SomeEstimator]":
         """Return this source under another recipe, keeping the stages that it would fit alike."""
+        arguments.require(isinstance(recipe, Recipe), "recipe", recipe, "a Recipe")
         if recipe.standardize != self.recipe.standardize:
             raise InputError("recipe must keep `standardize`, which sets how the rows are encoded.")
-
-        def same(*settings: str) -> bool:
-            return all(getattr(recipe, name) == getattr(self.recipe, name) for name in settings)
-
         other: Source = copy.copy(self)
-        other.recipe, other._stages, other._history = recipe, None, dict(self._history)
+        other._chain, other._sent = self._chain.with_recipe(recipe), None
         other._estimator = copy.copy(self._estimator).set_params(recipe=recipe)
-        other._sent = None
-        if not same("outcome", "cross_fit", "linear_start"):
-            other._outcome, other._by_fold, other._history = None, None, {}
-        elif self._stages and same("generator", "noise", "exponent", "bounded", "draws"):
-            other._stages = replace(self._stages, recipe=recipe)
+        limited = recipe.bounded and not self._chain.rows.binary
+        limits = outcome_limits(self._y, self._patients) if limited else UNLIMITED
+        other.converter = replace(self.converter, limits=limits)
         return other
 
     @one_thread()
@@ -223,9 +214,6 @@ class Source(Generic[SomeEstimator]):
             )
         params = self._estimator.get_params() | params
         checks.parameters(params, target_mean)
-        checks.one_of("ball", params["ball"], ("source", "target"))
-        if params["ball"] == "target":
-            checks.binding(self.recipe, Argument("ball", "target"))
         debias, encoder = params["debias"], self.converter.x_encoder
         X_target = as_frame(X_target, "X_target")
         X_target = select_rows(X_target, self.converter.rows_with_values(X_target))
@@ -238,26 +226,29 @@ class Source(Generic[SomeEstimator]):
                 f"the source's outcomes, {self._y.min():g} and {self._y.max():g}.",
             )
         data, run = self.encode(X_target), self.new_run()
-        stages = replace(self.stages_for(data), ball=params["ball"])
+        chain, ball = self._chain, params["ball"]
         if target_mean is None:
             reference = float(
                 self._y.mean() if params["reference"] == "mean" else params["reference"]
             )
-            model = self._at_radius(stages, data, float(params["delta"]), reference, run, debias)
+            aim = self.converter.encode_outcome(reference)
+            model = chain.solve(data, float(params["delta"]), run, aim, debias, ball)
         else:
+            stages = chain.stages_for(data, ball)
             model, reference = self._match_mean(stages, data, target_mean, run, debias)
         plug_in = self.converter.decode_outcome(
             replace(model, correction=None).predict(data.x_target)
         )
-        _warn_of_shortfalls(model, len(data.x))
-        sent = self._as_sent()
+        warn_of_shortfalls(model, len(data.x))
+        sent, outcome = self._as_sent(), chain.outcome
+        assert isinstance(outcome, Outcome)
         return replace(
             sent,
             model=model,
             source_noise=None if sent.model.noise is model.noise else sent.model.noise,
-            source_outcome=None if model.f is self._outcome else self._outcome,
+            source_outcome=None if model.f is outcome else outcome,
             blanks=self._blanks | {"X_target": encoder.count_blanks(X_target, "X_target")},
-            history=self._history | run.history,
+            history=chain.history | run.history,
             reference=reference,
             objective=float(np.mean((plug_in - reference) ** 2)),
         )
@@ -265,7 +256,7 @@ class Source(Generic[SomeEstimator]):
     def _as_sent(self) -> Fitted:
         """Return all that no target changes. The first call tries the model on the source."""
         if self._sent is None:
-            stages, rows, levels = self.stages(), self._rows, self._space.levels
+            stages, rows, levels = self.stages(), self._chain.rows, self._chain.space.levels
             exclusions = None
             if len(levels) > 1:
                 patients = int(self._patients.max()) + 1
@@ -273,10 +264,12 @@ class Source(Generic[SomeEstimator]):
             fitted = Fitted(
                 converter=self.converter,
                 labels=self._labels,
-                seed=self._seed,
+                seed=self._chain.seed,
                 blanks=dict(self._blanks),
-                history=dict(self._history),
-                model=replace(stages, noise=stages.steadier_noise(self.new_run()), target_gap=0.0),
+                history=dict(self._chain.history),
+                model=replace(
+                    stages, noise=_steadier_noise(stages, self.new_run()), target_gap=0.0
+                ),
                 reference=0.0,
                 objective=math.nan,
                 source_rows=len(self._y),
@@ -288,16 +281,17 @@ class Source(Generic[SomeEstimator]):
 
     def _tried_on_the_source(self, fitted: Fitted) -> Fitted:
         """Add how well the model fits, and how its sites vary. Warn of blanks that tell."""
-        model, rows, y, decode = fitted.model, self._rows, self._y, self.converter.decode_outcome
+        model, rows, y = fitted.model, self._chain.rows, self._y
+        decode = self.converter.decode_outcome
         of_x, of_a = (
             {place: marks for place, marks in self._blank_rows.items() if place.table == table}
             for table in "XA"
         )
         most = len(y) if self._site is not None else ROWS_FOR_BLANKS if of_x else ROWS_FOR_FIT
-        some = np.sort(np.random.default_rng(self._seed).permutation(len(y))[:most])
+        some = np.sort(np.random.default_rng(self._chain.seed).permutation(len(y))[:most])
         from_x = decode(model.predict(rows.x[some]))
         pieces = zip(rows.x.split(8192), rows.a.split(8192), strict=True)
-        given_a = decode(torch.cat([model.predict_given(*piece) for piece in pieces]))
+        given_a = decode(torch.cat([model.f(*piece) for piece in pieces]))
 
         of_x = {place: marks[some] for place, marks in of_x.items()}
         check_blanks(of_x, y[some], from_x, self._patients[some])
@@ -308,24 +302,6 @@ class Source(Generic[SomeEstimator]):
             spread = own_spread(scores, y, self._site, self._patients, rows.binary)
         origin = self._origin and with_own_fit(self._origin, y, given_a, some, from_x)
         return replace(fitted, origin=origin, spread=spread)
-
-    def _at_radius(
-        self,
-        stages: Model,
-        data: Sample,
-        delta: float,
-        reference: float,
-        run: SeededRun,
-        debias: bool,
-    ) -> Model:
-        if debias and not (self.recipe.cross_fit or self._by_fold):
-            self._by_fold = fit_outcome(
-                data, self.recipe, self.new_run(self._history), by_fold=True
-            )
-        by_fold = self._by_fold and self._by_fold.for_target(data)
-        return stages.solve(
-            data, delta, run, self.converter.encode_outcome(reference), debias, by_fold
-        )
 
     def _match_mean(
         self, stages: Model, data: Sample, mean: float, run: SeededRun, debias: bool
@@ -338,7 +314,7 @@ class Source(Generic[SomeEstimator]):
                 "No radius reaches ",
                 Argument("target_mean", mean),
                 f": the nearest mean prediction is {reached:.4g}, at ",
-                _delta(model),
+                radius_of(model),
                 ". A shift in A alone does not explain the difference between the sites.",
             )
         return model, self.converter.centre + self.converter.spread * reference
@@ -363,39 +339,16 @@ def _origin(
     return Origin(outcome, units, len(had_event), events, mean, unknown, limits)
 
 
-def _delta(model: Model) -> Argument:
-    return Argument("delta", float(f"{model.delta:.3g}"))
+def _steadier_noise(stages: Model, run: SeededRun) -> torch.Tensor:
+    """Return the noise for a model that is sent on, whose risks hang less on the seed.
 
-
-def warn_if_unfinished(*models: Model) -> None:
-    """Say so if a search with a stopping rule came to its limit of steps first."""
-    search = models[0].recipe.search
-    if search.binding and not all(model.converged for model in models):
-        warn_of_fit(
-            f"The search for the worst case had not converged at its limit of {search.steps:,} "
-            "steps, so a worse case may exist. A recipe with more steps would look further."
-        )
-
-
-def _warn_of_shortfalls(model: Model, rows: int) -> None:
-    warn_if_unfinished(model)
-    if model.gap > (ROUGH if model.recipe.search.binding else 1.1) * model.delta:
-        unmet = f"The energy constraint was not met: the gap is {model.gap:.3g}, above "
-        warn_of_fit(unmet, _delta(model), ".")
-    if model.recipe.search.binding and (model.target_gap or 0) > SEVERAL * model.delta > 0:
-        warn_of_fit(
-            "The worst case moves A much further at the target than ",
-            _delta(model),
-            f" suggests: the gap on the target's rows is {model.target_gap:.3g}. The target has "
-            "patients unlike the source's, and the paper's ball hardly limits their A. To hold "
-            "them to delta, set ",
-            Argument("ball", "target"),
-            ".",
-            about=TARGET_X,
-        )
-    if model.correction is not None and model.correction.overlap < 0.9:
-        warn_of_fit(
-            f"Weak overlap between the source and the worst case (effective sample size "
-            f"{model.effective_rows:.0f} of {rows}): the correction falls back toward "
-            f"the plug-in, keeping at most {model.correction.overlap:.0%} of its size."
-        )
+    Each network of stage 1 averages its own block of the draws, so each block is whitened.
+    """
+    if not stages.recipe.linear_start:
+        return stages.noise
+    members, latent = stages.recipe.members, stages.source.latent
+    draws = max(len(stages.noise), 2 * stages.recipe.draws * members)
+    noise = run.stage("prediction").even_normal(draws, stages.source.noise_width)
+    for block in noise.chunk(members if draws >= 2 * latent * members else 1):
+        block[:, :latent] = whiten(block[:, :latent])
+    return noise

@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from torch import Tensor
-
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.binding import binding_search, move_to_edge
 from drum_lib.stages.gap import Ball
 from drum_lib.stages.model import Model
+from drum_lib.stages.objective import toward
 from drum_lib.stages.outcome import Sample
 from drum_lib.stages.search import Problem, every_row
 
@@ -22,15 +21,12 @@ def solve_together(
     if not moving:
         return [found[aim] for aim in aims]
 
-    def f(x: Tensor, a: Tensor) -> Tensor:
-        # The draws go first, so that each of f's networks answers its share for every generator.
-        return stages.f(x.transpose(0, 1), a.transpose(0, 1)).transpose(0, 1)
-
-    deltas, references = map(list, zip(*moving, strict=True))
+    deltas = [delta for delta, _ in moving]
+    objectives = [toward(reference, recipe.search.nominal_draws) for _, reference in moving]
     ball, stack = Ball.around(stages.ball, data, recipe, run), source.select([0] * len(moving))
     rows = every_row(data.x).expand(len(moving), -1), every_row(data.x_target)
     run = run.stage("worst case")
-    problem = Problem(f, recipe.members, source, data, references, recipe.search, *rows, run)
+    problem = Problem(stages.f, recipe.members, source, data, objectives, recipe.search, *rows, run)
     converged = binding_search(problem, ball, stack, deltas)
     meter, fresh_meter = ball.meter(source, run), ball.meter(source, run.stage("gap"))
     for k, aim in enumerate(moving):

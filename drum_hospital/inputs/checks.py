@@ -1,98 +1,27 @@
 """Checks of the estimators' arguments, with errors that name the cause."""
 
-import math
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 from numpy.typing import NDArray
 
 from drum_hospital.inputs.frames import as_frame, blanks, numbers, plain
 from drum_hospital.inputs.names import canonical
 from drum_hospital.messages import SOURCE_A, SOURCE_Y, warn_of_data
-from drum_lib.messages import Argument, InputError, Part, Place
-from drum_lib.recipes import RECIPES, Recipe
-
-LEAST_SOURCE_ROWS = 15  # five in each fold
-LEAST_TARGET_ROWS = 3  # one in each fold
-
-
-def one_of(name: str, value: Any, options: tuple[Any, ...]) -> None:
-    if not (np.isscalar(value) and value in options):
-        raise InputError(Argument(name), f" must be one of {list(options)}, not {value!r}.")
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def radius(delta: Any, name: str = "delta") -> float:
-    if not is_number(delta) or delta < 0:
-        raise InputError(Argument(name), f" must be a finite number of at least 0, not {delta!r}.")
-    return float(delta)
-
-
-def binding(recipe: Recipe, purpose: Part) -> None:
-    if not recipe.search.binding:
-        raise InputError(
-            purpose,
-            " needs a recipe whose constraint binds, such as 'converged'. In 'paper' "
-            "and 'released' the number of steps, not ",
-            Argument("delta"),
-            ", decides how far A moves.",
-        )
+from drum_lib import arguments
+from drum_lib.arguments import LEAST_SOURCE_ROWS, LEAST_TARGET_ROWS, is_number
+from drum_lib.messages import Argument, InputError, Place
+from drum_lib.recipes import Recipe, check_parameters, require_binding
 
 
 def parameters(params: dict[str, Any], target_mean: Any) -> Recipe:
     """Check an estimator's parameters, and return its recipe."""
-    radius(params["delta"])
-    one_of("delta_units", params["delta_units"], ("sd", "raw"))
-    one_of("debias", params["debias"], (True, False))
-    recipe, reference = params["recipe"], params["reference"]
-    if not isinstance(recipe, Recipe):
-        one_of("recipe", recipe, tuple(RECIPES))
-        recipe = RECIPES[recipe]
-    if not (is_number(reference) or (isinstance(reference, str) and reference == "mean")):
-        raise InputError(
-            Argument("reference"), f" must be a finite number or 'mean', not {reference!r}."
-        )
+    recipe = check_parameters(params)
     if target_mean is not None:
-        binding(recipe, Argument("target_mean"))
-        if not is_number(target_mean):
-            raise InputError(
-                Argument("target_mean"), f" must be a finite number, not {target_mean!r}."
-            )
-    device_name(params["device"])
+        require_binding(recipe, Argument("target_mean"))
+        arguments.require(is_number(target_mean), "target_mean", target_mean, "a finite number")
     return recipe
-
-
-def device_name(device: Any) -> None:
-    if str(device).startswith("mps"):
-        raise InputError(
-            Argument("device", device),
-            " is not supported: a fit needs float64, and some operations that "
-            "Apple's GPUs lack. Use 'cpu', on which a fit takes seconds.",
-        )
-    try:
-        torch.empty(0, device=str(device))
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise InputError(Argument("device", device), f" is not available: {error}") from error
-
-
-def seed(random_state: Any) -> int:
-    """Turn a `random_state` into a seed, without using NumPy's global generator."""
-    if isinstance(random_state, Integral) and int(random_state) >= 0:
-        return int(random_state)
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31))
-    if random_state is None or isinstance(random_state, np.random.Generator):
-        return int(np.random.default_rng(random_state).integers(2**31))
-    raise InputError(
-        Argument("random_state"),
-        f" must be None, a whole number of at least 0 or a NumPy generator, not {random_state!r}.",
-    )
 
 
 def outcome_place(y: pd.Series, table: Place = SOURCE_Y) -> Place:
@@ -176,10 +105,7 @@ def patient_numbers(groups: Any, rows: int, site: str = "source") -> NDArray[np.
 
 def enough_rows(table: Any, name: str, least: int) -> pd.DataFrame:
     frame = as_frame(table, name)
-    if len(frame) < least:
-        raise InputError(
-            Place.of(name), f" has too few rows for three folds: {len(frame)}, of {least} needed."
-        )
+    arguments.enough_rows(name, len(frame), least)
     return frame
 
 

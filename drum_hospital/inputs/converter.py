@@ -11,9 +11,10 @@ from torch import Tensor
 
 from drum_hospital.inputs.encoding import TableEncoder
 from drum_hospital.inputs.leaks import warn_of_few_events, warn_of_leak, warn_of_membership
-from drum_hospital.inputs.outcomes import UNLIMITED, Limits
-from drum_hospital.messages import NEW_X, TARGET_X, warn_of_data
+from drum_hospital.messages import TARGET_X, warn_of_data
 from drum_lib.messages import InputError, Place, Where
+from drum_lib.stages.bounds import UNLIMITED, Limits
+from drum_lib.units import in_outcome_units, outcome_scale
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,6 @@ class Converter:
         device: str,
     ) -> "Converter":
         """Learn a source's columns. Unless the radius is in `raw` units, A is standardised."""
-        scaled = standardize and not binary
         x_encoder = TableEncoder.fit(X, "X", standardize, patients=patients)
         a_encoder = TableEncoder.fit(A, "A", standardize or not raw, True, patients)
         width = 0
@@ -55,13 +55,7 @@ class Converter:
                 width += max(len(column.levels) - 1, 1)
         warn_of_few_events(y, patients, width)
         warn_of_membership(patients, width)
-        return cls(
-            x_encoder,
-            a_encoder,
-            centre=float(y.mean()) if scaled else 0.0,
-            spread=float(y.std() or 1) if scaled else 1.0,
-            device=device,
-        )
+        return cls(x_encoder, a_encoder, *outcome_scale(y, standardize, binary), device)
 
     def x(self, X: Any, name: Where = "X") -> Tensor:
         """Encode shared covariates, to shape (n, d_X). Messages call the table `name`."""
@@ -88,13 +82,7 @@ class Converter:
 
     def decode_outcome(self, mean: Tensor) -> NDArray[np.float64]:
         """Express predictions, of shape (n,), in the outcome's own units."""
-        outcome = self.centre + self.spread * mean.cpu().numpy().astype(np.float64)
-        if not np.isfinite(outcome).all():
-            row = np.isfinite(outcome).argmin()
-            raise InputError(
-                f"The prediction at position {row} overflows: ", NEW_X, " is extreme there."
-            )
-        return outcome.clip(*self.limits)
+        return in_outcome_units(mean, self.centre, self.spread).clip(*self.limits)
 
     def tensor(self, values: Any) -> Tensor:
         return torch.as_tensor(values, dtype=torch.float32, device=self.device)

@@ -1,6 +1,5 @@
 """An outcome column as numbers: a quantity as it is, and two labels as 0 and 1."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +12,7 @@ from drum_hospital.inputs.frames import numbers
 from drum_hospital.inputs.names import canonical
 from drum_hospital.inputs.screening import likely_event, name_rows, not_wild, warn_of_codes
 from drum_hospital.messages import SOURCE_Y, warn_of_data
-from drum_hospital.privacy import LEAST_PATIENTS
 from drum_lib.messages import Argument, InputError, Place
-
-Limits = tuple[float, float]  # the least and the most that an outcome can be
-UNLIMITED: Limits = (-math.inf, math.inf)
-PILE = 0.02  # of the patients: so many at one end make it a floor or a ceiling
 
 
 @dataclass(frozen=True)
@@ -41,24 +35,6 @@ class Labels:
             )
         is_event = (y.astype(object).map(canonical) == canonical(chosen)).to_numpy(dtype=bool)
         return cls(np.unique([y[is_event].iloc[0], y[~is_event].iloc[0]]), chosen)
-
-
-def outcome_limits(y: NDArray[np.float64], patients: NDArray[np.intp]) -> Limits:
-    """Return what a quantity can be: it keeps its sign, and stops at an end where patients pile up.
-
-    Examples
-    --------
-    >>> outcome_limits(np.array([20.0, 35, 100, 100, 100, 100, 100]), np.arange(7))
-    (0.0, 100.0)
-    """
-
-    def floor(values: NDArray[np.float64]) -> float:
-        sharing = len(np.unique(patients[values == values.min()]))
-        if sharing >= max(LEAST_PATIENTS, PILE * (patients.max() + 1)):
-            return float(values.min())
-        return 0.0 if values.min() >= 0 else -math.inf
-
-    return (floor(y), 0.0 - floor(-y)) if np.ptp(y) else UNLIMITED
 
 
 def outcome_numbers(

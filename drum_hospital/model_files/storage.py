@@ -33,7 +33,7 @@ from drum_hospital.inputs.encoding import Column, TableEncoder
 from drum_hospital.inputs.outcomes import Labels
 from drum_hospital.model_files.file_checks import check_declared, check_shapes
 from drum_hospital.privacy import LEAST_PATIENTS
-from drum_hospital.released.stored import upgrade_estimator
+from drum_hospital.released.stored import as_stored, upgrade_estimator
 from drum_lib.nets.energy import Space
 from drum_lib.nets.network import Network
 from drum_lib.recipes import Recipe, Schedule, Search
@@ -137,7 +137,7 @@ def read_model(path: str | os.PathLike[str], estimators: tuple[type, ...]) -> An
         if kind in KINDS:
             parts = {name: unpack(item) for name, item in content.items()}
             check_declared(KINDS[kind], parts)
-            return KINDS[kind](**parts)
+            return as_stored(KINDS[kind], parts)
         if kind == "float":
             return float(content)
         if kind == "dict":

@@ -136,6 +136,7 @@ EMPTIED = ("drum_book.report", "drum_lib.report", "drum_lib.studies")
 _NAMES, _COLUMNS = "drum_hospital.inputs.names", "drum_hospital.inputs.columns"
 _OPTIONS, _SITES = "drum_hospital.options", "drum_hospital.report.sites"
 _HOSPITAL, _MESSAGES = "drum_hospital", "drum_hospital.messages"
+_GRADIENTS = "drum_hospital.released.gradients"
 RENAMED = {
     "drum_lib": dict.fromkeys(["DRUMClassifier", "DRUMRegressor", "Source", "load"], _HOSPITAL)
     | dict.fromkeys(["DataWarning", "OutOfReach", "read_table"], _HOSPITAL),
@@ -145,17 +146,25 @@ RENAMED = {
         for module in ("estimators", "fitted", "fitting.source")
     },
     "drum_hospital.adapting.spread": {"LEAST_SITE_PATIENTS": "drum_hospital.inputs.sites"},
-    "drum_hospital.inputs.checks": {"outcome_name": "drum_hospital.released.attributes"},
+    "drum_hospital.inputs.checks": {
+        "outcome_name": "drum_hospital.released.attributes",
+        "binding": "drum_lib.recipes:require_binding",
+    }
+    | dict.fromkeys(["device_name", "one_of", "radius", "seed"], "drum_lib.arguments"),
     "drum_hospital.inputs.screening": {"DataWarning": _MESSAGES},
     "drum_hospital.inputs.converter": {"Coding": "drum_hospital.inputs.converter:Converter"},
     "drum_hospital.inputs.encoding": {"key": f"{_NAMES}:canonical"}
     | dict.fromkeys(["MAX_CATEGORIES", "numbers", "plain"], _COLUMNS),
     _NAMES: {"key": f"{_NAMES}:canonical", "name_key": f"{_NAMES}:canonical_name"},
+    "drum_lib.nets.energy": dict.fromkeys(["excess_slope", "score_slope"], _GRADIENTS),
+    "drum_lib.nets.network": {"aten": _GRADIENTS},
+    "drum_lib.nets.training": {"train": _GRADIENTS},
+    "drum_lib.stages.generator": {"TEMPERATURE": "drum_lib.nets.categories"},
     "drum_lib.nets.seeded_run": {
         "Run": "drum_lib.nets.seeded_run:SeededRun",
         "one_thread": "drum_lib.threads",
     },
-    "drum_lib.stages.worst_case": {"objective": "drum_lib.stages.objective"}
+    "drum_lib.stages.worst_case": {"objective": _GRADIENTS}
     | dict.fromkeys(["GAP_ROWS", "measure_gap"], "drum_lib.stages.gap")
     | dict.fromkeys(["CHUNK", "in_chunks", "plug_in"], "drum_lib.stages.prediction"),
     "drum_hospital.tables.values": {"name_key": f"{_NAMES}:canonical_name"}

@@ -1,7 +1,7 @@
 """Bringing the model files and pickles of earlier releases up to date."""
 
 import math
-from dataclasses import replace
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ from sklearn.base import clone
 from torch import Tensor
 
 from drum_hospital.fitted import Fitted
+from drum_hospital.fitting.extremes import column_extremes
 from drum_hospital.inputs.converter import Converter
 from drum_hospital.inputs.outcomes import Labels
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.recipes import RECIPES, Recipe
+from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
+from drum_lib.stages.chain import Chain
 from drum_lib.stages.model import Model
 
 
@@ -52,6 +54,8 @@ def _gather_fit(state: dict[str, Any]) -> Fitted:
 
 def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
     """Do the same for a pickled `Source`. Release 0.2 kept some of it on its estimator."""
+    if "_chain" in state:
+        return state
     state = {"_site": None, "_origin": None, "_blank_rows": {}, "_sent": None} | state
     if "_patients" not in state:
         groups = state["_groups"]
@@ -66,7 +70,31 @@ def upgrade_source(state: dict[str, Any]) -> dict[str, Any]:
         state["recipe"] = replace(state["recipe"], search=RECIPES["converged"].search)
         if state["_stages"]:
             state["_stages"] = _with_todays_search(state["_stages"], "converged")
-    return state
+    return _gather_chain(state)
+
+
+def _gather_chain(state: dict[str, Any]) -> dict[str, Any]:
+    """Up to 0.4 a `Source` held the parts of its `Chain` itself."""
+    take: Any = state.pop
+    rows, space, groups, stages = take("_rows"), take("_space"), take("_groups"), take("_stages")
+    rows = replace(rows, bounds=column_extremes(space.split(rows.a)[0], groups))
+    chain = Chain(rows, take("recipe"), space, take("_seed"), state["_estimator"].progress, groups)
+    chain.outcome, chain.by_fold, chain.fitted = take("_outcome"), take("_by_fold"), stages
+    chain.history = take("_history")
+    return state | {"_chain": chain}
+
+
+def as_stored(kind: Any, parts: dict[str, Any]) -> Any:
+    """Rebuild a part of a file. Up to 0.4 a recipe could hold values that are now refused."""
+    try:
+        return kind(**parts)
+    except ValueError:
+        if kind not in (Recipe, Schedule, Search):
+            raise
+    defaults = {f.name: f.default for f in fields(kind) if f.default is not MISSING}
+    settings = object.__new__(kind)
+    vars(settings).update(defaults | parts)
+    return settings
 
 
 def seems_unfit_in_old_file(fitted: Fitted) -> bool:
@@ -85,5 +113,5 @@ def outcome_sd_of_old_file(fitted: Fitted, x: Tensor, run: SeededRun) -> float:
     if fitted.labels or model.recipe.standardize:
         return fitted.converter.spread
     a = model.source(x, model.source.noise(x, 1, run))[0]
-    explained = model.predict_given(x, a).var(correction=0).item()
+    explained = model.f(x, a).var(correction=0).item()
     return math.sqrt(explained + min(fitted.history["outcome"]["loss"]))

@@ -19,6 +19,7 @@ from drum_hospital.inputs.outcomes import Labels, outcome_numbers
 from drum_hospital.inputs.sites import LEAST_SITE_PATIENTS, site_numbers
 from drum_hospital.messages import parts_of
 from drum_hospital.sites.gap import measure_site_gap
+from drum_lib import arguments
 from drum_lib.messages import Argument, InputError
 from drum_lib.nets import linear
 from drum_lib.nets.seeded_run import SeededRun
@@ -94,7 +95,7 @@ def compare_sites(
     X, y, A = checks.source_tables(X, y, A)
     patients, (codes, names) = checks.patient_numbers(groups, len(X)), site_numbers(site, len(X))
     chosen = None if source is None else _find(source, names)
-    seed = checks.seed(random_state)
+    seed = arguments.seed(random_state)
     binary = event is not None or len({canonical(label) for label in y.unique()}) == 2
     outcome = pd.Series(outcome_numbers(y, Labels.find(y, event) if binary else None), name=y.name)
     model = (DRUMClassifier if binary else DRUMRegressor)(0.0, debias=False, random_state=seed)
@@ -146,7 +147,7 @@ def _compare(
         return converter.decode_outcome(stages.predict(x))
 
     def from_both(x: Tensor, a: Tensor) -> _Array:
-        return converter.decode_outcome(stages.predict_given(x, a))
+        return converter.decode_outcome(stages.f(x, a))
 
     # The source's own sampling error: that of its mean residual, once weighted to match the site.
     both_old, both = torch.cat([old.x, old.a], dim=1), torch.cat([x, a], dim=1)

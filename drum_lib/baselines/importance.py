@@ -1,14 +1,13 @@
 """Importance weights that make the source's X resemble the target's."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import pdist
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import rbf_kernel
 
-Array = NDArray[np.float64]
+from drum_lib.arrays import Array
 
 LANDMARKS = 512  # most rows that the kernel's features are built from
 RIDGE = 1e-7  # added to the kernel's diagonal, which makes the solution unique

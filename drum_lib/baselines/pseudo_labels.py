@@ -1,12 +1,10 @@
 """Imputed outcomes for the target's rows."""
 
-import numpy as np
-from numpy.typing import NDArray
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import BayesianRidge
 
-Array = NDArray[np.float64]
+from drum_lib.arrays import Array
 
 
 def pseudo_labels(imputer: str, X: Array, y: Array, X_target: Array, seed: int = 0) -> Array:

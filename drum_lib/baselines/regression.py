@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.utils import check_array
 from torch import Tensor
 
-from drum_hospital.inputs import checks
+from drum_lib import arguments
+from drum_lib.arrays import Array, matrix, outcomes
 from drum_lib.baselines.dro import chi_square_weights, spread_weights
-from drum_lib.baselines.importance import Array, classifier_weights, kmm_weights
+from drum_lib.baselines.importance import classifier_weights, kmm_weights
 from drum_lib.baselines.pseudo_labels import pseudo_labels
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
@@ -76,7 +76,7 @@ class Baseline:
     @one_thread()
     def predict(self, X: Any) -> Array:
         """Return the mean outcome, or the probability of a 1, for each row."""
-        x = _tensor(_matrix(X, "X", self.net.sizes[0]))
+        x = _tensor(matrix(X, "X", self.net.sizes[0]))
         return link(in_chunks(self.net.mean, x), self.binary).double().numpy()
 
 
@@ -100,13 +100,6 @@ def _tensor(values: Any) -> Tensor:
     return torch.tensor(np.ascontiguousarray(values), dtype=torch.float32)
 
 
-def _matrix(values: Any, name: str, columns: int | None = None) -> Array:
-    matrix = check_array(values, dtype=np.float64, input_name=name)
-    if columns not in (None, matrix.shape[1]):
-        raise ValueError(f"{name} has {matrix.shape[1]} columns, but the source has {columns}.")
-    return matrix
-
-
 class Problem:
     """Checked data, with the weights and pseudo-labels that baselines share made only once.
 
@@ -116,12 +109,10 @@ class Problem:
     def __init__(
         self, X: Any, y: Any, X_target: Any, binary: bool, random_state: Any, share: float = 1.0
     ) -> None:
-        X = _matrix(X, "X")
-        y = _matrix(checks.outcome(y, len(X)).to_frame(), "y")[:, 0]
-        if binary and set(y) != {0, 1}:
-            raise ValueError("A binary y must hold both 0 and 1, and nothing else.")
-        self.X_target, self.binary = _matrix(X_target, "X_target", X.shape[1]), binary
-        self.seed = checks.seed(random_state)
+        X = matrix(X, "X")
+        y = outcomes(y, len(X), binary)
+        self.X_target, self.binary = matrix(X_target, "X_target", X.shape[1]), binary
+        self.seed = arguments.seed(random_state)
         kept, rest = (rows[0].numpy() for rows in SeededRun(self.seed).split(len(X), share))
         if len(kept) < 2 or (share < 1 and not len(rest)):
             raise ValueError(f"X has too few rows to fit a baseline: {len(X)}.")
@@ -133,7 +124,7 @@ class Problem:
 
     def rows(self, name: str) -> tuple[Array, Array, Array]:
         """Return the X, y and weights that a baseline trains on."""
-        checks.one_of("name", name, BASELINES + VALIDATED)
+        arguments.one_of("name", name, BASELINES + VALIDATED)
         kind = without_trainer(name).split("+")[0]
         if kind not in self._made:
             X, y = self.X, self.y
@@ -241,7 +232,7 @@ def fit_baselines(
     random_state: Any = 0,
 ) -> dict[str, Baseline]:
     """Fit each baseline named in `tunings` as `fit_baseline` does, sharing their imputations."""
-    seed = checks.seed(random_state)
+    seed = arguments.seed(random_state)
     shares = {name: TRAINING_SHARE if name in VALIDATED else 1.0 for name in tunings}
     problems = {share: Problem(X, y, X_target, binary, seed, share) for share in {*shares.values()}}
     return {name: problems[shares[name]].fit(name, tuning) for name, tuning in tunings.items()}

@@ -1,6 +1,7 @@
 """What the stages are made of.
 
-Read `seeded_run` (the random streams of one fit), `network` (the one kind of network), `training`
-(the one loop), `energy` (the score and its gradient), then `linear` (the models that the networks
-start from). `soap` is the optimiser of our search.
+Read `energy` (the score, equation 8), `network` (the one kind of network) and `training` (the loop
+of stages 1 and 2a). `seeded_run` holds the random streams of one fit. The rest is ours: `linear`
+has the models that the networks start from, `soap` the optimiser of our search, and `categories`
+the gradients of a categorical A.
 """

@@ -1,9 +1,12 @@
-"""The energy score and the energy distance, estimated from draws, and their gradients."""
+"""The energy score (equation 8) and the energy distance (equation 4), estimated from draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+
+from drum_lib.nets.categories import MixedDistance
 
 
 @dataclass
@@ -28,52 +31,54 @@ class Space:
             return 1.0
         return self.units.square().mean().sqrt().item()
 
+    def for_fitting(self) -> "Space":
+        """Return the space of stage 2a's loss, which learns every column equally well."""
+        return Space(self.levels)
+
     def split(self, a: Tensor) -> tuple[Tensor, ...]:
         """Cut the last axis into the numeric part and the blocks."""
         if not self.levels:
             return (a,)
         return a.split([a.shape[-1] - sum(self.levels), *self.levels], dim=-1)
 
-    def distance(self, a: Tensor, b: Tensor) -> Tensor:
-        """Euclidean distance along the last axis."""
-        step = a - b
-        return torch.linalg.vector_norm(step if self.units is None else step * self.units, dim=-1)
+    def distance(self, a: Tensor, b: Tensor, exponent: float = 1.0) -> Tensor:
+        """Return ‖a - b‖ to the power `exponent`, along the last axis."""
+        if self.levels:
+            return MixedDistance.apply(a, b, self.units, sum(self.levels), exponent)
+        length = self.norm(a - b if self.units is None else (a - b) * self.units)
+        # A power below 1 has an infinite slope at 0.
+        return length if exponent == 1 else length.clamp(min=1e-20) ** exponent
 
-    def slope(self, a: Tensor, b: Tensor, exponent: float = 1.0) -> Tensor:
-        """Gradient in `a` of the distance to the power `exponent`.
-
-        In a one-hot block it is the exact change that another category would make, which a
-        straight-through gradient needs. The norm's own gradient vanishes where categories match.
-        """
-        step = a - b
-        pull = step if self.units is None else step * self.units**2
-        square = (step * pull).sum(-1, True)
-        slope = pull * square.clamp(min=1e-16).pow_(exponent / 2 - 1).mul_(exponent)
-        if count := sum(self.levels):
-            # Only b's own category changes the distance. A step of -1 there says that a differs.
-            power, fewer = exponent / 2, (square - 2).clamp_(min=0)
-            if_same = square**power - (square + 2) ** power
-            if_other = fewer**power - (fewer + 2) ** power
-            differs = step[..., -count:].clamp(max=0)
-            slope[..., -count:] = (b[..., -count:] * if_same).addcmul_(differs, if_same - if_other)
-        return slope
+    def norm(self, step: Tensor) -> Tensor:
+        return torch.linalg.vector_norm(step, dim=-1)
 
 
 EUCLIDEAN = Space()
 
-
-def _rotations(draws: Tensor) -> list[Tensor]:
-    """Rotate the draws in each way that pairs every draw with another."""
-    return [draws.roll(shift, -3) for shift in range(1, draws.shape[-3])]
-
-
-def _between(draws: Tensor, others: Tensor, space: Space) -> Tensor:
-    means = [space.distance(draws, other).mean((-1, -2)) for other in _rotations(others)]
-    return torch.stack(means).mean(0)
+# From two sets of draws, (..., L, n, d), to each row's mean distance between them, (..., n). Draws
+# with the same number may share their noise, and so are never paired.
+Pairing = Callable[[Tensor, Tensor, Space], Tensor]
 
 
-def energy_score(a: Tensor, draws: Tensor, space: Space = EUCLIDEAN) -> Tensor:
-    """Estimate En(g) = E‖A - g‖ - ½ E‖g - g'‖ without bias (equation 8), with shape (...).
+def every_pair(first: Tensor, second: Tensor, space: Space, exponent: float = 1.0) -> Tensor:
+    """Pair each draw of `first` with every earlier one of `second`."""
+    count = first.shape[-3]
+    distances = [
+        space.distance(first[..., lag:, :, :], second[..., :-lag, :, :], exponent)
+        for lag in range(1, count)
+    ]
+    return torch.cat(distances, dim=-2).mean(-2)
+
+
+def neighbours(first: Tensor, second: Tensor, space: Space) -> Tensor:
+    """Pair each draw of `first` only with the one before it in `second`, which is quicker."""
+    return space.distance(first, second.roll(1, dims=-3)).mean(-2)
+
+
+def energy_score(
+    a: Tensor, draws: Tensor, space: Space = EUCLIDEAN, exponent: float = 1.0
+) -> Tensor:
+    """Estimate En(g) = E‖A - g‖ - ½ E‖g - g'‖ without bias, with shape (...).
 
     Parameters
     ----------
@@ -81,49 +86,39 @@ def energy_score(a: Tensor, draws: Tensor, space: Space = EUCLIDEAN) -> Tensor:
         What was observed in each row.
     draws : Tensor of shape (..., L, n, d)
         At least two independent draws for each row.
+    exponent : float
+        The power of the norm.
 
     Examples
     --------
     >>> energy_score(torch.tensor([[0.0]]), torch.tensor([[[1.0]], [[3.0]]])).item()
     1.0
     """
-    error = space.distance(a.unsqueeze(-3), draws).mean((-1, -2))
-    return error - 0.5 * _between(draws, draws, space)
+    error = space.distance(draws, a.unsqueeze(-3), exponent).mean(-2)
+    spread = every_pair(draws, draws, space, exponent)
+    return (error - 0.5 * spread).mean(-1)  # equation 8
 
 
-def score_slope(a: Tensor, draws: Tensor, space: Space, exponent: float = 1.0) -> Tensor:
-    """Gradient of `energy_score` in the draws, (..., L, n, d), with norms to the `exponent`."""
-    others = torch.stack([a.unsqueeze(-3).expand_as(draws), *_rotations(draws)])
-    error, *spread = space.slope(draws, others, exponent).unbind()
-    for pair in spread:
-        error.sub_(pair, alpha=1 / len(spread))
-    return error.div_(draws.shape[-3] * draws.shape[-2])
+def excess_by_row(
+    draws: Tensor,
+    source: Tensor,
+    space: Space,
+    pairing: Pairing = every_pair,
+    source_spread: Tensor | None = None,
+) -> Tensor:
+    """Estimate each row's En(g) - En(gˢ) when A follows gˢ, which is half the energy distance.
+
+    Both sets of draws have shape (..., L, n, d). Drawn from the same noise, their errors cancel to
+    first order, so that even a tiny gap is measured well. A caller that keeps the `source`'s draws
+    can keep their `source_spread` too.
+    """
+    if source_spread is None:
+        source_spread = pairing(source, source, space)
+    twice_between = pairing(draws, source, space) + pairing(source, draws, space)
+    spreads = pairing(draws, draws, space) + source_spread
+    return 0.5 * (twice_between - spreads)  # half of equation 4
 
 
 def excess_score(draws: Tensor, source: Tensor, space: Space = EUCLIDEAN) -> Tensor:
-    """Estimate En(g) - En(gˢ) when A follows gˢ: half the energy distance (equation 4).
-
-    Both have shape (..., L, n, d). Drawn from the same noise, their errors cancel to first order,
-    so that even a tiny gap is measured well.
-    """
-    spread = _between(draws, draws, space) + _between(source, source, space)
-    return _between(draws, source, space) - 0.5 * spread
-
-
-def excess_slope(draws: Tensor, source: Tensor, space: Space) -> Tensor:
-    """Gradient of `excess_score` in the draws, of shape (..., L, n, d)."""
-    toward, apart = (space.slope(draws, torch.stack(_rotations(g))) for g in (source, draws))
-    return (toward - apart).mean(0) / (draws.shape[-3] * draws.shape[-2])
-
-
-def paired_excess(draws: Tensor, source: Tensor, space: Space) -> tuple[Tensor, Tensor]:
-    """Estimate each row's `excess_score`, (..., n), and its gradient in the draws, (..., L, n, d).
-
-    To save time, a draw is paired only with the one before it and the one after.
-    """
-    before, source_before = draws.roll(1, -3), source.roll(1, -3)
-    others = torch.stack([source_before, source.roll(-1, -3), before, draws.roll(-1, -3)])
-    lengths, slopes = space.distance(draws, others[:3]), space.slope(draws, others)
-    twice = lengths[0] + lengths[1] - lengths[2] - space.distance(source, source_before)
-    slope = slopes[0] + slopes[1] - slopes[2] - slopes[3]
-    return twice.mean(-2) / 2, slope / (2 * draws.shape[-3])
+    """Return the mean of `excess_by_row`, with shape (...): half of equation 5's D."""
+    return excess_by_row(draws, source, space).mean(-1)

@@ -1,17 +1,14 @@
 """The one kind of network: a stack of small perceptrons that are evaluated together."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import torch
 from torch import Tensor
-from torch.nn.functional import silu
+from torch.nn import functional as F
 
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Schedule
-
-aten = torch.ops.aten
 
 
 @dataclass
@@ -19,8 +16,7 @@ class Network:
     """K perceptrons of one shape, with all their weights in one tensor of shape (K, P).
 
     An input of shape (..., d) is cut into K equal consecutive blocks of rows, one for each member.
-    The weights never require gradients: `trace` has the chain rule written out, because autograd's
-    bookkeeping costs more than the arithmetic at this size. Inputs can be differentiated as usual.
+    Stacking makes a step of all K cost little more than a step of one.
 
     `moments`, of shape (K, 2, width), are the running mean and variance of a batch normalisation
     after the first layer, if there is one.
@@ -30,11 +26,15 @@ class Network:
     smooth: bool
     weights: Tensor
     moments: Tensor | None = None
+    training = False
 
     def __post_init__(self) -> None:
         shapes = _shapes(self.sizes, self.smooth, self.moments is not None)
         pieces = self.weights.split([rows * columns for rows, columns in shapes], dim=1)
-        parts = [part.view(len(self), *shape) for part, shape in zip(pieces, shapes, strict=True)]
+        self.parts = parts = [
+            piece.view(len(self), *shape).detach()
+            for piece, shape in zip(pieces, shapes, strict=True)
+        ]
         depth = len(self.sizes) - 1
         self.layers = list(zip(parts[0 : 2 * depth : 2], parts[1 : 2 * depth : 2], strict=True))
         self.norm = parts[2 * depth : 2 * depth + 2] if self.moments is not None else []
@@ -80,51 +80,39 @@ class Network:
         moments = None if self.moments is None else self.moments[members]
         return replace(self, weights=self.weights[members], moments=moments)
 
+    def for_training(self) -> "Network":
+        """Return a network that shares these weights, and whose use autograd follows.
+
+        Its batch normalisation uses each batch's own statistics, and updates the running ones.
+        """
+        twin = replace(self)
+        twin.training = True
+        for part in twin.parts:
+            part.requires_grad_()
+        return twin
+
+    def gradient(self, loss: Tensor, again: bool = False) -> Tensor:
+        """Differentiate each member's `loss`, (K,), in its weights. Allow it `again` if asked."""
+        gradients = torch.autograd.grad(loss.sum(), self.parts, retain_graph=again)
+        return torch.cat([part.flatten(1) for part in gradients], dim=1)
+
     def __call__(self, x: Tensor) -> Tensor:
-        return self.trace(x, training=False)[0]
+        members, shape = len(self), x.shape[:-1]
+        hidden = inputs = x.reshape(members, shape.numel() // members, x.shape[-1])
+        for number, (weight, bias) in enumerate(self.layers[:-1]):
+            hidden = torch.baddbmm(bias, hidden, weight)
+            if self.norm and number == 0:
+                hidden = self._normalise(hidden)
+            hidden = F.silu(hidden) if self.smooth else F.relu(hidden, inplace=True)
+        weight, bias = self.layers[-1]
+        out = torch.baddbmm(bias, hidden, weight)
+        if self.smooth:
+            out = torch.baddbmm(out, inputs, self.skip)
+        return out.view(*shape, self.sizes[-1])
 
     def mean(self, x: Tensor) -> Tensor:
         """Average the members' single output on the same rows `x`, of shape (n, d)."""
         return self(x.expand(len(self), -1, -1)).mean(0)[:, 0]
-
-    def trace(self, x: Tensor, training: bool = True) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        """Return the output, and a map from a loss's slope there to its gradient in the weights."""
-        members, shape = len(self), x.shape[:-1]
-        inputs = [x.reshape(members, shape.numel() // members, x.shape[-1])]
-        sums: list[Tensor] = []
-        for weight, bias in self.layers[:-1]:
-            z = torch.baddbmm(bias, inputs[-1], weight)
-            if self.norm and not sums:
-                unit, scale = self._normalise(z, training)
-                z = torch.addcmul(self.norm[1], unit, self.norm[0])
-            sums.append(z)
-            inputs.append(silu(z) if self.smooth else z.relu_())
-        out = torch.baddbmm(self.layers[-1][1], inputs[-1], self.layers[-1][0])
-        if self.smooth:
-            out = out.baddbmm_(inputs[0], self.skip)
-
-        def pull_back(slope: Tensor) -> Tensor:
-            slope = slope.reshape(out.shape)
-            parts = [inputs[0].mT.bmm(slope)] if self.smooth else []
-            layers: list[Tensor] = []
-            for i in reversed(range(len(self.layers))):
-                layers = [inputs[i].mT.bmm(slope), slope.sum(1), *layers]
-                if i == 0:
-                    break
-                weight = self.layers[i][0].mT
-                slope = slope * weight if slope.shape[-1] == 1 else slope.bmm(weight)
-                if self.smooth:
-                    slope = aten.silu_backward.default(slope, sums[i - 1])
-                else:
-                    slope = aten.threshold_backward.default(slope, sums[i - 1], 0)
-                if self.norm and i == 1:
-                    gain, shift = (slope * unit).sum(1, True), slope.sum(1, True)
-                    parts = [gain, shift, *parts]
-                    slope.sub_(torch.addcmul(shift, unit, gain), alpha=1 / unit.shape[1])
-                    slope.mul_(scale * self.norm[0])
-            return torch.cat([part.flatten(1) for part in layers + parts], dim=1)
-
-        return out.view(*shape, self.sizes[-1]), pull_back
 
     def settle(self, x: Tensor) -> None:
         """Set the running moments to their limit after many training passes over `x`, (K, n, d)."""
@@ -133,16 +121,16 @@ class Network:
             variance, mean = torch.var_mean(torch.baddbmm(bias, x, weight), dim=1)
             self.moments.copy_(torch.stack([mean, variance], dim=1))
 
-    def _normalise(self, z: Tensor, training: bool) -> tuple[Tensor, Tensor]:
+    def _normalise(self, z: Tensor) -> Tensor:
+        """Normalise `z`, (K, n, width), with the members side by side as one wide layer."""
         assert self.moments is not None
-        mean = z.mean(1, True) if training else self.moments[:, :1]
-        z = z - mean
-        variance = (z * z).mean(1, True) if training else self.moments[:, 1:]
-        if training:
-            unbiased = variance * (z.shape[1] / max(z.shape[1] - 1, 1))
-            self.moments.lerp_(torch.cat([mean, unbiased], dim=1), 0.1)
-        scale = (variance + 1e-5).rsqrt_()
-        return z * scale, scale
+        running = self.moments.transpose(0, 1).flatten(1).clone()
+        gain, shift = (part.flatten() for part in self.norm)
+        (mean, variance), wide = running, z.transpose(0, 1).flatten(1)
+        wide = F.batch_norm(wide, mean, variance, gain, shift, self.training)
+        if self.training:
+            self.moments.copy_(running.unflatten(1, (len(self), -1)).transpose(0, 1))
+        return wide.unflatten(1, (len(self), -1)).transpose(0, 1)
 
 
 def _shapes(sizes: tuple[int, ...], smooth: bool, batch_norm: bool) -> list[tuple[int, int]]:

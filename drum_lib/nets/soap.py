@@ -1,7 +1,12 @@
 """The optimiser of our search: Adam, in the principal axes of each layer's gradients.
 
-This is SOAP (Vyas et al., 2024, arXiv:2409.11321). The worst case lies far from the source's
-weights, along a narrow valley that Adam alone follows slowly.
+The worst case lies far from the source's weights, along a narrow valley that Adam alone follows
+slowly. This is a variant of SOAP (Vyas et al., 2024, arXiv:2409.11321), and differs in four ways.
+
+- Its first four steps are plain Adam's. SOAP takes its first axes from the first gradient.
+- It damps: a share of the typical gradient is added to each spread, in place of a tiny constant.
+- When the axes turn, it rotates its second moments with them. SOAP only reorders them.
+- It finds the axes afresh each time, where SOAP refines them by a step of power iteration.
 """
 
 import torch
@@ -28,8 +33,8 @@ class Soap:
         ]
         self.covariances = [[torch.zeros_like(side) for side in pair] for pair in self.axes]
 
-    def direction(self, gradient: Tensor) -> Tensor:
-        """Take in a `gradient`, (K, P), and return the step uphill for a learning rate of 1."""
+    def rescale(self, gradient: Tensor) -> Tensor:
+        """Take in a `gradient`, (K, P), and return it rescaled, to be stepped against."""
         self.steps += 1
         matrices = self._matrices(gradient)
         for matrix, (rows, columns) in zip(matrices, self.covariances, strict=True):
@@ -41,7 +46,7 @@ class Soap:
         pairs = zip(matrices, self.axes, strict=True)
         turned = _flat([left.mT.bmm(matrix).bmm(right) for matrix, (left, right) in pairs])
         self.mean.lerp_(turned, 1 - MOMENTUM)
-        self.square.lerp_(turned.square_(), 1 - MEMORY)
+        self.square.lerp_(turned.square(), 1 - MEMORY)
         spread = self.square.sqrt()
         spread += DAMPING * spread.mean(1, keepdim=True) + 1e-12
         warm_up = (1 - MEMORY**self.steps) ** 0.5 / (1 - MOMENTUM**self.steps)

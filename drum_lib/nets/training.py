@@ -1,11 +1,11 @@
-"""The one training loop, and regression on top of it."""
+"""The training loop of Algorithm 1's stages 1 and 2a, and regression on top of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import torch
 from torch import Tensor
-from torch.nn.functional import softplus
+from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import tqdm
 
 from drum_lib.nets.network import Network
@@ -16,84 +16,101 @@ CHECKS = 24  # times that the loss is looked at during training
 WATCHED_ROWS = 4096  # most rows that a look uses
 
 
-def train(
+class Adam:
+    """Adam, with decoupled weight decay, on a stack's `weights`.
+
+    `torch.optim` would take about twice as long for a step of networks this small.
+    """
+
+    def __init__(self, weights: Tensor) -> None:
+        self.weights, self.steps = weights, 0
+        self.mean, self.square = torch.zeros_like(weights), torch.zeros_like(weights)
+
+    def step(self, gradient: Tensor, lr: float, decay: float = 0.0) -> None:
+        self.steps += 1
+        if decay:
+            self.weights *= 1 - lr * decay
+        self.mean.lerp_(gradient, 0.1)
+        self.square.lerp_(gradient * gradient, 0.001)
+        mean_bias, spread_bias = 1 - 0.9**self.steps, math.sqrt(1 - 0.999**self.steps)
+        spread = self.square.sqrt() + 1e-8 * spread_bias
+        self.weights.addcdiv_(self.mean, spread, value=-lr * spread_bias / mean_bias)
+
+
+def clipped(gradient: Tensor, most: float) -> Tensor:
+    """Shorten each member's `gradient`, (K, P), to a norm of at `most`."""
+    return gradient * (most / gradient.norm(dim=1, keepdim=True)).clamp(max=1)
+
+
+def counted(steps: int, run: SeededRun) -> Iterator[int]:
+    """Count from 1 to `steps`, with a progress bar if the `run` shows them."""
+    with tqdm(range(1, steps + 1), run.name, disable=not run.progress) as bar:
+        yield from bar
+
+
+@torch.enable_grad()
+def minimise(
     net: Network,
-    gradient: Callable[[Tensor], Tensor],
-    loss: Callable[[], Tensor],
+    loss: Callable[[Network, Tensor], Tensor],
+    held_out_loss: Callable[[], Tensor],
     rows: Tensor,
     schedule: Schedule,
     run: SeededRun,
-    clip: float | None = None,
     checks: int = CHECKS,
 ) -> None:
-    """Train `net` in place with Adam, and write its loss to `run.history[run.name]`.
+    """Train `net` in place with Adam, and write its held-out loss to `run.history[run.name]`.
 
     Parameters
     ----------
-    gradient : callable
-        From a batch of `rows`, shape (K, batch), to the gradient in the weights, shape (K, P).
     loss : callable
-        Each member's current loss, shape (K,). Early stopping judges a running average of the
-        weights by it, and keeps the best.
+        From the network and a batch of `rows`, (K, batch), to each member's loss, (K,).
+    held_out_loss : callable
+        Each member's loss with the weights that `net` now has, (K,). Early stopping judges a
+        running average of the weights by it, and keeps the best.
     rows : Tensor of shape (K, m)
         The row numbers that each member is trained on.
-    clip : float, optional
-        The largest norm of a member's gradient.
     checks : int
-        How often `loss` is called, at even intervals, after once at the start.
+        How often `held_out_loss` is called, at even intervals, after once at the start.
     """
     per_epoch = math.ceil(rows.shape[1] / (schedule.batch or rows.shape[1]))
     steps = max(schedule.epochs * per_epoch, schedule.steps)
     check_at = {math.ceil(steps * (i + 1) / checks) for i in range(checks)}
-    mean, square = torch.zeros_like(net.weights), torch.zeros_like(net.weights)
-    average, best, least, improved = net.weights.clone(), net.weights.clone(), loss(), 0
+    trained, adam, batches = net.for_training(), Adam(net.weights), _batches(rows, schedule, run)
+    average, best, least, improved = net.weights.clone(), net.weights.clone(), held_out_loss(), 0
     history = run.history[run.name] = {"step": [0], "loss": [least.mean().item()]}
-    batches: list[Tensor] = []
 
-    with (
-        torch.inference_mode(),
-        tqdm(range(1, steps + 1), run.name, disable=not run.progress) as bar,
-    ):
-        for step in bar:
-            if not batches:
-                batches = _batches(rows[:, run.permutation(rows.shape[1])], schedule)
-            grad = gradient(batches.pop())
-            if clip is not None:
-                grad *= (clip / grad.norm(dim=1, keepdim=True)).clamp_(max=1)
+    for step in counted(steps, run):
+        gradient = trained.gradient(loss(trained, next(batches)))
+        adam.step(gradient, _learning_rate(schedule, step, steps), schedule.decay)
 
-            lr = schedule.lr
-            if schedule.smooth:
-                lr *= min(step / 10, 1) * (1 + math.cos(math.pi * (step - 1) / steps)) / 2
-            if schedule.decay:
-                net.weights.mul_(1 - lr * schedule.decay)
-            mean.lerp_(grad, 0.1)
-            square.lerp_(grad.mul_(grad), 0.001)
-            warm = math.sqrt(1 - 0.999**step)
-            spread = torch.sqrt(square, out=grad).add_(1e-8 * warm)
-            net.weights.addcdiv_(mean, spread, value=-lr * warm / (1 - 0.9**step))
-
-            if schedule.early_stopping:
-                average.lerp_(net.weights, 5 / (step + 4))
-            if step not in check_at:
-                continue
-            latest = net.weights.clone()
-            if schedule.early_stopping:
-                net.weights.copy_(average)
-            current = loss()
-            net.weights.copy_(latest)
-            history["step"].append(step)
-            history["loss"].append(current.mean().item())
-            if schedule.early_stopping:
-                # Later weights are less noisy, so they win unless they are worse beyond chance.
-                better = current <= least + least.abs() * 5 / min(rows.shape[1], WATCHED_ROWS)
-                best[better], least = average[better], least.minimum(current)
-                improved = step if better.any() else improved
-                if step - improved > steps / 3:
-                    break
+        if schedule.early_stopping:
+            average.lerp_(net.weights, 5 / (step + 4))
+        if step not in check_at:
+            continue
+        latest = net.weights.clone()
+        net.weights.copy_(average if schedule.early_stopping else latest)
+        current = held_out_loss()
+        net.weights.copy_(latest)
+        history["step"].append(step)
+        history["loss"].append(current.mean().item())
+        if schedule.early_stopping:
+            # Later weights are less noisy, so they win unless they are worse beyond chance.
+            better = current <= least + least.abs() * 5 / min(rows.shape[1], WATCHED_ROWS)
+            best[better], least = average[better], least.minimum(current)
+            improved = step if better.any() else improved
+            if step - improved > steps / 3:
+                break
 
     refuse_divergence(net.weights.sum() + history["loss"][-1], run)
     if schedule.early_stopping:
         net.weights.copy_(best)
+
+
+def _learning_rate(schedule: Schedule, step: int, steps: int) -> float:
+    """A smooth schedule warms up for ten steps, and decays as a cosine."""
+    if not schedule.smooth:
+        return schedule.lr
+    return schedule.lr * (min(step / 10, 1) * (1 + math.cos(math.pi * (step - 1) / steps)) / 2)
 
 
 def refuse_divergence(values: Tensor, run: SeededRun) -> None:
@@ -105,15 +122,19 @@ def refuse_divergence(values: Tensor, run: SeededRun) -> None:
         )
 
 
-def _batches(rows: Tensor, schedule: Schedule) -> list[Tensor]:
-    """Cut an epoch's rows, shape (K, m), into a stack of batches: the last entry is used first.
+def _batches(rows: Tensor, schedule: Schedule, run: SeededRun) -> Iterator[Tensor]:
+    """Shuffle the `rows`, (K, m), and deal them into batches, epoch after epoch.
 
     A smooth schedule makes them equal. Any other ends on a short one, as a `DataLoader` does.
     """
-    size = schedule.batch or rows.shape[1]
-    if schedule.smooth:
-        return list(rows.tensor_split(math.ceil(rows.shape[1] / size), dim=1))
-    return list(reversed(rows.split(size, dim=1)))
+    count = rows.shape[1]
+    size = schedule.batch or count
+    while True:
+        shuffled = rows[:, run.permutation(count)]
+        if schedule.smooth:
+            yield from reversed(shuffled.tensor_split(math.ceil(count / size), dim=1))
+        else:
+            yield from shuffled.split(size, dim=1)
 
 
 def link(score: Tensor, binary: bool) -> Tensor:
@@ -157,29 +178,26 @@ def regress(
         net.skip[:], net.layers[-1][1][:] = start[:, :-1], start[:, -1:]
     watched = run.choose(held_out, WATCHED_ROWS if held_out.shape[1] > WATCHED_ROWS else None)
 
-    def forward(batch: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        out, pull_back = net.trace(take(x, batch))
-        return out[..., 0] if offset is None else out[..., 0] + offset.take(batch), pull_back
+    def losses(net: Network, batch: Tensor) -> Tensor:
+        score, target = net(take(x, batch)).squeeze(-1), y.take(batch)
+        if offset is not None:
+            score = score + offset.take(batch)
+        if binary:
+            return binary_cross_entropy_with_logits(score, target, reduction="none")
+        return (target - score).square()  # equation 10
 
-    def losses(score: Tensor, target: Tensor) -> Tensor:
-        return softplus(score) - target * score if binary else (score - target) ** 2
+    def loss(net: Network, batch: Tensor) -> Tensor:
+        each = losses(net, batch)
+        if tilt is not None and net.training:
+            each = each * tilt(each.detach())
+        return (each if weights is None else each * weights.take(batch)).mean(1)
 
-    def gradient(batch: Tensor) -> Tensor:
-        (score, pull_back), target = forward(batch), y.take(batch)
-        slope = (link(score, binary) - target).mul_((1 if binary else 2) / batch.shape[1])
-        if weights is not None:
-            slope *= weights.take(batch)
-        if tilt is not None:
-            slope *= tilt(losses(score, target))
-        return pull_back(slope)
-
-    def loss() -> Tensor:
+    def held_out_loss() -> Tensor:
         if watch is not None:
             watch(net)
-        each = losses(forward(watched)[0], y[watched])
-        return (each if weights is None else each * weights[watched]).mean(1)
+        return loss(net, watched)
 
-    train(net, gradient, loss, rows, schedule, run, checks=checks)
+    minimise(net, loss, held_out_loss, rows, schedule, run, checks)
     return net
 
 

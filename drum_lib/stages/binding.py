@@ -1,4 +1,14 @@
-"""Our search for the worst case: Algorithm 2, steered so that its constraint binds."""
+"""Our search for the worst case: the loop of Algorithm 2, changed so that it converges.
+
+1. **Batches.** A step draws a few rows, most often those whose A has moved (`search_rows`).
+2. **The gap** is measured against the source generator's own draws, from the same noise (`gap`). A
+   target row has the same draws in the objective, so near the optimum its two pulls cancel.
+3. **The dual step** is taken on log λ, and comes first (`multiplier`). So the constraint binds,
+   whatever the units of the outcome.
+4. **The primal step** is SOAP's in place of Adam's (`nets.soap`), at a rate that falls.
+5. **The answer** is an average of the weights. The search stops when that gains no more
+   (`progress`), and `move_to_edge` then takes up what is left of the radius.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,162 +16,115 @@ from functools import cache
 import torch
 from scipy.optimize import brentq
 from torch import Tensor
-from tqdm import tqdm
 
-from drum_lib.nets.energy import paired_excess
+from drum_lib.nets.energy import excess_by_row, neighbours
 from drum_lib.nets.soap import Soap
-from drum_lib.nets.training import refuse_divergence
+from drum_lib.nets.training import clipped, counted, refuse_divergence
 from drum_lib.stages.gap import Ball
 from drum_lib.stages.generator import Generator
+from drum_lib.stages.multiplier import Multiplier
 from drum_lib.stages.progress import Progress, check_steps
 from drum_lib.stages.search import Problem
 from drum_lib.stages.search_rows import Rows, RowSampler
 
 WARM_UP, FULL_SPEED = 10, 100  # steps: the rate rises, holds, then falls as one over their root
 AVERAGING = 6  # The answer is an average of the weights, mostly over this last part of the steps.
-BALANCE_STEP = 0.1  # of the logits that weigh the ball's estimates
-DAMPING = 0.5  # the proportional term of the multiplier's controller
 STRETCH = 1.25  # the most that a finished search's move is lengthened, to reach the ball's edge
 
+# From a batch, its outcomes and the source's draws of A, to the share of a budget that is spent.
+Budget = Callable[[Rows, Tensor, Tensor], Tensor]
 
+
+@torch.enable_grad()
 def binding_search(
-    problem: Problem, ball: Ball, worst: Generator, deltas: list[float], move: float | None = None
+    problem: Problem,
+    ball: Ball,
+    worst: Generator,
+    deltas: list[float],
+    budget: Budget | None = None,
 ) -> list[bool]:
     """Descend the Lagrangian in the stack `worst`, with each λ steered until the gap is its δ.
 
-    Given `move`, λ is steered until the target's mean has moved that far, and δ is only a guess
-    that sizes the steps. Return whether each generator converged within the limit of steps.
+    Given a `budget`, λ is steered until that is spent, and δ is only a guess that sizes the steps.
+    Return whether each generator converged within the limit of steps.
     """
-    search, run = problem.search, problem.run
-    descent, checks = _Descent(problem, ball, worst, deltas, move), set(check_steps(search.steps))
-    moving, converged = list(range(len(deltas))), [False] * len(deltas)
+    search, run, source = problem.search, problem.run, problem.source
+    stack, checks = _Stack(problem, ball, worst, deltas), set(check_steps(search.steps))
 
-    steps = tqdm(range(1, search.steps + 1), run.name, disable=not run.progress)
-    with torch.inference_mode(), steps:
-        for step in steps:
-            descent.step(step)
-            if step not in checks:
-                continue
-            done = descent.check(step)
-            # A generator stays as it was when it converged, whatever the others still need.
-            for place, k in enumerate(moving):
-                if not converged[k]:
-                    worst.net.weights[k] = descent.average.net.weights[place]
-                    converged[k] = done[place]
-            if all(converged):
-                break
-            if problem.separable and any(done):
-                descent.keep([place for place, k in enumerate(moving) if not converged[k]])
-                moving = [k for k in moving if not converged[k]]
-    problem.settle(worst)
-    return converged
-
-
-class _Descent:
-    """A stack of generators on its way down, and the running `average` of its weights."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        ball: Ball,
-        start: Generator,
-        deltas: list[float],
-        move: float | None,
-    ) -> None:
-        everyone = list(range(len(deltas)))
-        self.problem, self.sampler = problem, RowSampler(problem, ball, len(deltas))
-        self.current, self.average = start.select(everyone), start.select(everyone)
-        self.lagrangian = _Lagrangian(problem, ball, deltas, move)
-        self.optimiser, self.progress = Soap(start.net), Progress(problem, self.sampler.all)
-        self.pace = problem.search.lr * self.lagrangian.radius.clamp(max=1)[:, None] ** 0.25
-
-    def step(self, step: int) -> None:
-        """Take the step of this number, which counts from 1."""
-        gradient = self.lagrangian.gradient(self.current, self.sampler.draw())
-        gradient *= (self.problem.search.clip / gradient.norm(dim=1, keepdim=True)).clamp_(max=1)
-        refuse_divergence(gradient, self.problem.run)
-        weights, rate = self.current.net.weights, min(step / WARM_UP, 1, (FULL_SPEED / step) ** 0.5)
-        weights.addcmul_(self.optimiser.direction(gradient), self.pace, value=-rate)
-        self.average.net.weights.lerp_(weights, AVERAGING / (step + AVERAGING - 1))
-
-    def check(self, step: int) -> list[bool]:
-        """Return which averages have converged, and let the batches follow the rows that moved."""
-        self.problem.settle(self.average)
-        done, moved = self.progress.check(self.average, step, self.lagrangian.multiplier)
-        self.sampler.prefer(moved)
-        return done.tolist()
-
-    def keep(self, members: list[int]) -> None:
-        """Go on with these generators alone. Each takes the steps that it would have taken."""
-        self.problem, self.pace = self.problem.select(members), self.pace[members]
-        self.current, self.average = self.current.select(members), self.average.select(members)
-        for part in (self.sampler, self.lagrangian, self.optimiser, self.progress):
-            part.keep(members)
-
-
-class _Lagrangian:
-    """The Lagrangian's gradient on a batch, and a proportional-integral controller of log λ.
-
-    Its gap is a weighted mean of the ball's estimates, whose weights drift toward the largest.
-    A target row has the same draws in the objective and in the gap, so that near the optimum its
-    two pulls cancel, and little noise is left.
-    """
-
-    def __init__(
-        self, problem: Problem, ball: Ball, deltas: list[float], move: float | None
-    ) -> None:
-        self.problem, self.move, self.delta = problem, move, problem.data.x.new_tensor(deltas)
-        self.radius = self.delta / problem.source.space.unit  # in standard deviations
-        self.gain = self.radius**0.5 / self.delta  # makes a gradient's size free of units
-        self.balance = self.delta.new_tensor(ball.mass).log().repeat(len(deltas), 1)
-        self.multiplier, self.spent = torch.zeros_like(self.delta), torch.zeros_like(self.delta)
-        self.floor: Tensor | None = None  # It lets λ return when a slack constraint tightens.
-
-    def gradient(self, worst: Generator, rows: Rows) -> Tensor:
-        """Update λ on these rows, and return the gradient of the Lagrangian over λ, (K, P)."""
-        problem, source, count = self.problem, self.problem.source, rows.targets
+    for step in counted(search.steps, run):
+        problem, g, dual, delta = stack.problem, stack.current, stack.dual, stack.dual.delta
+        rows = stack.sampler.draw()  # change 1
         noise = problem.balanced_noise(rows.x)
-        (a, pull_back), base = worst.trace(rows.x, noise), source(rows.x, noise)
-        x_target = rows.x[:, :count]
-        _, downhill, values = problem.slope(x_target, a[:, :, :count], rows.in_objective)
-        excess, inward = paired_excess(a, base, source.space)
-        if self.floor is None:
-            alone = torch.nn.functional.pad(downhill, (0, 0, 0, a.shape[2] - count))
-            guess = pull_back(alone).norm(dim=1).clamp(min=1e-12) * self.gain
-            self.multiplier = problem.search.dual_start * guess
-            self.floor = 1e-3 * self.multiplier
+        a, source_a = g(rows.x, noise), source(rows.x, noise)
 
-        estimates, shares = (rows.in_gaps * excess[:, None]).sum(2), self.balance.softmax(1)
-        gap = (shares * estimates).sum(1)
-        leads = (estimates - gap[:, None]) / self.delta[:, None]
-        self.balance = self.balance.add(leads.clamp_(-2, 2), alpha=BALANCE_STEP).clamp_(-3, 3)
-        spent = gap / self.delta
-        if self.move is not None:
-            change = (values - problem.outcomes(x_target, base[:, :, :count])).mean(1)
-            done = (change * rows.in_objective).sum(1) / self.move
-            spent = 2 * done - 1  # near its goal, a gap grows twice as fast as its move
-        price = self._steer(spent)
+        # The objective, on the target's rows
+        values = problem.outcomes(rows.targets, a[:, :, : rows.targets.shape[1]])
+        objective = (rows.in_objective * problem.by_row(values, rows.targets)).sum(1)
 
-        inward *= shares[:, None].bmm(rows.in_gaps)[..., None]
-        inward[:, :, :count].addcdiv_(downhill, price[:, None, None, None])
-        return pull_back(inward) * self.gain[:, None]
+        # The energy gap, on the ball's rows (change 2)
+        excess = excess_by_row(a, source_a, source.space, neighbours)
+        gap = dual.larger_of((rows.in_gaps * excess[:, None]).sum(2))
 
-    def keep(self, members: list[int]) -> None:
-        """Forget all but these generators."""
-        assert self.floor is not None
-        self.problem = self.problem.select(members)
-        for name in ("delta", "radius", "gain", "balance", "multiplier", "spent", "floor"):
-            setattr(self, name, getattr(self, name)[members])
+        # The dual step (change 3)
+        if step == 1:
+            dual.start(g.net.gradient(objective, again=True))
+        spent = gap.detach() / delta if budget is None else budget(rows, values.detach(), source_a)
+        multiplier = dual.steer(spent)
 
-    def _steer(self, spent: Tensor) -> Tensor:
-        """Return this step's λ, given the share of the radius that the batch has `spent`."""
-        assert self.floor is not None
-        self.spent = self.spent.lerp(spent, 0.3)
-        error = (self.spent - 1).clamp_(-1, 2)
-        grown = self.multiplier * (self.problem.search.dual_lr * error).exp_()
-        self.multiplier = grown.maximum(self.floor)
-        # The proportional term damps the circling of plain descent-ascent.
-        return self.multiplier * (DAMPING * error).exp_()
+        # The primal step (change 4). Scaled so, its gradient is free of units.
+        lagrangian = objective + multiplier * (gap - delta)  # equation 11
+        gradient = clipped(g.net.gradient(lagrangian * (dual.scale / multiplier)), search.clip)
+        refuse_divergence(gradient, run)
+        rate = stack.pace * min(step / WARM_UP, 1, (FULL_SPEED / step) ** 0.5)
+        g.net.weights -= rate * stack.optimiser.rescale(gradient)
+
+        # The average, and whether it has converged (change 5)
+        stack.average.net.weights.lerp_(g.net.weights, AVERAGING / (step + AVERAGING - 1))
+        if step in checks and stack.has_converged(step):
+            break
+
+    stack.whole.settle(worst)
+    return stack.converged
+
+
+class _Stack:
+    """The generators that are still moving, and all that the search keeps for each of them."""
+
+    def __init__(self, problem: Problem, ball: Ball, worst: Generator, deltas: list[float]) -> None:
+        self.whole, self.worst, self.converged = problem, worst, [False] * len(deltas)
+        self.problem, self.moving = problem, list(range(len(deltas)))
+        self.current = worst.select(self.moving).for_training()
+        self.average = worst.select(self.moving)
+        self.sampler = RowSampler(problem, ball, len(deltas))
+        self.dual, self.optimiser = Multiplier(problem, ball, deltas), Soap(worst.net)
+        self.progress = Progress(problem, self.sampler.all)
+        self.pace = problem.search.lr * self.dual.radius.clamp(max=1)[:, None] ** 0.25
+
+    def has_converged(self, step: int) -> bool:
+        """Write the averages to `worst`, and say whether all of them have converged.
+
+        A generator stays as it was when it converged, whatever the others still need.
+        """
+        self.problem.settle(self.average)
+        done, moved = self.progress.check(self.average, step, self.dual.value)
+        self.sampler.prefer(moved)
+        for place, k in enumerate(self.moving):
+            if not self.converged[k]:
+                self.worst.net.weights[k] = self.average.net.weights[place]
+                self.converged[k] = bool(done[place])
+        left = [place for place, k in enumerate(self.moving) if not self.converged[k]]
+        if self.problem.separable and 0 < len(left) < len(self.moving):
+            self._keep(left)
+        return not left
+
+    def _keep(self, places: list[int]) -> None:
+        """Go on with these generators alone. Each takes the steps that it would have taken."""
+        self.moving = [self.moving[place] for place in places]
+        self.problem, self.pace = self.problem.select(places), self.pace[places]
+        self.current = self.current.select(places).for_training()
+        self.average = self.average.select(places)
+        for part in (self.sampler, self.dual, self.optimiser, self.progress):
+            part.keep(places)
 
 
 def move_to_edge(

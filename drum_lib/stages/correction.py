@@ -1,6 +1,6 @@
 """Bias correction: the paper's pooled regression, and one that is consistent for m(x)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -11,7 +11,8 @@ from drum_lib.nets.training import link, regress, training_rows, unfold
 from drum_lib.recipes import Recipe
 from drum_lib.stages.density_ratio import effective_sample_size
 from drum_lib.stages.generator import Generator
-from drum_lib.stages.outcome import Outcome, OutcomeFunction, Sample
+from drum_lib.stages.objective import Reference
+from drum_lib.stages.outcome import OutcomeFunction, Sample, by_member
 from drum_lib.stages.prediction import in_chunks, plug_in
 from drum_lib.stages.worst_case import find_worst_case
 
@@ -48,9 +49,9 @@ def _score(mean: Tensor, binary: bool) -> Tensor:
 
 
 def residuals(f: OutcomeFunction, data: Sample, run: SeededRun) -> Tensor:
-    """Return Y - f(X, A), of shape (n,). Network k of a fitted `f` answers fold k."""
+    """Return Y - f(X, A), of shape (n,). Member k of a fitted `f` answers fold k."""
     folds = run.folds(len(data.x))
-    return data.y - unfold(f(data.x[folds], data.a[folds]), folds)
+    return data.y - unfold(by_member(f)(data.x[folds], data.a[folds]), folds)
 
 
 def pseudo_outcomes(omega: Tensor, residual: Tensor, mean: Tensor, r: float) -> Tensor:
@@ -70,23 +71,19 @@ def fit_pooled_correction(
     delta: float,
     recipe: Recipe,
     run: SeededRun,
-    reference: float = 0.0,
+    reference: Reference = 0.0,
 ) -> Correction:
     """Regress the pseudo-outcomes of both samples on X (Algorithm 3, phases 3 to 5).
 
     `f` is a known function, or fitted by fold. Its network k predicts fold k, and so is the paper's
     f̂ with index k - 1. `omega` has shape (n,).
     """
-
-    def shifted(by: int) -> OutcomeFunction:
-        order = [(k + by) % 3 for k in range(3)]
-        return replace(f, net=f.net.select(order)) if isinstance(f, Outcome) else f
-
     n, size = len(data.x), len(data.x_target)
-    generators = find_worst_case(shifted(2), source, data, delta, recipe, run, reference, worst)
+    searched = f.select([2, 0, 1]) if hasattr(f, "select") else f
+    generators = find_worst_case(searched, source, data, delta, recipe, run, reference, worst)
     run = run.stage("final regression")
     targets, noise = run.folds(size), run.even_normal(recipe.draws, worst.noise_width)
-    means = plug_in(f, generators.select([1, 2, 0]), data.x_target[targets], noise)
+    means = plug_in(by_member(f), generators.select([1, 2, 0]), data.x_target[targets], noise)
 
     omega = normalise(omega, run)
     if recipe.weights == "minmax":
@@ -121,7 +118,8 @@ def fit_residual_correction(
     # The plug-in sets the working point of the logit link. Its own noise cancels, so few draws do.
     mean = torch.zeros_like(residual)
     if data.binary:
-        mean = plug_in(f, worst, data.x, run.even_normal(8 * recipe.members, worst.noise_width))
+        noise = run.even_normal(8 * recipe.members, worst.noise_width)
+        mean = plug_in(by_member(f), worst, data.x, noise)
     offset, folds = _score(mean, data.binary), run.folds(n)
     rows = training_rows(folds, cross_fit=True)
     net = regress(

@@ -1,4 +1,4 @@
-"""The gap: how much worse a generator's energy score is than the source generator's."""
+"""The gap of equation 9: how much worse a generator's energy score is than the source's."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from drum_lib.nets.energy import energy_score, excess_score, score_slope
+from drum_lib.nets.energy import energy_score, every_pair, excess_by_row
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.training import take
 from drum_lib.recipes import Recipe
@@ -30,11 +30,9 @@ class ObservedGap:
         self.noise = source.noise(self.x, draws, run)
         self.least = energy_score(self.observed, source(self.x, self.noise), self.space)
 
-    def gap(self, a: Tensor) -> Tensor:
-        return energy_score(self.observed, a, self.space) - self.least
-
-    def slope(self, a: Tensor) -> Tensor:
-        return score_slope(self.observed, a, self.space)
+    def __call__(self, generator: Generator) -> Tensor:
+        score = energy_score(self.observed, generator(self.x, self.noise), self.space)
+        return score - self.least  # equation 9
 
 
 class ModelGap:
@@ -47,9 +45,11 @@ class ModelGap:
         self.x, self.space = x, source.space
         self.noise = source.noise(x, draws, run)
         self.base = source(x, self.noise)
+        self.spread = every_pair(self.base, self.base, self.space)
 
-    def gap(self, a: Tensor) -> Tensor:
-        return excess_score(a, self.base, self.space)
+    def __call__(self, generator: Generator) -> Tensor:
+        draws = generator(self.x, self.noise)
+        return excess_by_row(draws, self.base, self.space, source_spread=self.spread).mean(-1)
 
 
 @dataclass
@@ -122,7 +122,7 @@ def _all_rows(size: int, least: int, run: SeededRun) -> tuple[Tensor, ...]:
 
 
 def _mean_gap(generator: Generator, parts: Sequence[ObservedGap | ModelGap]) -> float:
-    gaps = (part.gap(generator(part.x, part.noise)).item() * part.x.shape[1] for part in parts)
+    gaps = (part(generator).item() * part.x.shape[1] for part in parts)
     return sum(gaps) / sum(part.x.shape[1] for part in parts)
 
 

@@ -1,22 +1,21 @@
 """Stage 2a: a generator of A given X, fitted by engression (Shen and Meinshausen, 2024)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from drum_lib.nets import linear
-from drum_lib.nets.energy import EUCLIDEAN, Space, energy_score, score_slope
+from drum_lib.nets.categories import draw_categories
+from drum_lib.nets.energy import EUCLIDEAN, Space, energy_score
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.training import WATCHED_ROWS, take, train
+from drum_lib.nets.training import WATCHED_ROWS, minimise, take
 from drum_lib.recipes import Recipe
-from drum_lib.stages.extremes import column_extremes
+from drum_lib.stages.bounds import column_bounds
 from drum_lib.stages.outcome import TRAINING_SHARE
 
-TEMPERATURE = 1.0  # of the softmax that carries a category's gradient
 _SETTLING_ROWS = 32768  # least number of draws behind a batch normalisation's final statistics
 _MATCHING_ROWS = 16384  # least number of opposite pairs of draws behind a generator's regression
 
@@ -47,7 +46,21 @@ class Generator:
 
     def __call__(self, x: Tensor, noise: Tensor) -> Tensor:
         """Generate A, of shape (..., draws, n, d_A)."""
-        return self.trace(x, noise, training=False)[0]
+        a = self.outputs(x, noise)
+        if not self.space.levels:
+            return self._within_bounds(a)
+        count = sum(self.space.levels)
+        numbers, logits = a.split([a.shape[-1] - count, count], dim=-1)
+        categories = draw_categories(logits, noise[..., self.latent :], self.space.levels)
+        return torch.cat([self._within_bounds(numbers), categories], dim=-1)
+
+    def _within_bounds(self, numbers: Tensor) -> Tensor:
+        return numbers if self.bounds is None else numbers.clamp(*self.bounds)
+
+    def draw(self, x: Tensor, count: int, run: SeededRun) -> Tensor:
+        """Draw A `count` times in a row for each row of `x`, (n, d_X), a piece at a time."""
+        pieces = x.repeat_interleave(int(count), dim=0).split(8192)
+        return torch.cat([self(piece, self.noise(piece, 1, run))[0] for piece in pieces])
 
     def outputs(self, x: Tensor, noise: Tensor) -> Tensor:
         """Return the numbers before their bounds, and the categories' logits before a draw."""
@@ -55,29 +68,6 @@ class Generator:
 
     def _inputs(self, x: Tensor, noise: Tensor) -> Tensor:
         return torch.cat([repeat(x, noise), noise[..., : self.latent]], dim=-1)
-
-    def trace(
-        self, x: Tensor, noise: Tensor, training: bool = True
-    ) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-        """Generate A, with a map from a loss's slope in A to its gradient in the weights."""
-        out, through_net = self.net.trace(self._inputs(x, noise), training)
-        count = out.shape[-1] - sum(self.space.levels)
-        free = out[..., :count]
-        numbers = free if self.bounds is None else free.clamp(self.bounds[0], self.bounds[1])
-        a = numbers
-        if self.space.levels:
-            logits, normal = out[..., count:], noise[..., self.latent :]
-            hard, to_logits = draw_categories(logits, normal, self.space)
-            a = torch.cat([numbers, hard], dim=-1)
-
-        def pull_back(slope: Tensor) -> Tensor:
-            if self.bounds is not None:
-                slope[..., :count].mul_(free == numbers)
-            if self.space.levels:
-                slope[..., count:] = to_logits(slope[..., count:])
-            return through_net(slope)
-
-        return a, pull_back
 
     def settle(self, x: Tensor, run: SeededRun) -> None:
         """Make a batch normalisation predict with the statistics of the rows `x`, (K, n, d_X)."""
@@ -88,28 +78,9 @@ class Generator:
     def select(self, members: list[int]) -> "Generator":
         return replace(self, net=self.net.select(members))
 
-
-def draw_categories(
-    logits: Tensor, normal: Tensor, space: Space
-) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
-    """Draw one-hot blocks, with a map from a slope in them to the softmax's slope in the `logits`.
-
-    The levels go on the first axis meanwhile, since torch is slow along a short last one.
-    """
-    upper_tail = torch.special.erfc(normal.contiguous() * 0.5**0.5).mul_(0.5)
-    gumbel = upper_tail.neg_().log1p_().clamp_(-30, -1e-30).neg_().log_().neg_()
-    scores = (logits + gumbel).movedim(-1, 0).contiguous()
-    for block in scores.split(space.levels):
-        block -= block.amax(0)
-
-    def to_logits(slope: Tensor) -> Tensor:
-        slope, soft = slope.movedim(-1, 0).contiguous(), (scores / TEMPERATURE).exp_()
-        for part, chances in zip(slope.split(space.levels), soft.split(space.levels), strict=True):
-            chances /= chances.sum(0)
-            part -= (part * chances).sum(0)
-        return slope.mul_(soft / TEMPERATURE).movedim(0, -1)
-
-    return scores.sign().add_(1).movedim(0, -1), to_logits
+    def for_training(self) -> "Generator":
+        """Return a generator that shares these weights, and whose draws autograd follows."""
+        return replace(self, net=self.net.for_training())
 
 
 def repeat(x: Tensor, draws: Tensor) -> Tensor:
@@ -118,11 +89,17 @@ def repeat(x: Tensor, draws: Tensor) -> Tensor:
 
 
 def fit_generator(
-    x: Tensor, a: Tensor, recipe: Recipe, run: SeededRun, space: Space = EUCLIDEAN
+    x: Tensor,
+    a: Tensor,
+    recipe: Recipe,
+    run: SeededRun,
+    space: Space = EUCLIDEAN,
+    bounds: Tensor | None = None,
 ) -> Generator:
     """Minimise the energy score of generated against observed A (Algorithm 1; equation 8).
 
-    `x` has shape (n, d_X), and `a` has shape (n, d_A).
+    `x` has shape (n, d_X), and `a` has shape (n, d_A). A bounded recipe keeps the draws within
+    `bounds`, which are by default those of `column_bounds`.
 
     A network that is not smooth gets batch normalisation, and without cross-fitting it is trained
     on 80% of stage 1's rows, both as in the authors' program.
@@ -135,26 +112,26 @@ def fit_generator(
     net = Network.new(
         x.shape[1] + latent, a.shape[1], schedule, run, batch_norm=not schedule.smooth
     )
-    bounds = column_extremes(numbers, run) if recipe.bounded else None
-    generator = Generator(net, latent, space, bounds)
+    bounds = column_bounds(numbers) if bounds is None else bounds
+    generator = Generator(net, latent, space, bounds if recipe.bounded else None)
     if schedule.smooth:
         _start_linear(generator, x[rows[0]], a[rows[0]], run)
     if space.levels and schedule.batch:  # a category's gradient is much noisier than a number's
         schedule = replace(schedule, batch=4 * schedule.batch)
 
-    plain = Space(space.levels)  # every column is learnt equally well, whatever its units
+    scored_in = space.for_fitting()
     x_held, a_held = x[held_out[:, :WATCHED_ROWS]], a[held_out[:, :WATCHED_ROWS]]
-    noise = generator.noise(x_held, 4, run)
+    held_noise = generator.noise(x_held, 4, run)
 
-    def gradient(batch: Tensor) -> Tensor:
-        x_batch = take(x, batch)
-        draws, pull_back = generator.trace(x_batch, generator.noise(x_batch, 2, run))
-        return pull_back(score_slope(take(a, batch), draws, plain, recipe.exponent))
+    def loss(net: Network, batch: Tensor) -> Tensor:
+        x_batch, g = take(x, batch), replace(generator, net=net)
+        draws = g(x_batch, g.noise(x_batch, 2, run))
+        return energy_score(take(a, batch), draws, scored_in, recipe.exponent)
 
-    def loss() -> Tensor:
-        return energy_score(a_held, generator(x_held, noise), plain)
+    def held_out_loss() -> Tensor:
+        return energy_score(a_held, generator(x_held, held_noise), scored_in)
 
-    train(net, gradient, loss, rows, schedule, run)
+    minimise(net, loss, held_out_loss, rows, schedule, run)
     if recipe.linear_start and schedule.smooth:
         _match_regression(generator, x, numbers, run)
     return generator

@@ -1,4 +1,4 @@
-"""The stages chained together, on tensors."""
+"""The fitted stages, and the steps from one to the next: Algorithms 1 and 3, on tensors."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,8 @@ from drum_lib.stages.correction import (
 from drum_lib.stages.density_ratio import effective_sample_size, fit_density_ratio
 from drum_lib.stages.gap import Ball, measure_gap
 from drum_lib.stages.generator import Generator, fit_generator
-from drum_lib.stages.outcome import Outcome, OutcomeFunction, Sample, fit_outcome
+from drum_lib.stages.objective import Reference
+from drum_lib.stages.outcome import Outcome, OutcomeFunction, Sample, by_member, fit_outcome
 from drum_lib.stages.prediction import plug_in, whiten
 from drum_lib.stages.worst_case import find_worst_case
 
@@ -50,36 +51,22 @@ class Model:
         f: OutcomeFunction | None = None,
     ) -> "Model":
         """Fit stages 1 and 2a, which no radius changes. A known `f` takes the place of stage 1."""
-        f = f or fit_outcome(data, recipe, run)
-        source = fit_generator(data.x, data.a, recipe, run, space)
+        f = fit_outcome(data, recipe, run) if f is None else f
+        source = fit_generator(data.x, data.a, recipe, run, space, data.bounds)
         draws = recipe.draws * recipe.members * (2 if space.levels else 1)  # categories are rougher
         noise = run.stage("prediction").even_normal(draws, source.noise_width)
         if recipe.linear_start:
             noise[:, : source.latent] = whiten(noise[:, : source.latent])
         return cls(recipe, f, source, source, noise)
 
-    def steadier_noise(self, run: SeededRun) -> Tensor:
-        """Return the noise for a model that is sent on, whose risks hang less on the seed.
-
-        Each network of stage 1 averages its own block of the draws, so each block is whitened.
-        """
-        if not self.recipe.linear_start:
-            return self.noise
-        members, latent = self.recipe.members, self.source.latent
-        draws = max(len(self.noise), 2 * self.recipe.draws * members)
-        noise = run.stage("prediction").even_normal(draws, self.source.noise_width)
-        for block in noise.chunk(members if draws >= 2 * latent * members else 1):
-            block[:, :latent] = whiten(block[:, :latent])
-        return noise
-
     def solve(
         self,
         data: Sample,
         delta: float,
         run: SeededRun,
-        reference: float = 0.0,
+        reference: Reference = 0.0,
         debias: bool = False,
-        by_fold: Outcome | None = None,
+        by_fold: OutcomeFunction | None = None,
     ) -> "Model":
         """Return the model at the radius `delta`. `by_fold` is as in `correct`."""
         f, source, recipe = self.f, self.source, self.recipe
@@ -105,9 +92,9 @@ class Model:
         self,
         data: Sample,
         run: SeededRun,
-        reference: float = 0.0,
+        reference: Reference = 0.0,
         omega: Tensor | None = None,
-        by_fold: Outcome | None = None,
+        by_fold: OutcomeFunction | None = None,
     ) -> "Model":
         """Return the model with its correction.
 
@@ -117,8 +104,10 @@ class Model:
         recipe, f = self.recipe, self.f
         if omega is None:
             omega = fit_density_ratio(self.worst, data, recipe, run)
-        if isinstance(f, Outcome) and not recipe.cross_fit:
-            f = by_fold or fit_outcome(data, recipe, run, by_fold=True)
+        if by_fold is not None:
+            f = by_fold
+        elif isinstance(f, Outcome) and not recipe.cross_fit:
+            f = fit_outcome(data, recipe, run, by_fold=True)
         if recipe.correction == "pooled":
             correction = fit_pooled_correction(
                 f, self.source, self.worst, omega, data, self.delta, recipe, run, reference
@@ -132,9 +121,5 @@ class Model:
         """Map `x` (n, d_X) to m(x), of shape (n,), corrected if the model has a correction."""
         if self.correction is not None and self.correction.pooled:
             return self.correction(x, None)
-        mean = plug_in(self.f, self.worst, x, self.noise)
+        mean = plug_in(by_member(self.f), self.worst, x, self.noise)
         return mean if self.correction is None else self.correction(x, mean)
-
-    def predict_given(self, x: Tensor, a: Tensor) -> Tensor:
-        """Average stage 1's networks at `x` (n, d_X) and `a` (n, d_A)."""
-        return self.f(*(part.expand(self.recipe.members, -1, -1) for part in (x, a))).mean(0)

@@ -12,7 +12,6 @@ from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.training import link, regress, training_rows
 from drum_lib.recipes import Recipe
-from drum_lib.stages.extremes import column_extremes
 
 # Any function from shapes (..., d_X) and (..., d_A) to (...) can stand in for a fitted Outcome.
 OutcomeFunction = Callable[[Tensor, Tensor], Tensor]
@@ -23,7 +22,8 @@ TRAINING_SHARE = 0.8
 @dataclass
 class Sample:
     """The encoded data: the source's `x` (n, d_X), `a` (n, d_A) and `y` (n,), and the target's
-    `x_target` (N, d_X). The outcome cannot lie outside its `limits`."""
+    `x_target` (N, d_X). The outcome cannot lie outside its `limits`. `bounds` are those of
+    `fit_generator`."""
 
     x: Tensor
     a: Tensor
@@ -31,11 +31,12 @@ class Sample:
     x_target: Tensor
     binary: bool = False
     limits: tuple[float, float] = (-math.inf, math.inf)
+    bounds: Tensor | None = None
 
 
 @dataclass
 class Outcome:
-    """A fitted outcome model. With several networks, each answers its own block of the rows.
+    """A fitted outcome model. With several networks, it is their mean.
 
     If the networks started from the models `linear`, of shape (K, d + 1, 1), they have kept
     `share` of their departure from them.
@@ -48,7 +49,15 @@ class Outcome:
 
     def __call__(self, x: Tensor, a: Tensor) -> Tensor:
         """Map `x` (..., d_X) and `a` (..., d_A) to the mean outcome, of shape (...)."""
-        return link(self.net(torch.cat([x, a], dim=-1))[..., 0], self.binary)
+        copies = (part.expand(len(self.net), *part.shape) for part in (x, a))
+        return self.by_member(*copies).mean(0)
+
+    def by_member(self, x: Tensor, a: Tensor) -> Tensor:
+        """Cut the first axis into equal blocks, and let network k answer block k."""
+        return link(self.net(torch.cat([x, a], dim=-1)).squeeze(-1), self.binary)
+
+    def select(self, members: list[int]) -> "Outcome":
+        return replace(self, net=self.net.select(members))
 
     def for_target(self, data: Sample) -> "Outcome":
         """Move toward the linear model, as far as the target's X has left the source's.
@@ -64,18 +73,32 @@ class Outcome:
         return replace(self, net=blend(self.net, self.linear, kept), share=self.share * kept)
 
 
-def fit_outcome(data: Sample, recipe: Recipe, run: SeededRun, by_fold: bool = False) -> Outcome:
-    """Regress Y on (X, A), by squared error or cross-entropy.
+def by_member(f: OutcomeFunction) -> OutcomeFunction:
+    """Return the function in which each of f's members answers its own block of the first axis.
 
-    With `by_fold`, or a recipe that cross-fits, there are three networks, and network k has not
-    been trained on fold k (Algorithm 3, phase 1). Otherwise there is one,
-    trained on 80% of the rows.
+    The blocks are folds, which a member has not been trained on, or draws of A, which are averaged
+    anyway and so need only one member each. A known function has no members, and answers them all.
+    """
+    return getattr(f, "by_member", f)
+
+
+def outcome_rows(
+    size: int, recipe: Recipe, run: SeededRun, by_fold: bool = False
+) -> tuple[Tensor, Tensor]:
+    """Return the rows that each member of stage 1 is trained on, and those held out from it.
+
+    With `by_fold`, or a recipe that cross-fits, there are three, and member k is not trained on
+    fold k (Algorithm 3, phase 1). Otherwise there is one, trained on 80% of the rows.
     """
     if by_fold or recipe.cross_fit:
-        held_out = run.folds(len(data.x))
-        rows = training_rows(held_out, recipe.cross_fit)
-    else:
-        rows, held_out = run.split(len(data.x), TRAINING_SHARE)
+        folds = run.folds(size)
+        return training_rows(folds, recipe.cross_fit), folds
+    return run.split(size, TRAINING_SHARE)
+
+
+def fit_outcome(data: Sample, recipe: Recipe, run: SeededRun, by_fold: bool = False) -> Outcome:
+    """Regress Y on (X, A), by squared error or cross-entropy, on the `outcome_rows`."""
+    rows, held_out = outcome_rows(len(data.x), recipe, run, by_fold)
     inputs = torch.cat([data.x, data.a], dim=1)
     run = run.stage("fold outcomes" if by_fold else "outcome")
     start = None
@@ -86,15 +109,10 @@ def fit_outcome(data: Sample, recipe: Recipe, run: SeededRun, by_fold: bool = Fa
     if start is None:
         return Outcome(net, data.binary)
     plain, full = (
-        Outcome(each, data.binary)(data.x[held_out], data.a[held_out]).flatten()
+        Outcome(each, data.binary).by_member(data.x[held_out], data.a[held_out]).flatten()
         for each in (blend(net, start, 0.0), net)
     )
     tested = held_out.flatten()
     patients = tested if run.groups is None else run.groups.to(run.device)[tested]
     share = supported_share(plain, full, data.y[tested], patients)
     return Outcome(blend(net, start, share), data.binary, start, share)
-
-
-def outcome_extremes(data: Sample, run: SeededRun) -> list[float]:
-    """Return the lowest and the highest outcome, as the references that move down and up."""
-    return [0.0, 1.0] if data.binary else column_extremes(data.y[:, None], run)[:, 0].tolist()

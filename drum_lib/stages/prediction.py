@@ -31,9 +31,9 @@ def in_chunks(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     for first in range(0, x.shape[-2], CHUNK):
         rows = x[..., first : first + CHUNK, :]
         count = rows.shape[-2]
-        padded = x.new_zeros(*x.shape[:-2], CHUNK, x.shape[-1])
-        padded[..., :count, :] = rows
-        out[..., first : first + count] = function(padded)[..., :count]
+        if count < CHUNK:  # The last row is repeated.
+            rows = rows[..., torch.arange(CHUNK).clamp(max=count - 1), :]
+        out[..., first : first + count] = function(rows.contiguous())[..., :count]
     return out
 
 

@@ -1,14 +1,11 @@
 """Watching our search on fixed draws, and deciding when it has converged."""
 
-import math
-
 import torch
 from torch import Tensor
 
-from drum_lib.nets.energy import paired_excess
+from drum_lib.nets.energy import excess_by_row, neighbours
 from drum_lib.nets.seeded_run import History
 from drum_lib.stages.generator import Generator
-from drum_lib.stages.objective import row_objectives
 from drum_lib.stages.search import Problem
 from drum_lib.stages.search_rows import Rows
 
@@ -50,13 +47,12 @@ class Progress:
             "step": [0], "objective": [self.start.mean().item()], "gap": [0.0], "multiplier": [0.0]
         }  # fmt: skip
         problem.run.history[problem.run.name] = self.history
-        self.bounded = self.start.new_tensor(problem.reference).isfinite()
 
     def keep(self, members: list[int]) -> None:
         """From now on, watch these generators alone."""
         self.problem, self.rows = self.problem.select(members), self.rows.select(members)
         self.noise, self.base = self.noise[: len(members)], self.base[members]  # one shared noise
-        self.start, self.bounded = self.start[members], self.bounded[members]
+        self.start = self.start[members]
         self.seen = [(objective[members], gap[members]) for objective, gap in self.seen]
 
     def _draws(self, stack: Generator) -> Tensor:
@@ -64,13 +60,12 @@ class Progress:
         return torch.cat([stack(*piece) for piece in pieces], 2)
 
     def _objective(self, a: Tensor) -> Tensor:
-        problem, count = self.problem, self.rows.targets
+        problem, targets = self.problem, self.rows.targets
         pieces = zip(
-            self.rows.x[:, :count].split(PIECE, 1), a[:, :, :count].split(PIECE, 2), strict=True
+            targets.split(PIECE, 1), a[:, :, : targets.shape[1]].split(PIECE, 2), strict=True
         )
-        values = torch.cat([problem.outcomes(x, draws) for x, draws in pieces], 2)
-        each = row_objectives(values, problem.members, problem.reference, problem.search)
-        return each.mean(1)
+        terms = [problem.by_row(problem.outcomes(rows, draws), rows) for rows, draws in pieces]
+        return torch.cat(terms, dim=1).mean(1)
 
     def check(self, stack: Generator, step: int, multiplier: Tensor) -> tuple[Tensor, Tensor]:
         """Return which generators have converged, (K,), and how far each row has moved, (K, n).
@@ -80,7 +75,7 @@ class Progress:
         space, a = stack.space, self._draws(stack)
         objective = self._objective(a)
         pieces = zip(a.split(PIECE, 2), self.base.split(PIECE, 2), strict=True)
-        excess = torch.cat([paired_excess(*piece, space)[0] for piece in pieces], 1)
+        excess = torch.cat([excess_by_row(*piece, space, neighbours) for piece in pieces], 1)
         gap = (self.rows.in_gaps * excess[:, None]).sum(2).amax(1)
         self.history["step"].append(step)
         for name, figure in {"objective": objective, "gap": gap, "multiplier": multiplier}.items():
@@ -90,7 +85,7 @@ class Progress:
         objective_then, gap_then = self.seen[max(len(self.seen) - 1 - CHECKS_BACK, 0)]
         gain = objective_then - objective + multiplier * (gap_then - gap)
         fall = (self.start - objective).abs()
-        level = torch.where(self.bounded, objective, math.inf)
+        level = objective - objective.new_tensor([each.least for each in self.problem.objectives])
         small = self.problem.search.tolerance * level.clamp(LEAST_SCALE * fall, fall)
         converged = (gain <= small) & (step >= min(LEAST_STEPS, self.problem.search.steps))
         return converged, space.distance(a, self.base).mean(1)

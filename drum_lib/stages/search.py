@@ -1,31 +1,33 @@
-"""What the paper's search and ours share: the problem and its objective."""
+"""The problem that both searches solve: the paper's in `worst_case`, and ours in `binding`."""
 
 from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
+from drum_lib.nets.categories import TryCategories
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.training import take
 from drum_lib.recipes import Search
 from drum_lib.stages.generator import Generator, repeat
-from drum_lib.stages.objective import objective_slope
-from drum_lib.stages.outcome import OutcomeFunction, Sample
+from drum_lib.stages.objective import Objective
+from drum_lib.stages.outcome import OutcomeFunction, Sample, by_member
 
 
 @dataclass
 class Problem:
-    """Minimise E(m(X) - reference)² on the target, over the generators near `source`.
+    """Minimise each of the K `objectives` over the generators near `source`.
 
-    `f` averages `members` networks. Generator k sees the source's `rows[k]` and the target's
-    `targets[k]`. Generators with a `reference` each share one row of `targets`.
+    `f` is the mean of `members` models. Generator k sees the source's `rows[k]` and the target's
+    `targets[k]`. Either `targets` has one row, which all share, or its rows are Algorithm 3's
+    folds, and generator k has model k of `f` to itself.
     """
 
     f: OutcomeFunction
     members: int
     source: Generator
     data: Sample
-    reference: float | list[float]
+    objectives: list[Objective]
     search: Search
     rows: Tensor
     targets: Tensor
@@ -39,39 +41,45 @@ class Problem:
     @property
     def separable(self) -> bool:
         """Whether the generators can go on without one another. Each fold's needs its part of f."""
-        return isinstance(self.reference, list)
+        return len(self.targets) == 1
 
     def select(self, members: list[int]) -> "Problem":
         """Return the problem of these generators alone, if it is `separable`."""
-        assert isinstance(self.reference, list)
-        return replace(
-            self, reference=[self.reference[k] for k in members], rows=self.rows[members]
-        )
+        objectives = [self.objectives[k] for k in members]
+        return replace(self, objectives=objectives, rows=self.rows[members])
+
+    def outcomes(self, targets: Tensor, a: Tensor) -> Tensor:
+        """Return f, (K, L, n), at the target's rows `targets`, (K, n), and their draws `a`."""
+        f, x = by_member(self.f), repeat(take(self.data.x_target, targets), a)
+
+        def at(a: Tensor) -> Tensor:
+            if self.members == 1:
+                return f(x, a)
+            # The draws go first, so that each member answers its share for every generator.
+            return f(x.transpose(0, 1), a.transpose(0, 1)).transpose(0, 1)
+
+        levels = self.source.space.levels
+        if levels and a.requires_grad:
+            return TryCategories.apply(a, at, levels, self.search.levels)
+        return at(a)
+
+    def by_row(self, values: Tensor, targets: Tensor) -> Tensor:
+        """Return each row's term of its generator's objective, (K, n), from its `outcomes`."""
+        each = zip(self.objectives, values.unflatten(1, (self.members, -1)), targets, strict=True)
+        return torch.stack([objective.by_row(own, rows) for objective, own, rows in each])
 
     def balanced_noise(self, x: Tensor) -> Tensor:
         """Draw one noise for all generators, (K, L, n, width), for the rows `x`, (K, n, d_X).
 
-        The draws that f's networks average over add to zero, which cancels most of their error.
+        The draws that f's members average over add to zero, which cancels most of their error.
         Each is still standard normal, and independent of the draw before it and the one after.
         """
         noise, members = self.source.noise(x[:1], self.draws, self.run), self.members
         if members > 1:
-            shared = noise.unflatten(1, (members, -1))
-            shared.sub_(shared.mean(1, keepdim=True)).mul_((members / (members - 1)) ** 0.5)
+            shares = noise.unflatten(1, (members, -1))
+            centred = shares - shares.mean(1, keepdim=True)
+            noise = centred.flatten(1, 2) * (members / (members - 1)) ** 0.5
         return noise.expand(len(x), -1, -1, -1)
-
-    def outcomes(self, x: Tensor, a: Tensor) -> Tensor:
-        """Return f, (K, L, n), at the rows `x` (K, n, d_X) and their draws `a` (K, L, n, d_A)."""
-        return self.f(repeat(x, a), a)
-
-    def slope(
-        self, x: Tensor, a: Tensor, weights: Tensor | None = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return this problem's `objective_slope`."""
-        space = self.source.space
-        return objective_slope(
-            self.f, x, a, space, self.members, self.reference, self.search, weights
-        )
 
     def settle(self, worst: Generator) -> None:
         """Give a batch normalisation the source's statistics, as the authors' program does."""

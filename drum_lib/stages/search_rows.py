@@ -16,21 +16,19 @@ EVEN_SHARE = 0.3  # of the chance of being drawn, which goes to all rows alike
 
 @dataclass
 class Rows:
-    """Rows `x` (K, n, d_X) for each generator. The first `targets` of them are the target's.
+    """Rows `x` (K, n, d_X) for each generator. The first m are the target's rows `targets`, (K, m).
 
-    The objective is a sum over those, with the weights `in_objective`, (K, targets). Each of the
+    The objective is a sum over those, with the weights `in_objective`, (K, m). Each of the
     ball's estimates of the gap is a sum over all, with the weights `in_gaps`, (K, estimates, n).
     """
 
     x: Tensor
-    targets: int
+    targets: Tensor
     in_objective: Tensor
     in_gaps: Tensor
 
     def select(self, members: list[int]) -> "Rows":
-        return Rows(
-            self.x[members], self.targets, self.in_objective[members], self.in_gaps[members]
-        )
+        return Rows(*(part[members] for part in vars(self).values()))
 
 
 class RowSampler:
@@ -57,7 +55,7 @@ class RowSampler:
         if ball.target_weights is not None:
             gaps.append(x.new_zeros(x.shape[:2]))
             gaps[-1][:, :count] = ball.target_weights[targets] / count
-        self.all = Rows(x, count, x.new_full(targets.shape, 1 / count), torch.stack(gaps, dim=1))
+        self.all = Rows(x, targets, x.new_full(targets.shape, 1 / count), torch.stack(gaps, dim=1))
 
         # Site number s has the stretch from s to s + 1, cut into one slot for each row of a batch.
         self.widths = torch.cat([x.new_full((size,), 1 / size) for size in self.batches]).double()
@@ -94,4 +92,5 @@ class RowSampler:
         weights = (self.widths / self.chances.gather(1, rows)).float()
         x = every.x.gather(1, rows[..., None].expand(-1, -1, every.x.shape[2]))
         in_gaps = every.in_gaps.gather(2, rows[:, None].expand(-1, every.in_gaps.shape[1], -1))
-        return Rows(x, count, weights[:, :count] / every.targets, in_gaps * weights[:, None])
+        targets = every.targets.gather(1, rows[:, :count])
+        return Rows(x, targets, weights[:, :count] / self.sizes[0], in_gaps * weights[:, None])

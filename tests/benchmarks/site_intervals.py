@@ -13,7 +13,7 @@ from drum_hospital.adapting.level import Site
 from drum_hospital.adapting.own_sites import own_spread
 from drum_hospital.adapting.recalibration import patient_weights, shift_for_mean
 from drum_hospital.adapting.spread import benchmark_spread, chance_margin
-from drum_hospital.inputs.outcomes import UNLIMITED
+from drum_lib.stages.bounds import UNLIMITED
 
 COHORT = 800
 

@@ -9,7 +9,7 @@ from drum_book.resuming import at_least, study_command
 from drum_book.simulations.cells import DELTA, GROUPS
 from drum_book.simulations.runner import run_study
 from drum_book.simulations.settings import DESIGNS, SETTING_I
-from drum_hospital.inputs import checks
+from drum_lib import arguments
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             [replace(design, **sizes) for name, design in names.items() if name in args.designs],
             sorted(set(args.seeds)),
             [group for group in GROUPS if group in args.groups],
-            checks.radius(args.delta, "--delta"),
+            arguments.radius(args.delta, "--delta"),
             args.jobs or -1,
             args.scheduler,
         )

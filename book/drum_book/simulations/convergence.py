@@ -20,8 +20,8 @@ from drum_lib import RECIPES, Search
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.generator import repeat
 from drum_lib.stages.model import Model
-from drum_lib.stages.objective import row_objectives
-from drum_lib.stages.outcome import Sample
+from drum_lib.stages.objective import squared_mean
+from drum_lib.stages.outcome import Sample, by_member
 from drum_lib.threads import one_thread
 
 FILE = "convergence.csv"
@@ -43,8 +43,8 @@ def fresh_objective(model: Model, data: Sample, reference: float) -> float:
     terms = []
     for x in data.x_target[None].split(100, dim=1):
         a = model.worst(x, model.worst.noise(x, DRAWS * members, run))
-        values = model.f(repeat(x, a), a)
-        terms.append(row_objectives(values, members, reference, model.recipe.search))
+        values = by_member(model.f)(repeat(x, a), a).unflatten(1, (members, -1)).mean(1)
+        terms.append(squared_mean(values, reference, model.recipe.search.nominal_draws))
     return torch.cat(terms, dim=1).mean().item()
 
 

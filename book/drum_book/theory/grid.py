@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from torch import Tensor
 
-from drum_hospital.inputs import checks
+from drum_lib import arguments
 from drum_lib.stages.outcome import OutcomeFunction
 
 Array = NDArray[np.float64]
@@ -136,7 +136,7 @@ class Grid:
 
     def _least(self, cost: Callable[[cp.Expression], cp.Expression], delta: float) -> Array:
         """Find the law within the radius whose m(x) has the least convex `cost`."""
-        if checks.radius(delta) == 0:
+        if arguments.radius(delta) == 0:
             return self.law
         # Measured in units of √δ, the change is of one size at every radius.
         change, unit = cp.Variable(self.law.shape), math.sqrt(delta)

@@ -1,0 +1,141 @@
+"""Checking a user's arrays, and encoding their columns as tensors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from drum_lib.messages import InputError, Place
+
+Array = NDArray[np.float64]
+
+LARGEST = 1e15  # in size: the square of a larger number is near the end of single precision
+_FOR_TABLES = (
+    " DRUM takes complete numbers. For tables with text or blanks, use DRUMRegressor or "
+    "DRUMClassifier from drum_hospital."
+)
+
+
+def matrix(values: Any, name: str, columns: int | None = None) -> Array:
+    """Copy an array, a tensor or a numeric frame to finite numbers of shape (rows, columns).
+
+    Examples
+    --------
+    >>> matrix([1, 2], "A").shape
+    (2, 1)
+    """
+    place = Place.of(name)
+    if isinstance(values, Tensor):
+        values = values.detach().cpu().to(torch.promote_types(values.dtype, torch.float64)).numpy()
+    try:
+        cells = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(place, f" must be an array of rows and columns: {error}") from error
+    if cells.ndim not in (1, 2) or not cells.size:
+        found = f"has shape {cells.shape}" if cells.ndim else f"is {type(values).__name__}"
+        raise InputError(place, f" must be a dense array of rows and columns, but {found}.")
+    cells = cells.reshape(len(cells), -1)
+    if columns not in (None, cells.shape[1]):
+        raise InputError(place, f" has {cells.shape[1]} columns, but needs {columns}.")
+    kinds = getattr(values, "dtypes", ())
+    has_categories = "category" in map(str, kinds if np.ndim(kinds) else [kinds])
+    if has_categories or (cells.dtype.kind in "OUS" and any(map(_is_text, cells.flat))):
+        raise InputError(place, " holds text or categories.", _FOR_TABLES)
+    if cells.dtype.kind not in "biufO":
+        raise InputError(place, f" holds {cells.dtype} values. Turn them into real numbers first.")
+
+    numbers = _objects_as_numbers(cells) if cells.dtype.kind == "O" else cells.astype(np.float64)
+    if np.ma.is_masked(values):
+        numbers[np.ma.getmaskarray(values).reshape(numbers.shape)] = np.nan
+    for bad, what, advice in (
+        (np.isnan(numbers), "a blank (NaN)", _FOR_TABLES),
+        (np.abs(numbers) > LARGEST, "an infinite value, or one too large to compute with,", ""),
+    ):
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            raise InputError(place, f" has {what} in row {row}, column {column}.", advice)
+    return numbers
+
+
+def _is_text(cell: Any) -> bool:
+    return isinstance(cell, str | bytes)
+
+
+def _objects_as_numbers(cells: NDArray[Any]) -> Array:
+    def number(cell: Any) -> float:
+        try:
+            return float(cell)
+        except TypeError:  # None, or pandas' NA
+            return np.nan
+
+    return np.vectorize(number, otypes=[np.float64])(cells)
+
+
+def as_long_as_x(values: Array, name: str, rows: int) -> Array:
+    if len(values) != rows:
+        raise InputError(Place.of(name), f" has {len(values)} rows, but X has {rows}.")
+    return values
+
+
+def outcomes(y: Any, rows: int, binary: bool) -> Array:
+    """Check that `y` is one number for each of the `rows`, and 0 or 1 if it is `binary`."""
+    values = as_long_as_x(matrix(y, "y", 1), "y", rows)[:, 0]
+    if binary and set(values) != {0, 1}:
+        raise InputError("A binary ", Place.of("y"), " must hold both 0 and 1, and nothing else.")
+    return values
+
+
+def names_of(table: Any) -> list[Any]:
+    """List a frame's columns, if they have names."""
+    names = list(getattr(table, "columns", ()))
+    return names if any(map(_is_text, names)) else []
+
+
+def in_order(table: Any, name: str, columns: int, names: list[Any]) -> Array:
+    """Check new rows. If they and the source have `names`, put them in the source's order."""
+    values, theirs = matrix(table, name, columns), names_of(table)
+    if theirs == names or not (theirs and names):
+        return values
+    if set(theirs) != set(names) or len(set(names)) < len(names):
+        raise InputError(Place.of(name), f" has the columns {theirs}, but needs {names}.")
+    return values[:, [theirs.index(label) for label in names]]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How one of the source's arrays is encoded: as (value - `centre`) / `scale`.
+
+    The columns that are not `used` were constant, and are left out. `names` are a frame's.
+    """
+
+    centre: Array
+    scale: Array
+    used: NDArray[np.bool_]
+    names: list[Any]
+    device: str
+
+    @classmethod
+    def fit(cls, values: Array, standardize: bool, names: list[Any], device: str) -> "Columns":
+        used = values.min(0) < values.max(0)
+        centre, scale = np.where(used, 0.0, values[0]), np.ones(len(used))
+        for j in np.flatnonzero(used) if standardize else ():
+            column = values[:, j].copy()  # Summed in one piece, it rounds as a table's column does.
+            centre[j], scale[j] = column.mean(), column.std()
+        return cls(centre, scale, used, names, device)
+
+    def read(self, table: Any, name: str) -> Array:
+        return in_order(table, name, len(self.used), self.names)
+
+    def encode(self, values: Array) -> Tensor:
+        encoded = np.ascontiguousarray(((values - self.centre) / self.scale)[:, self.used])
+        return torch.as_tensor(encoded, dtype=torch.float32, device=self.device)
+
+    def decode(self, encoded: Tensor) -> Tensor:
+        """Return rows, (..., d), in the user's units and columns, and in double precision."""
+        whole = encoded.double()
+        if not self.used.all():
+            whole = whole @ whole.new_tensor(np.eye(len(self.used))[self.used])
+        return whole.new_tensor(self.centre) + whole.new_tensor(self.scale) * whole

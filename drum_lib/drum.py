@@ -1,0 +1,212 @@
+"""The library's front door: DRUM on arrays of numbers."""
+
+import copy
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from drum_lib import arguments
+from drum_lib.arrays import Array, as_long_as_x
+from drum_lib.messages import InputError
+from drum_lib.recipes import Recipe, check_parameters
+from drum_lib.stages.bounds import UNLIMITED, outcome_limits
+from drum_lib.stages.chain import Chain, warn_of_shortfalls
+from drum_lib.threads import one_thread
+from drum_lib.units import Rows, Units
+
+
+@dataclass(eq=False, repr=False)
+class DRUM:
+    """Robust prediction from X alone, for a site that does not record A (arXiv:2605.24212).
+
+    It takes complete numbers, and treats every column of A as continuous, as the paper does. A
+    fitted model keeps its rows. For tables with text, categories or blanks, and for a model that
+    may leave its site, use `drum_hospital.DRUMRegressor` or `DRUMClassifier`.
+
+    Parameters
+    ----------
+    delta : float, default=0.01
+        The radius: the largest excess energy score allowed. 0 trusts the source's law of A.
+    delta_units : {"sd", "raw"}, default="sd"
+        Measure A in source standard deviations, or as given.
+    debias : bool, default=True
+        Correct the outcome model's bias (Algorithm 3). False gives the plug-in (Algorithm 1).
+    recipe : {"converged", "paper", "released"} or Recipe, default="converged"
+        How each stage is fitted: to convergence, as the paper prints, or as its authors' program
+        does.
+    reference : float or "mean", default=0.0
+        The worst case minimises E(m - reference)². "mean" is the source's mean outcome.
+    random_state : int, NumPy generator or None, default=None
+        The source of all randomness. None gives a new model each time.
+    device : str, default="cpu"
+        The torch device to compute on. "mps" is not supported.
+    progress : bool, default=False
+        Show a progress bar for each stage.
+    ball : {"source", "target"}, default="source"
+        The site over whose X the gap is a mean. The paper's is the source. "target" needs a recipe
+        whose constraint binds.
+    binary : bool, default=False
+        Whether y is 0 or 1. Stage 1 then minimises cross-entropy, and predictions are risks.
+
+    Attributes
+    ----------
+    energy_gap_, target_gap_ : float
+        The gap reached, in the units of `delta`, on fresh draws; and the same as a mean over the
+        target's rows.
+    objective_ : float
+        The mean of (plug-in - reference)² over the target: equation 7, in the outcome's units.
+    converged_ : bool
+        Whether the search met its stopping rule, or had a radius of 0. A search of a fixed length
+        has no such rule, so this is False for the paper's two recipes.
+    history_ : dict of dict of ndarray
+        For each stage, its loss by step; for a search, the objective, gap and multiplier. Losses
+        and objectives are in the units that the stage works in: see `units_`.
+    model_ : Model
+        The fitted stages, on tensors.
+    units_ : Units
+        Converts between arrays and those tensors.
+    seed_ : int
+        The seed used. As `random_state`, it repeats the fit.
+
+    Examples
+    --------
+    >>> X, A, X_target = np.random.default_rng(0).normal(size=(3, 500, 1))
+    >>> y = 3 + X[:, 0] + np.tanh(A[:, 0])
+    >>> model = DRUM(delta=0.1, random_state=0).fit(X, y, A=A, X_target=X_target)
+    >>> round(model.energy_gap_, 1), model.sample(X_target, n_draws=10).shape
+    (0.1, (500, 10, 1))
+    >>> bool(model.predict(X).mean() < y.mean())  # the worst case pulls toward zero
+    True
+    """
+
+    delta: float = 0.01
+    _: KW_ONLY
+    delta_units: str = "sd"
+    debias: bool = True
+    recipe: str | Recipe = "converged"
+    reference: Any = 0.0
+    random_state: Any = None
+    device: str = "cpu"
+    progress: bool = False
+    ball: str = "source"
+    binary: bool = False
+
+    @one_thread()
+    def fit(self, X: Any, y: Any, *, A: Any, X_target: Any) -> Self:
+        """Fit on the source's (X, A, y), for a target that records only X.
+
+        Each is an array, a tensor or a numeric frame. Rows are matched by position, and so are
+        columns, unless both frames name them. A column that is constant at the source is not used.
+
+        Parameters
+        ----------
+        X : array of shape (n, d_X)
+        y : array of shape (n,)
+        A : array of shape (n, d_A)
+            The covariates that the target lacks.
+        X_target : array of shape (N, d_X)
+        """
+        rows = Rows.read(X, y, A, X_target)
+        return self._fit(rows, arguments.seed(self.random_state))
+
+    @one_thread()
+    def refit(self, **params: Any) -> Self:
+        """Return a new model of the same rows with other parameters. This one is left as it is.
+
+        It is what `fit` gives with the same seed, but a stage that the change leaves alone is not
+        fitted again. So another `delta`, `reference` or `ball` costs only a search, and any
+        correction.
+        """
+        self._require_fit()
+        other = replace(self).set_params(**params)
+        changed = {name for name, was in self._params.items() if getattr(other, name) is not was}
+        seed = arguments.seed(other.random_state) if "random_state" in changed else self.seed_
+        same_source = changed <= {"delta", "reference", "debias", "ball", "recipe"}
+        return other._fit(self._rows, seed, self._chain if same_source else None)  # noqa: SLF001
+
+    def _fit(self, rows: Rows, seed: int, chain: Chain | None = None) -> Self:
+        """Encode the rows, run the chain of stages, and keep the result only if all went well."""
+        recipe = check_parameters(self.get_params())
+        arguments.one_of("binary", self.binary, (True, False))
+        rows.check(self.binary, self.debias)
+        raw = self.delta_units == "raw"
+        units = Units.fit(rows, recipe.standardize, raw, self.binary, str(self.device))
+        data = units.sample(rows, self.binary)
+        reference = rows.y.mean() if self.reference == "mean" else self.reference
+
+        if chain is not None and chain.recipe.standardize == recipe.standardize:
+            chain = chain.with_recipe(recipe)
+        else:
+            chain = Chain(data, recipe, units.space, seed, self.progress)
+        run, aim = chain.new_run(), units.encode_outcome(float(reference))
+        model = chain.solve(data, float(self.delta), run, aim, self.debias, self.ball)
+
+        bounded = recipe.bounded and not self.binary
+        limits = outcome_limits(rows.y, np.arange(len(rows.y))) if bounded else UNLIMITED
+        plug_in = units.decode_outcome(replace(model, correction=None).predict(data.x_target))
+        warn_of_shortfalls(model, len(rows.y))
+
+        self._rows, self._chain, self._limits, self._params = rows, chain, limits, self.get_params()
+        self.model_, self.units_, self.seed_ = model, units, seed
+        self.energy_gap_, self.target_gap_ = model.gap, model.target_gap
+        self.objective_ = float(np.mean((plug_in.clip(*limits) - reference) ** 2))
+        self.converged_ = model.converged
+        self.history_ = {
+            stage: {name: np.array(column) for name, column in columns.items()}
+            for stage, columns in (chain.history | run.history).items()
+        }
+        return self
+
+    @one_thread()
+    def predict(self, X: Any) -> Array:
+        """Return m(x) for each row of X, (n, d_X): the mean outcome, or the risk if `binary`."""
+        self._require_fit()
+        mean = self.model_.predict(self.units_.encode_x(X))
+        return self.units_.decode_outcome(mean).clip(*self._limits)
+
+    @one_thread()
+    def predict_given(self, X: Any, A: Any) -> Array:
+        """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
+        self._require_fit()
+        units = self.units_
+        x = units.encode_x(X)
+        a = units.a.encode(as_long_as_x(units.a.read(A, "A"), "A", len(x)))
+        return units.decode_outcome(self.model_.f(x, a)).clip(*self._limits)
+
+    def sample(self, X: Any, n_draws: int = 1, law: str = "worst", random_state: Any = 0) -> Array:
+        """Draw A given each row of X, from the "worst" case or the fitted "source" law.
+
+        The result has shape (n, n_draws, d_A), and A's own units. The two laws use the same noise.
+        """
+        self._require_fit()
+        arguments.one_of("law", law, ("worst", "source"))
+        generator = self.model_.worst if law == "worst" else self.model_.source
+        return self.units_.draw(generator, X, n_draws, random_state)
+
+    def plug_in(self) -> Self:
+        """Return this fit without its correction: the model that `debias=False` gives."""
+        self._require_fit()
+        other = copy.copy(self).set_params(debias=False)
+        other.model_ = replace(self.model_, correction=None, effective_rows=None)
+        return other
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters by name, as scikit-learn's `clone` needs."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters for the next fit."""
+        for name in params:
+            arguments.one_of("A parameter's name", name, tuple(self.get_params()))
+        vars(self).update(params)
+        return self
+
+    def __repr__(self) -> str:
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        given = [f"{each.name}={v!r}" for each, v in values if repr(v) != repr(each.default)]
+        return f"DRUM({', '.join(given)})"
+
+    def _require_fit(self) -> None:
+        if not hasattr(self, "model_"):
+            raise InputError("This DRUM is not fitted yet: call fit(X, y, A=A, X_target=X_target).")
