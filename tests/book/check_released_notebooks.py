@@ -23,6 +23,12 @@ SHORTER = {
     "real_data": {"n_resamples": 200},
     "your_data": {"n_resamples": 200, "deltas": [0, 0.01]},
 }
+SHORTER_IN_0_4 = SHORTER | {
+    "convergence": {"tolerance": 1},
+    "dual_form": {"n": 2000},
+    "from_scratch": {"n": 2000, "n_target": 1000},
+    "neyman_orthogonality": {"n_directions": 10, "n_seeds": 2},
+}
 BY_CODE = {
     ast.dump(ast.parse(path.read_text("utf-8"))): path
     for path in sorted(FIXTURES.glob("release_*/**/*.py"))
@@ -33,7 +39,8 @@ BY_CODE = {
     "source", BY_CODE.values(), ids=lambda path: path.relative_to(FIXTURES).as_posix()
 )
 def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
-    parameters = [(name, str(value)) for name, value in SHORTER.get(source.stem, {}).items()]
+    shorter = SHORTER_IN_0_4 if source.is_relative_to(FIXTURES / "release_0_4") else SHORTER
+    parameters = [(name, str(value)) for name, value in shorter.get(source.stem, {}).items()]
     done = execute_chapter(source, tmp_path, parameters)
     outputs = [output for cell in done.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]

@@ -25,9 +25,11 @@ from drum_lib.aliases import MOVED
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests/fixtures"
-FIRST, SECOND, THIRD = RELEASES = [FIXTURES / f"release_0_{minor}" for minor in (1, 2, 3)]
-FLAGS = json.loads((THIRD / "flags.json").read_text("utf-8"))
+RELEASES = [FIXTURES / f"release_0_{minor}" for minor in (1, 2, 3, 4)]
+FIRST, SECOND, THIRD, FOURTH = RELEASES
+FLAGS = [json.loads((release / "flags.json").read_text("utf-8")) for release in RELEASES[2:]]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=attrgetter("name"))
+since_0_3 = pytest.mark.parametrize("release", RELEASES[2:], ids=attrgetter("name"))
 
 
 def described(value):
@@ -54,6 +56,13 @@ def python(*arguments, cwd=ROOT):
     return done.stdout
 
 
+def stored(release, name, tmp_path):
+    """A model from its pickle, from its file, and from the pickle saved by today's code."""
+    pickled = pickle.loads((release / f"{name}.pickle").read_bytes())
+    pickled.save(tmp_path / "again.drum")
+    return pickled, load(release / f"{name}.drum"), load(tmp_path / "again.drum")
+
+
 @each_release
 def test_every_name_is_at_its_path_and_takes_its_arguments(release):
     for module, names in json.loads((release / "names.json").read_text("utf-8")).items():
@@ -70,13 +79,17 @@ def test_every_name_is_at_its_path_and_takes_its_arguments(release):
             assert all("=" in new or "*" in new for new in set(now) - set(then)), f"{module}.{name}"
 
 
-@pytest.mark.parametrize("command", FLAGS)
+@pytest.mark.parametrize("command", sorted(set().union(*FLAGS)))
 def test_a_command_keeps_its_flags(command, capsys):
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["scripts"]
-    main = resolve_name(scripts.get(command, f"{command}.__main__:main"))
-    with pytest.raises(SystemExit):
-        main(["--help"])
-    assert set(FLAGS[command]) <= set(re.findall(r"--[\w-]+", capsys.readouterr().out))
+    if command in scripts:
+        with pytest.raises(SystemExit):
+            resolve_name(scripts[command])(["--help"])
+        usage = capsys.readouterr().out
+    else:
+        usage = python("-m", command, "--help")
+    then = {flag for recorded in FLAGS for flag in recorded.get(command, [])}
+    assert then <= set(re.findall(r"--[\w-]+", usage))
 
 
 def test_an_old_path_is_the_new_module_and_the_library_alone_imports_no_book():
@@ -152,16 +165,33 @@ def test_a_pickled_source_keeps_its_stages_and_searches_as_todays_would():
     assert now <= then < unmoved.mean()
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_a_pickled_source_with_its_own_recipe_solves_and_saves_as_it_did(tmp_path):
+    table = pd.read_csv(FOURTH / "predictions.csv")
+    source, X = pickle.loads((FOURTH / "source.pickle").read_bytes()), table[["age", "sex"]]
+    unmoved = source.solve(X, delta=0).predict_mean(X)
+    np.testing.assert_allclose(unmoved, table["source_unmoved"], atol=1e-5)
+    # A search differs between processors, so it is held to a share of its move.
+    then, now = table["source"].mean(), source.solve(X).predict_mean(X).mean()
+    assert abs(now - then) < 0.25 * (unmoved.mean() - then)
+    source.save(tmp_path / "again.drum")
+    sent = load(tmp_path / "again.drum").predict_mean(X)
+    np.testing.assert_allclose(sent, table["sent"], atol=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["classifier", "regressor"])
-def test_a_fit_in_format_4_predicts_as_it_did(kind):
-    table, model = pd.read_csv(THIRD / "predictions.csv"), load(THIRD / f"{kind}.drum")
+@since_0_3
+def test_a_fit_in_format_4_or_5_predicts_as_it_did(release, kind):
+    table, model = pd.read_csv(release / "predictions.csv"), load(release / f"{kind}.drum")
     np.testing.assert_allclose(model.predict_mean(table[["age", "sex"]]), table[kind], atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
 @pytest.mark.parametrize(("file", "column"), [("source", "sent"), ("classifier", "classifier")])
-def test_a_file_of_format_4_adapts_as_it_did(file, column):
-    table, model = pd.read_csv(THIRD / "predictions.csv"), load(THIRD / f"{file}.drum")
+@since_0_3
+def test_a_file_of_format_4_or_5_adapts_as_it_did(release, file, column):
+    table, model = pd.read_csv(release / "predictions.csv"), load(release / f"{file}.drum")
     X = table[["age", "sex"]]
     np.testing.assert_allclose(model.predict_mean(X), table[column], atol=1e-5)
     given_rate = model.adapt(X, target_mean=0.3).predict_mean(X)
@@ -169,15 +199,47 @@ def test_a_file_of_format_4_adapts_as_it_did(file, column):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_an_adapted_model_keeps_its_risks_and_their_interval(tmp_path):
-    table = pd.read_csv(THIRD / "predictions.csv")
+@since_0_3
+def test_an_adapted_model_keeps_its_risks_and_their_interval(release, tmp_path):
+    table = pd.read_csv(release / "predictions.csv")
     X, ends = table[["age", "sex"]], table[["adapted_low", "adapted_high"]]
-    pickled = pickle.loads((THIRD / "adapted.pickle").read_bytes())
-    pickled.save(tmp_path / "again.drum")
-    for model in (pickled, load(THIRD / "adapted.drum"), load(tmp_path / "again.drum")):
+    for model in stored(release, "adapted", tmp_path):
         np.testing.assert_allclose(model.predict_mean(X), table["adapted"], atol=1e-5)
         np.testing.assert_allclose(model.predict_interval(X), ends, atol=1e-5)
         assert "recalibrated on 20 outcomes" in model.describe()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_model_adapted_with_measured_a_predicts_as_it_did_with_and_without_it(tmp_path):
+    table = pd.read_csv(FOURTH / "predictions.csv")
+    X, A = table[["age", "sex"]], table[["lactate", "rhythm"]]
+    ends = table[["measured_low", "measured_high"]]
+    for model in stored(FOURTH, "measured", tmp_path):
+        np.testing.assert_allclose(model.predict_mean(X, A), table["measured"], atol=1e-5)
+        np.testing.assert_allclose(model.predict_interval(X, A), ends, atol=1e-5)
+        assert "given the measured lactate, rhythm" in model.describe()
+        np.testing.assert_allclose(model.predict_mean(X), table["measured_without_a"], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_a_model_of_an_outcome_that_is_never_negative_adapts_as_it_did(tmp_path):
+    table = pd.read_csv(FOURTH / "predictions.csv")
+    X = table[["age", "sex"]]
+    for model in stored(FOURTH, "regressor", tmp_path):
+        given_mean = model.adapt(X, target_mean=1.5).predict_mean(X)
+        np.testing.assert_allclose(given_mean, table["regressor_given_mean"], atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_fit_with_the_papers_recipe_keeps_its_pooled_correction(tmp_path):
+    table = pd.read_csv(FOURTH / "predictions.csv")
+    X = table[["age", "sex"]]
+    for model in stored(FOURTH, "paper", tmp_path):
+        assert model.recipe.correction == "pooled"
+        np.testing.assert_allclose(model.predict_mean(X), table["paper"], atol=1e-5)
+        plug_in = model.plug_in().predict_mean(X)
+        np.testing.assert_allclose(plug_in, table["paper_plug_in"], atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -186,6 +248,7 @@ def test_an_adapted_model_keeps_its_risks_and_their_interval(tmp_path):
         (FIRST, "drum_lib.studies"),
         (SECOND, "drum_book.simulations"),
         (THIRD, "drum_book.simulations"),
+        (FOURTH, "drum_book.simulations"),
     ],
 )
 def test_the_old_command_adds_to_an_old_folder_of_results(release, command, tmp_path):
@@ -203,7 +266,7 @@ def test_the_old_command_adds_to_an_old_folder_of_results(release, command, tmp_
     assert set(after["simulations"]["seed"]) == {0, 1}
 
 
-@pytest.mark.parametrize(("release", "ratio"), [(SECOND, 1.034), (THIRD, 1.031)])
+@pytest.mark.parametrize(("release", "ratio"), [(SECOND, 1.034), (THIRD, 1.031), (FOURTH, 1.018)])
 def test_an_old_folder_of_real_sites_gives_its_league(release, ratio):
     from drum_book.real_sites import summary
 
