@@ -120,42 +120,41 @@ class Search:
 class Recipe:
     """All the settings of a fit. The defaults are the paper's, for its Setting I.
 
-        Parameters
-        ----------
-        outcome, generator, ratio, final : Schedule
-            Stage 1, the source generator, the density-ratio classifier and the last regression.
-        search, fold_search : Search
-            The search for the worst case, and for the fold generators of the pooled correction.
-        standardize : bool
-            Standardise X, A and Y internally. This moves neither the radius nor the reference.
-        cross_fit : bool
-            Train each fold's model on two folds, not one, and let stage 1 be the mean of the three.
-        noise : int or None
-            The generator's latent dimension. None is two more than A has columns.
-        exponent : float
-            The power of the norm in the source generator's loss. Only between 0 and 2 is the score
-            least at the true law alone.
-        bounded : bool
-            Keep generated values within the source's range. The theory needs a bounded outcome model:
-            otherwise a tiny mass sent far enough moves the mean anywhere, at any radius.
-        draws : int
-            Draws of A in a prediction, for each network of stage 1.
-        correction : {"pooled", "residual"}
-            The paper's regression of pooled pseudo-outcomes, or the plug-in plus a weighted
-            regression of residuals, which is consistent for m(x).
-        weights : {"mean", "minmax", "zero"}
-            The pooled correction's weights: of mean 1, rescaled to [0, 1], or left out.
-        linear_start : bool
-            Keep close to linear models. Smooth networks of stage 1 start from the linear or logistic
-            fit, and depart from it only as far as held-out rows and the target's overlap support. A
-            smooth generator's numbers get the source's linear regression on X.
+    Parameters
+    ----------
+    outcome, generator, ratio, final : Schedule
+        Stage 1, the source generator, the density-ratio classifier and the last regression.
+    search, fold_search : Search
+        The search for the worst case, and for the fold generators of the pooled correction.
+    standardize : bool
+        Standardise X, A and Y internally. This moves neither the radius nor the reference.
+    cross_fit : bool
+        Train each fold's model on two folds, not one, and let stage 1 be the mean of the three.
+    noise : int or None
+        The generator's latent dimension. None is two more than A has columns.
+    exponent : float
+        The power of the norm in the source generator's loss. Only between 0 and 2 is the score
+        least at the true law alone.
+    bounded : bool
+        Keep generated values within the source's range. The theory needs a bounded outcome model:
+        otherwise a tiny mass sent far enough moves the mean anywhere, at any radius.
+    draws : int
+        Draws of A in a prediction, for each network of stage 1.
+    correction : {"pooled", "residual"}
+        The paper's regression of pooled pseudo-outcomes, or the plug-in plus a weighted
+        regression of residuals, which is consistent for m(x).
+    weights : {"mean", "minmax", "zero"}
+        The pooled correction's weights: of mean 1, rescaled to [0, 1], or left out.
+    linear_start : bool
+        Keep close to linear models. Smooth networks of stage 1 start from the linear or logistic
+        fit, and depart from it only as far as held-out rows and the target's overlap support. A
+        smooth generator's numbers get the source's linear regression on X.
 
-        Examples
-        --------
-        >>> import math
-    from dataclasses import replace
-        >>> replace(RECIPES["paper"], weights="minmax").search.steps
-        80
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> replace(RECIPES["paper"], weights="minmax").search.steps
+    80
     """
 
     outcome: Schedule = Schedule(hidden=(128, 128), lr=1e-5, epochs=100)
