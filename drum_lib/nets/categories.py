@@ -8,19 +8,21 @@ generator's logits through a softmax.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding
 
 TEMPERATURE = 1.0  # of the softmax that carries a category's gradient
 
 
 def draw_categories(logits: Tensor, normal: Tensor, levels: tuple[int, ...]) -> Tensor:
     """Draw one-hot blocks by the Gumbel-max rule, with a straight-through softmax gradient."""
-    upper_tail = torch.special.erfc(normal * 0.5**0.5) * 0.5
+    # The levels go on the first axis meanwhile, since torch is slow along a short last one.
+    upper_tail = 0.5 * torch.special.erfc(normal.movedim(-1, 0).contiguous() * 0.5**0.5)
     exponential = -torch.log1p(-upper_tail).clamp(-30, -1e-30)
     gumbel = -exponential.log()
-    # The levels go on the first axis meanwhile, since torch is slow along a short last one.
-    scores = (logits + gumbel).movedim(-1, 0).contiguous()
+    scores = gumbel + logits.movedim(-1, 0)
     behind = torch.cat([block - block.amax(0) for block in scores.detach().split(levels)])
     drawn = 1 + behind.sign()
     if scores.requires_grad:
@@ -47,13 +49,14 @@ class MixedDistance(torch.autograd.Function):
         a, b, direction, length = ctx.saved_tensors
         count, power = ctx.count, ctx.exponent / 2
         outer, square = outer[..., None], length[..., None].square()
-        steepness = 2 * power * square.clamp(min=1e-16) ** (power - 1)
-        in_numbers = direction[..., :-count] * (outer * steepness)
+        in_numbers = direction[..., :-count]
+        if in_numbers.shape[-1]:
+            in_numbers = in_numbers * (outer * 2 * power * square.clamp(min=1e-16) ** (power - 1))
 
         # Taking the other's category saves 2 of the squared distance. Any other changes nothing.
-        fewer = (square - 2).clamp(min=0)
-        if_same = outer * (square**power - (square + 2) ** power)
-        if_other = outer * (fewer**power - (fewer + 2) ** power)
+        now = square**power
+        if_same = outer * (now - (square + 2) ** power)
+        if_other = outer * ((square - 2).clamp(min=0) ** power - now)
         ours, theirs = a[..., -count:], b[..., -count:]
         saving = torch.lerp(if_other, if_same, ours * theirs)
         of_a, of_b = ctx.needs_input_grad[:2]
@@ -83,15 +86,18 @@ class TryCategories(torch.autograd.Function):
             (derivative,) = torch.autograd.grad(values.sum(), leaf)
 
         count = sum(levels)
-        block = torch.repeat_interleave(torch.tensor(levels, device=a.device))
-        same_block = (block[:, None] == block).to(a.dtype)
+        block = [number for number, size in enumerate(levels) for _ in range(size)]
+        same_block = torch.from_numpy(np.equal.outer(block, block)).to(a)
         own, along = a[..., -count:], derivative[..., -count:]
         guess = along - (along * own) @ same_block
         changes, other, tries = guess.clone(), a.clone(), min(most or count, count)
         first = torch.arange(values.numel(), device=a.device).view(*values.shape, 1)
+        elsewhere = 1 - same_block
         for turn in range(tries):
             level = (first + turn * count // tries) % count
-            other[..., -count:] = (own * (block != block[level])).scatter(-1, level, 1.0)
+            other[..., -count:] = (own * embedding(level[..., 0], elsewhere)).scatter_(
+                -1, level, 1.0
+            )
             missed = (f(other) - values)[..., None] - guess.gather(-1, level)
             changes.scatter_add_(-1, level, missed * (count / tries))
         ctx.save_for_backward(torch.cat([derivative[..., :-count], changes], dim=-1))

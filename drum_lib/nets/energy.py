@@ -55,7 +55,7 @@ class Space:
 
 EUCLIDEAN = Space()
 
-# From two sets of draws, (..., L, n, d), to each row's mean distance between them, (..., n). Draws
+# From two sets of draws, (..., L, n, d), to the distances between pairs, (..., pairs, n). Draws
 # with the same number may share their noise, and so are never paired.
 Pairing = Callable[[Tensor, Tensor, Space], Tensor]
 
@@ -67,12 +67,12 @@ def every_pair(first: Tensor, second: Tensor, space: Space, exponent: float = 1.
         space.distance(first[..., lag:, :, :], second[..., :-lag, :, :], exponent)
         for lag in range(1, count)
     ]
-    return torch.cat(distances, dim=-2).mean(-2)
+    return torch.cat(distances, dim=-2)
 
 
 def neighbours(first: Tensor, second: Tensor, space: Space) -> Tensor:
     """Pair each draw of `first` only with the one before it in `second`, which is quicker."""
-    return space.distance(first, second.roll(1, dims=-3)).mean(-2)
+    return space.distance(first, second.roll(1, dims=-3))
 
 
 def energy_score(
@@ -94,9 +94,9 @@ def energy_score(
     >>> energy_score(torch.tensor([[0.0]]), torch.tensor([[[1.0]], [[3.0]]])).item()
     1.0
     """
-    error = space.distance(draws, a.unsqueeze(-3), exponent).mean(-2)
-    spread = every_pair(draws, draws, space, exponent)
-    return (error - 0.5 * spread).mean(-1)  # equation 8
+    error = space.distance(draws, a.unsqueeze(-3), exponent).mean((-2, -1))
+    spread = every_pair(draws, draws, space, exponent).mean((-2, -1))
+    return error - 0.5 * spread  # equation 8
 
 
 def excess_by_row(
@@ -116,7 +116,7 @@ def excess_by_row(
         source_spread = pairing(source, source, space)
     twice_between = pairing(draws, source, space) + pairing(source, draws, space)
     spreads = pairing(draws, draws, space) + source_spread
-    return 0.5 * (twice_between - spreads)  # half of equation 4
+    return 0.5 * (twice_between - spreads).mean(-2)  # half of equation 4
 
 
 def excess_score(draws: Tensor, source: Tensor, space: Space = EUCLIDEAN) -> Tensor:

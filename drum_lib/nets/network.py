@@ -98,16 +98,17 @@ class Network:
 
     def __call__(self, x: Tensor) -> Tensor:
         members, shape = len(self), x.shape[:-1]
+        activation = F.silu if self.smooth else F.relu
         hidden = inputs = x.reshape(members, shape.numel() // members, x.shape[-1])
         for number, (weight, bias) in enumerate(self.layers[:-1]):
             hidden = torch.baddbmm(bias, hidden, weight)
             if self.norm and number == 0:
                 hidden = self._normalise(hidden)
-            hidden = F.silu(hidden) if self.smooth else F.relu(hidden, inplace=True)
+            hidden = activation(hidden, inplace=not hidden.requires_grad)
         weight, bias = self.layers[-1]
         out = torch.baddbmm(bias, hidden, weight)
         if self.smooth:
-            out = torch.baddbmm(out, inputs, self.skip)
+            out.baddbmm_(inputs, self.skip)
         return out.view(*shape, self.sizes[-1])
 
     def mean(self, x: Tensor) -> Tensor:

@@ -33,6 +33,7 @@ class Soap:
         ]
         self.covariances = [[torch.zeros_like(side) for side in pair] for pair in self.axes]
 
+    @torch.inference_mode()
     def rescale(self, gradient: Tensor) -> Tensor:
         """Take in a `gradient`, (K, P), and return it rescaled, to be stepped against."""
         self.steps += 1

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 Reference = float | Tensor  # one number, or one for each of the target's rows
@@ -31,9 +32,8 @@ def squared_mean(values: Tensor, reference: Reference, nominal_draws: int | None
     The square of a mean of L draws is too large by their variance over L, which is taken off. The
     paper leaves that in, so it is put back for the paper's L, if that is given as `nominal_draws`.
     """
-    draws, mean = values.shape[-2], values.mean(-2)
-    variance = (values - mean.unsqueeze(-2)).square().sum(-2) / (draws - 1)
-    surplus = 1 / draws - (1 / nominal_draws if nominal_draws else 0)
+    variance, mean = torch.var_mean(values, dim=-2)
+    surplus = 1 / values.shape[-2] - (1 / nominal_draws if nominal_draws else 0)
     return (mean - reference).square() - surplus * variance  # equation 7
 
 

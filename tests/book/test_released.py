@@ -19,9 +19,10 @@ from pkgutil import resolve_name
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
+from drum_hospital.released.paths import MOVED
 from drum_lib import load
-from drum_lib.aliases import MOVED
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests/fixtures"
@@ -110,6 +111,50 @@ def test_old_paths_work_as_a_first_import_as_attributes_and_under_a_star():
     python("-c", "from drum_lib.worst_case import *; plug_in, find_worst_case")
 
 
+def test_old_names_come_with_no_warning_and_a_stale_folder_does_not_hide_them(tmp_path):
+    shutil.copytree(ROOT / "drum_lib", tmp_path / "drum_lib")
+    (tmp_path / "drum_lib/sites/__pycache__").mkdir(parents=True)  # as a pull leaves it
+    script = (
+        "import pandas, sklearn.base, torch, warnings; warnings.simplefilter('error')\n"
+        "from drum_lib.sites import compare_sites\n"
+        "from drum_lib import *\n"
+        "import drum_hospital.inputs.checks as new, drum_lib.inputs.checks as old\n"
+        "assert old is new and DRUMClassifier and read_table and Source and DRUM"
+    )
+    python("-c", script, cwd=tmp_path)
+
+
+def test_the_old_gradients_are_those_of_the_losses():
+    from drum_lib import Schedule
+    from drum_lib.energy import Space, energy_score, excess_score, excess_slope, score_slope
+    from drum_lib.generator import Generator
+    from drum_lib.network import Network
+    from drum_lib.run import Run
+    from drum_lib.training import train
+    from drum_lib.worst_case import objective
+
+    run, space, schedule = Run(0), Space(), Schedule((), 0.05, 300, batch=None)
+    draws, source = run.normal(2, 4, 5, 3)
+    leaf = draws.clone().requires_grad_()
+    for slope, loss in (
+        (score_slope(source[0], draws, space, 0.8), energy_score(source[0], leaf, space, 0.8)),
+        (excess_slope(draws, source, space), excess_score(leaf, source)),
+        (space.slope(draws, source), (leaf - source).norm(dim=-1).sum()),
+    ):
+        torch.testing.assert_close(slope, torch.autograd.grad(loss, leaf)[0])
+    torch.testing.assert_close(objective(draws, 0, 5), draws.mean(1).square().mean(1))
+
+    x, net = run.normal(1, 50, 2), Network.new(2, 1, schedule, run)
+
+    def gradient(batch):
+        out, pull_back = Generator(net, 1, space).trace(x[..., :1], x[:, None, :, 1:])
+        return pull_back(out - 1 - 2 * x[..., :1])
+
+    train(net, gradient, lambda: torch.zeros(1), torch.arange(50)[None], schedule, run, clip=5)
+    torch.testing.assert_close(net.weights, torch.tensor([[2.0, 0, 1]]), atol=0.01, rtol=0)
+    assert torch.equal(net.trace(x)[0], net(x))
+
+
 def test_the_project_itself_uses_no_old_path():
     spellings = [way for path in MOVED for way in (path, " import ".join(path.rsplit(".", 1)))]
     spellings += [path.replace(".", "/") + ".py" for path in MOVED]
@@ -121,7 +166,7 @@ def test_the_project_itself_uses_no_old_path():
     files = [
         path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".md")
     ]
-    allowed = {"aliases.py", "test_released.py", "upgrading.md"}
+    allowed = {"paths.py", "test_released.py", "upgrading.md"}
     for path in files:
         if path.name not in allowed and FIXTURES not in path.parents:
             assert not old.search(path.read_text("utf-8")), path

@@ -6,7 +6,8 @@ import pytest
 import torch
 from scipy import stats
 
-from drum_lib.nets.energy import Space, energy_score, excess_score, excess_slope, score_slope
+from drum_lib.nets.categories import TryCategories
+from drum_lib.nets.energy import Space, energy_score, excess_score
 from drum_lib.nets.seeded_run import SeededRun
 
 
@@ -30,7 +31,8 @@ def test_score_and_slope_match_a_brute_force_sum(count, exponent):
     space, leaf = Space((), units), draws.clone().requires_grad_()
     torch.testing.assert_close(energy_score(a, draws, space), brute_force(a, draws, units))
     (expected,) = torch.autograd.grad(brute_force(a, leaf, units, exponent), leaf)
-    torch.testing.assert_close(score_slope(a, draws, space, exponent), expected)
+    (found,) = torch.autograd.grad(energy_score(a, leaf, space, exponent), leaf)
+    torch.testing.assert_close(found, expected)
 
 
 def test_score_matches_the_closed_form_for_a_normal_forecast():
@@ -47,17 +49,32 @@ def test_excess_is_half_of_scipys_energy_distance():
     assert excess_score(noise, noise) == 0
 
 
-def test_excess_slope_matches_autograd():
-    draws, source = SeededRun(0).normal(2, 4, 5, 3)
-    leaf = draws.clone().requires_grad_()
-    (expected,) = torch.autograd.grad(excess_score(leaf, source), leaf)
-    torch.testing.assert_close(excess_slope(draws, source, Space()), expected)
+def test_draws_that_coincide_have_a_finite_gradient_at_any_exponent():
+    draws = torch.ones(2, 3, 2, requires_grad=True)
+    (slope,) = torch.autograd.grad(energy_score(torch.ones(3, 2), draws, exponent=0.8), draws)
+    assert not slope.any()
 
 
-def test_slope_in_a_block_is_the_change_that_another_category_makes():
-    space, other = Space((3,)), torch.tensor([0.5, 0, 1, 0])
-    points = torch.cat([torch.full((3, 1), 2.0), torch.eye(3)], dim=1)
-    distances = space.distance(points, other)
-    for point in points:
-        slope = space.slope(point, other)[1:]
-        torch.testing.assert_close(slope - slope[0], distances - distances[0])
+@pytest.mark.parametrize("exponent", [1.0, 0.8])
+@pytest.mark.parametrize("side", [0, 1])
+def test_slope_in_a_block_is_the_change_that_another_category_makes(exponent, side):
+    space, other = Space((3,), torch.tensor([2.0, 1, 1, 1])), torch.tensor([0.5, 0, 1, 0])
+    points = torch.cat([torch.full((3, 1), 2.0), torch.eye(3)], dim=1).requires_grad_()
+    plain = ((points - other) * space.units).norm(dim=1) ** exponent
+    mixed = space.distance(*(points, other.expand(3, -1))[:: 1 - 2 * side], exponent)
+    expected, slopes = (torch.autograd.grad(each.sum(), points)[0] for each in (plain, mixed))
+    torch.testing.assert_close(mixed, plain)
+    torch.testing.assert_close(slopes[:, 0], expected[:, 0])
+    torch.testing.assert_close(slopes[:, 1:] - slopes[:, 1:2], (plain - plain[0]).expand(3, -1))
+
+
+def test_trying_every_category_gives_the_change_that_each_would_make():
+    def f(a):
+        return (a @ torch.tensor([1.0, 2, -1, 0.5, 3, -2])).sin()
+
+    a = torch.tensor([[0.3, 1, 0, 0, 0, 1]], requires_grad=True)
+    (slope,) = torch.autograd.grad(TryCategories.apply(a, f, (2, 3), None).sum(), a)
+    others = [[1, 0, 0, 0, 1], [0, 1, 0, 0, 1], [1, 0, 1, 0, 0], [1, 0, 0, 1, 0], [1, 0, 0, 0, 1]]
+    changes = f(torch.tensor([[0.3, *other] for other in others])) - f(a)
+    torch.testing.assert_close(slope[0, 1:], changes)
+    assert slope[0, 0].item() == pytest.approx(math.cos(0.3))

@@ -37,8 +37,8 @@ def test_output_and_gradient_match_torch(hidden, outputs, smooth, batch_norm):
     net = Network.new(4, outputs, Schedule(hidden, 0, 0, smooth=smooth), run, 2, batch_norm)
     net.weights.copy_(run.uniform(*net.weights.shape))
     x, slope = run.normal(2, 9, 4), run.normal(2, 9, outputs)
-    out, pull_back = net.trace(x)
-    gradient = pull_back(slope.clone())
+    out = (trained := net.for_training())(x)
+    gradient = trained.gradient(out * slope)
     for k in range(2):
         module, parameters = as_torch(net, k)
         expected = module(x[k])
@@ -53,7 +53,7 @@ def test_running_moments_follow_torch():
     module, _ = as_torch(net, 0)
     for size in (50, 3, 20):
         x = 2 + 3 * run.normal(size, 3)
-        net.trace(x), module(x)
+        net.for_training()(x), module(x)
     torch.testing.assert_close(net(x), module.eval()(x), atol=1e-5, rtol=1e-5)
 
 

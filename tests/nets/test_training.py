@@ -7,9 +7,7 @@ from torch.utils.data import DataLoader
 from drum_lib import Schedule
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.nets.training import regress, train, training_rows, unfold
-
-ONE_ROW = torch.zeros(1, 1, dtype=torch.long)
+from drum_lib.nets.training import Adam, clipped, minimise, regress, training_rows, unfold
 
 
 @pytest.mark.parametrize(("decay", "clip"), [(0.0, None), (0.3, 0.5)])
@@ -17,15 +15,9 @@ def test_steps_match_torch_adam(decay, clip):
     schedule = Schedule((3,), 0.05, 30, decay=decay)
     net = Network.new(2, 1, schedule, SeededRun(0))
     weights = net.weights.clone().requires_grad_()
-    train(
-        net,
-        lambda _: net.weights**3 - 1,
-        lambda: torch.zeros(1),
-        ONE_ROW,
-        schedule,
-        SeededRun(),
-        clip,
-    )
+    ours = Adam(net.weights)
+    for _ in range(30):
+        ours.step(clipped(net.weights**3 - 1, clip or np.inf), schedule.lr, decay)
     adam = torch.optim.AdamW([weights], 0.05, weight_decay=decay)
     for _ in range(30):
         weights.grad = weights.detach() ** 3 - 1
@@ -74,11 +66,11 @@ def test_batches_are_those_of_a_data_loader(size):
     schedule, rows, seen = Schedule((2,), 0.1, 2), torch.arange(size)[None], []
     net = Network.new(1, 1, schedule, SeededRun())
 
-    def gradient(batch):
+    def loss(net, batch):
         seen.append(batch[0].tolist())
-        return torch.zeros_like(net.weights)
+        return net(torch.zeros(1, 1))
 
-    train(net, gradient, lambda: torch.zeros(1), rows, schedule, SeededRun(7))
+    minimise(net, loss, lambda: torch.zeros(1), rows, schedule, SeededRun(7))
     same = SeededRun(7)
     loaders = [DataLoader(range(size), 128, sampler=same.permutation(size).tolist()) for _ in "ab"]
     assert seen == [batch.tolist() for loader in loaders for batch in loader]

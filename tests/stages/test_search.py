@@ -11,12 +11,13 @@ from drum_book.pages.paths import BUNDLED as ROOT
 from drum_hospital import DRUMClassifier, DRUMRegressor, load
 from drum_hospital.radius import prediction_range
 from drum_lib import RECIPES, DRUMWarning, Schedule
-from drum_lib.nets.energy import EUCLIDEAN, excess_score, paired_excess
+from drum_lib.nets.energy import EUCLIDEAN, excess_by_row, excess_score, neighbours
 from drum_lib.nets.network import Network
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.nets.soap import Soap
 from drum_lib.stages.binding import binding_search
 from drum_lib.stages.gap import Ball
+from drum_lib.stages.objective import toward
 from drum_lib.stages.outcome import Sample
 from drum_lib.stages.progress import Progress
 from drum_lib.stages.search import Problem, every_row
@@ -25,14 +26,13 @@ from drum_lib.stages.search_rows import RowSampler
 pytestmark = pytest.mark.filterwarnings("ignore:Weak overlap|The worst case moves A")
 
 
-def test_three_paired_draws_give_the_whole_estimate_and_autograds_gradient():
+def test_three_paired_draws_give_the_whole_estimate_and_its_gradient():
     """With three draws, the one before and the one after are all the others."""
     draws, source = SeededRun(0).normal(2, 3, 50, 4).double()
-    excess, slope = paired_excess(draws, source, EUCLIDEAN)
-    whole = excess_score(draws.requires_grad_(), source)
-    (gradient,) = torch.autograd.grad(whole * 50, draws)
-    torch.testing.assert_close(excess.mean(), whole.detach())
-    torch.testing.assert_close(slope, gradient)
+    paired = excess_by_row(draws.requires_grad_(), source, EUCLIDEAN, neighbours).mean()
+    whole = excess_score(draws, source)
+    torch.testing.assert_close(paired, whole)
+    torch.testing.assert_close(*(torch.autograd.grad(each, draws) for each in (paired, whole)))
 
 
 def test_the_optimiser_follows_a_narrow_valley_that_adam_does_not():
@@ -49,7 +49,7 @@ def test_the_optimiser_follows_a_narrow_valley_that_adam_does_not():
     adam = torch.optim.Adam([rival], lr=0.03)
     for _ in range(150):
         (gradient,) = torch.autograd.grad(loss(at := net.weights.clone().requires_grad_()), at)
-        net.weights.sub_(0.03 * soap.direction(gradient))
+        net.weights.sub_(0.03 * soap.rescale(gradient))
         adam.zero_grad()
         loss(rival).backward()
         adam.step()
@@ -60,7 +60,7 @@ def test_batches_that_favour_some_rows_stay_unbiased():
     run = SeededRun(0)
     x, x_target = run.normal(1500, 1).exp(), run.normal(1200, 1).exp()
     data, search = Sample(x, x, x[:, 0], x_target), RECIPES["converged"].search
-    problem = Problem(None, 1, None, data, 0.0, search, every_row(x), every_row(x_target), run)
+    problem = Problem(None, 1, None, data, [], search, every_row(x), every_row(x_target), run)
     weights = (1 + x_target[:, 0]) ** -1
     sampler = RowSampler(problem, Ball(x, x_target, weights), members=1)
     sampler.prefer(sampler.all.x[..., 0] ** 2)
@@ -100,11 +100,12 @@ def test_generators_that_converge_leave_the_stack_and_change_none_of_the_others(
     )
     start, data = source.stages().source, source.encode(X_target)
     search, references = replace(source.recipe.search, steps=100), [0.0, -np.inf, 1.0, np.inf]
-    last_steps, check, sizes = {0.0: 100, -np.inf: 50, 1.0: 71, np.inf: 100}, Progress.check, []
+    objectives, check, sizes = list(map(toward, references)), Progress.check, []
+    last_steps = dict(zip(objectives, [100, 50, 71, 100], strict=True))
 
     def on_schedule(self, stack, step, multiplier):
         sizes.append(len(stack.net))
-        done = [step >= last_steps[each] for each in self.problem.reference]
+        done = [step >= last_steps[each] for each in self.problem.objectives]
         return torch.tensor(done), check(self, stack, step, multiplier)[1]
 
     def f(x, a):
@@ -113,7 +114,7 @@ def test_generators_that_converge_leave_the_stack_and_change_none_of_the_others(
     def solve():
         stack, rows = start.select([0] * 4), every_row(data.x).expand(4, -1)
         targets, run = every_row(data.x_target), SeededRun(0)
-        problem = Problem(f, 1, start, data, references, search, rows, targets, run)
+        problem = Problem(f, 1, start, data, objectives, search, rows, targets, run)
         assert all(binding_search(problem, Ball(data.x), stack, [0.01, 0.1, 0.03, 0.3]))
         return stack.net.weights - start.net.weights
 

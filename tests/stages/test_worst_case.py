@@ -10,7 +10,7 @@ from drum_book.theory.grid import binary_outcome, categorical_a, continuous_outc
 from drum_hospital import DRUMClassifier, DRUMRegressor
 from drum_hospital.radius import delta_path, mean_range
 from drum_lib.nets.seeded_run import SeededRun
-from drum_lib.stages.objective import objective
+from drum_lib.stages.objective import squared_mean, toward
 
 
 @pytest.mark.parametrize("problem", [binary_outcome, continuous_outcome, categorical_a])
@@ -53,10 +53,11 @@ def test_another_reference_reaches_its_exact_optimum():
 def test_few_draws_have_the_expected_objective_of_many(nominal):
     values = 1 + 3 * SeededRun(0).normal(1, 2, 400_000)
     expected = (1 - 0.25) ** 2 + (9 / nominal if nominal else 0)
-    assert objective(values, 0.25, nominal).item() == pytest.approx(expected, abs=0.05)
+    assert squared_mean(values, 0.25, nominal).mean().item() == pytest.approx(expected, abs=0.05)
 
 
 def test_objective_with_all_its_draws_is_the_printed_one():
     values = SeededRun(0).normal(1, 8, 30)
-    torch.testing.assert_close(objective(values, 0, 8), values.mean(1).square().mean(1))
-    torch.testing.assert_close(objective(values, math.inf), -values.mean((1, 2)))
+    torch.testing.assert_close(squared_mean(values, 0, 8), values.mean(1).square())
+    upward = toward(math.inf).by_row(values, torch.arange(30))
+    torch.testing.assert_close(upward, -values.mean((0, 1)))
