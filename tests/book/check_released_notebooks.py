@@ -1,6 +1,7 @@
 """Every notebook of every release runs, unchanged, on today's code. `make released` runs these.
 
-A chapter whose code a later release repeats is run once. Released parameters shorten the runs.
+A chapter whose code a later release repeats is run once. Released parameters shorten the runs, and
+`search_once.py` keeps them from repeating one another's searches.
 """
 
 import ast
@@ -34,9 +35,22 @@ BY_CODE = {
     for path in sorted(FIXTURES.glob("release_*/**/*.py"))
 }
 
+BY_CHAPTER = sorted(BY_CODE.values(), key=lambda path: path.stem)
+
+
+@pytest.fixture(autouse=True)
+def searching_once(tmp_path_factory, monkeypatch, worker_id):
+    own, base = tmp_path_factory.mktemp("ipython"), tmp_path_factory.getbasetemp()
+    searches = (base if worker_id == "master" else base.parent) / "searches"
+    searches.mkdir(exist_ok=True)
+    (own / "profile_default/startup").mkdir(parents=True)
+    shutil.copy(Path(__file__).with_name("search_once.py"), own / "profile_default/startup")
+    monkeypatch.setenv("IPYTHONDIR", str(own))
+    monkeypatch.setenv("DRUM_SEARCHES", str(searches))
+
 
 @pytest.mark.parametrize(
-    "source", BY_CODE.values(), ids=lambda path: path.relative_to(FIXTURES).as_posix()
+    "source", BY_CHAPTER, ids=lambda path: path.relative_to(FIXTURES).as_posix()
 )
 def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
     shorter = SHORTER_IN_0_4 if source.is_relative_to(FIXTURES / "release_0_4") else SHORTER
