@@ -20,8 +20,9 @@ Section 5: the ten baselines               baselines/
 =========================================  ==========================================
 
 The rest is ours. `stages/binding.py` is the default search, which names its changes to Algorithm 2.
-`drum.py` checks and encodes a user's arrays, by `arguments`, `arrays` and `units`. The estimators
-for tables are in `drum_hospital`.
+`drum.py` checks and encodes a user's arrays, by `arguments`, `arrays` and `units`. `custom/` lets
+a user's own outcome model, reference or distance in, and `guarantee.py` finds any predictor's worst
+case. The estimators for tables are in `drum_hospital`.
 """
 
 import sys

@@ -51,12 +51,12 @@ def matrix(values: Any, name: str, columns: int | None = None) -> Array:
     if np.ma.is_masked(values):
         numbers[np.ma.getmaskarray(values).reshape(numbers.shape)] = np.nan
     for bad, what, advice in (
-        (np.isnan(numbers), "a blank (NaN)", _FOR_TABLES),
-        (np.abs(numbers) > LARGEST, "an infinite value, or one too large to compute with,", ""),
+        (np.isnan(numbers), "has a blank (NaN)", _FOR_TABLES),
+        (np.abs(numbers) > LARGEST, "contains infinity, or a value too large to compute with,", ""),
     ):
         if bad.any():
             row, column = np.argwhere(bad)[0]
-            raise InputError(place, f" has {what} in row {row}, column {column}.", advice)
+            raise InputError(place, f" {what} in row {row}, column {column}.", advice)
     return numbers
 
 
@@ -139,3 +139,12 @@ class Columns:
         if not self.used.all():
             whole = whole @ whole.new_tensor(np.eye(len(self.used))[self.used])
         return whole.new_tensor(self.centre) + whole.new_tensor(self.scale) * whole
+
+    def restore(self, encoded: Tensor) -> Tensor:
+        """As `decode`, but a value of few digits, such as a code or a 0, comes back exactly."""
+        values = self.decode(encoded)
+        centre, scale = values.new_tensor(self.centre), values.new_tensor(self.scale)
+        per_unit = 10 ** (4 - scale.log10().floor()).clamp(min=0)
+        short = (values * per_unit).round() / per_unit
+        encodes_alike = ((short - centre) / scale).float() == ((values - centre) / scale).float()
+        return torch.where(encodes_alike, short, values)

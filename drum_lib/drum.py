@@ -5,10 +5,14 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from torch import Tensor
 
 from drum_lib import arguments
 from drum_lib.arrays import Array, as_long_as_x
-from drum_lib.messages import InputError
+from drum_lib.custom.assembly import can_be_searched, require_known_x, with_distance, with_outcome
+from drum_lib.custom.predictor import predictions
+from drum_lib.guarantee import LOSSES, WorstCase, worst_case
+from drum_lib.messages import InputError, warn_of_fit
 from drum_lib.recipes import Recipe, check_parameters
 from drum_lib.stages.bounds import UNLIMITED, outcome_limits
 from drum_lib.stages.chain import Chain, warn_of_shortfalls
@@ -35,8 +39,11 @@ class DRUM:
     recipe : {"converged", "paper", "released"} or Recipe, default="converged"
         How each stage is fitted: to convergence, as the paper prints, or as its authors' program
         does.
-    reference : float or "mean", default=0.0
-        The worst case minimises E(m - reference)². "mean" is the source's mean outcome.
+    reference : float, "mean" or callable, default=0.0
+        What DRUM must beat: the worst case minimises E(m - reference)². "mean" is the source's mean
+        outcome. A function g(X), from an array of rows to a number for each, may be the site's
+        present model. Given f, the exact solution then has no more squared error than g, under
+        every law in the ball.
     random_state : int, NumPy generator or None, default=None
         The source of all randomness. None gives a new model each time.
     device : str, default="cpu"
@@ -48,6 +55,22 @@ class DRUM:
         whose constraint binds.
     binary : bool, default=False
         Whether y is 0 or 1. Stage 1 then minimises cross-entropy, and predictions are risks.
+    outcome : callable or learner, optional
+        Takes stage 1's place.
+
+        - A torch function or module f(x, a) is used as it is. It gets tensors of shapes (..., d_X)
+          and (..., d_A), in your own units and order, and returns the mean outcome or the risk,
+          with shape (...). Autograd must see how it changes with a.
+        - A learner, with `fit` and `predict` or `predict_proba`, is copied and fitted to the
+          columns [X, A], by fold where the recipe does so. The search follows a smooth network
+          fitted to it. Predictions, the objective and the correction use the learner itself.
+    distance : callable, optional
+        A torch function d(a - a'), from (..., d_A) to (...), that takes the norm's place in stage
+        2a's loss and in the gap. It gets the difference in `delta_units`, and δ is in the units of
+        what it returns. It must be 0 at 0, even, and conditionally negative definite, which is
+        checked on the source's A. A norm to a power below 2 is valid. So is k(0) - k(z) for a
+        positive definite kernel k, which makes the gap half the squared MMD. The squared norm
+        passes, but its ball limits only the mean of A.
 
     Attributes
     ----------
@@ -59,6 +82,10 @@ class DRUM:
     converged_ : bool
         Whether the search met its stopping rule, or had a radius of 0. A search of a fixed length
         has no such rule, so this is False for the paper's two recipes.
+    agreement_ : float
+        How much of a given `outcome`'s change along A the search can follow, as an R²: by the
+        smooth network for a learner, and by the gradient for a function. Below 0.75 there is a
+        warning. It is NaN if the outcome ignores A, and 1 for the library's own networks.
     history_ : dict of dict of ndarray
         For each stage, its loss by step; for a search, the objective, gap and multiplier. Losses
         and objectives are in the units that the stage works in: see `units_`.
@@ -78,6 +105,28 @@ class DRUM:
     (0.1, (500, 10, 1))
     >>> bool(model.predict(X).mean() < y.mean())  # the worst case pulls toward zero
     True
+
+    A known outcome model, and the site's present model as the reference:
+
+    >>> import torch
+    >>> def f(x, a):
+    ...     return 3 + x[..., 0] + torch.tanh(a[..., 0])
+    >>> def present(X):
+    ...     return 2 + X[:, 0]
+    >>> model = DRUM(0.03, outcome=f, reference=present, debias=False, random_state=0)
+    >>> model = model.fit(X, y, A=A, X_target=X_target)
+    >>> bool(present(X).mean() < model.predict(X).mean() < y.mean())
+    True
+
+    A learner, and the ball of a Gaussian kernel's MMD:
+
+    >>> from sklearn.linear_model import Ridge
+    >>> def gaussian(z):
+    ...     return 1 - torch.exp(-z.square().sum(-1) / 2)
+    >>> model = DRUM(0.01, outcome=Ridge(), distance=gaussian, debias=False, random_state=0)
+    >>> model = model.fit(X, y, A=A, X_target=X_target)
+    >>> round(model.energy_gap_, 2), round(model.agreement_, 2)
+    (0.01, 1.0)
     """
 
     delta: float = 0.01
@@ -91,6 +140,8 @@ class DRUM:
     progress: bool = False
     ball: str = "source"
     binary: bool = False
+    outcome: Any = None
+    distance: Any = None
 
     @one_thread()
     def fit(self, X: Any, y: Any, *, A: Any, X_target: Any) -> Self:
@@ -127,31 +178,44 @@ class DRUM:
 
     def _fit(self, rows: Rows, seed: int, chain: Chain | None = None) -> Self:
         """Encode the rows, run the chain of stages, and keep the result only if all went well."""
-        recipe = check_parameters(self.get_params())
+        has_predictor = callable(self.reference)
+        recipe = check_parameters(self.get_params() | ({"reference": 0} if has_predictor else {}))
         arguments.one_of("binary", self.binary, (True, False))
         rows.check(self.binary, self.debias)
         raw = self.delta_units == "raw"
         units = Units.fit(rows, recipe.standardize, raw, self.binary, str(self.device))
         data = units.sample(rows, self.binary)
-        reference = rows.y.mean() if self.reference == "mean" else self.reference
+        reference = rows.y.mean() if isinstance(self.reference, str) else self.reference
+        if has_predictor:
+            reference = predictions(self.reference, rows.X_target, "reference")
+            aim = data.y.new_tensor(units.encode_outcome(reference))
+        else:
+            aim = units.encode_outcome(float(reference))
 
         if chain is not None and chain.recipe.standardize == recipe.standardize:
             chain = chain.with_recipe(recipe)
         else:
             chain = Chain(data, recipe, units.space, seed, self.progress)
-        run, aim = chain.new_run(), units.encode_outcome(float(reference))
-        model = chain.solve(data, float(self.delta), run, aim, self.debias, self.ball)
+            chain = with_outcome(
+                with_distance(chain, self.distance, units), self.outcome, rows, units
+            )
+        f, run = chain.stages().f, chain.new_run()
+        require_known_x(f, units, rows.X_target)
+        delta = float(self.delta) if self.delta and can_be_searched(f) else 0.0
+        model = chain.solve(data, delta, run, aim, self.debias, self.ball)
 
-        bounded = recipe.bounded and not self.binary
+        bounded = recipe.bounded and not self.binary and self.outcome is None
         limits = outcome_limits(rows.y, np.arange(len(rows.y))) if bounded else UNLIMITED
         plug_in = units.decode_outcome(replace(model, correction=None).predict(data.x_target))
         warn_of_shortfalls(model, len(rows.y))
 
-        self._rows, self._chain, self._limits, self._params = rows, chain, limits, self.get_params()
+        self._rows, self._chain, self._params = rows, chain, self.get_params()
+        self._limits, self._aim, self._searched = limits, aim, delta == self.delta
         self.model_, self.units_, self.seed_ = model, units, seed
         self.energy_gap_, self.target_gap_ = model.gap, model.target_gap
         self.objective_ = float(np.mean((plug_in.clip(*limits) - reference) ** 2))
-        self.converged_ = model.converged
+        self.converged_ = model.converged and self._searched
+        self.agreement_ = getattr(f, "agreement", 1.0)
         self.history_ = {
             stage: {name: np.array(column) for name, column in columns.items()}
             for stage, columns in (chain.history | run.history).items()
@@ -161,16 +225,13 @@ class DRUM:
     @one_thread()
     def predict(self, X: Any) -> Array:
         """Return m(x) for each row of X, (n, d_X): the mean outcome, or the risk if `binary`."""
-        self._require_fit()
-        mean = self.model_.predict(self.units_.encode_x(X))
-        return self.units_.decode_outcome(mean).clip(*self._limits)
+        x = self._encode(X)
+        return self.units_.decode_outcome(self.model_.predict(x)).clip(*self._limits)
 
     @one_thread()
     def predict_given(self, X: Any, A: Any) -> Array:
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
-        self._require_fit()
-        units = self.units_
-        x = units.encode_x(X)
+        x, units = self._encode(X), self.units_
         a = units.a.encode(as_long_as_x(units.a.read(A, "A"), "A", len(x)))
         return units.decode_outcome(self.model_.f(x, a)).clip(*self._limits)
 
@@ -183,6 +244,45 @@ class DRUM:
         arguments.one_of("law", law, ("worst", "source"))
         generator = self.model_.worst if law == "worst" else self.model_.source
         return self.units_.draw(generator, X, n_draws, random_state)
+
+    @one_thread()
+    def worst_case_of(self, predictor: Any, loss: str = "gain") -> WorstCase:
+        """Find the law in this model's ball under which any predictor does worst at the target.
+
+        This is the search of stage 2b with another objective. It takes the fitted f and the fitted
+        source's law as true, and so ignores their errors. And it is a search: the true worst case
+        can only be worse than the one that it finds.
+
+        Parameters
+        ----------
+        predictor : callable
+            From an array of rows of X to a prediction for each.
+        loss : {"gain", "error"}
+            Find the least gain in squared error over the `reference`, or the greatest mean of
+            (f(X, A) - predictor(X))². The theorem says that no predictor's least gain is above the
+            exact plug-in's, which equals its objective.
+
+        Examples
+        --------
+        >>> X, A, X_target = np.random.default_rng(0).normal(size=(3, 500, 1))
+        >>> y = 3 + X[:, 0] + np.tanh(A[:, 0])
+        >>> model = DRUM(0.03, debias=False, random_state=0).fit(X, y, A=A, X_target=X_target)
+        >>> found = model.worst_case_of(lambda X: 3 + X[:, 0], loss="error")
+        >>> found.value > found.unshifted, round(found.gap, 2)
+        (True, 0.03)
+        """
+        self._require_fit()
+        arguments.one_of("loss", loss, tuple(LOSSES))
+        model, units, data = self.model_, self.units_, self._chain.rows
+        predicted = predictions(predictor, self._rows.X_target, "predictor")
+        if model.delta and not model.recipe.search.binding:
+            warn_of_fit(
+                f"This recipe's search stops after {model.recipe.search.steps} steps, wherever it "
+                "is, so a far worse case may exist. The recipe 'converged' searches the whole ball."
+            )
+        encoded, run = data.y.new_tensor(units.encode_outcome(predicted)), self._chain.new_run()
+        found = worst_case(model, data, units, encoded, self._aim, loss, run)
+        return found if self._searched else replace(found, converged=False)
 
     def plug_in(self) -> Self:
         """Return this fit without its correction: the model that `debias=False` gives."""
@@ -206,6 +306,12 @@ class DRUM:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         given = [f"{each.name}={v!r}" for each, v in values if repr(v) != repr(each.default)]
         return f"DRUM({', '.join(given)})"
+
+    def _encode(self, X: Any) -> Tensor:
+        self._require_fit()
+        X = self.units_.x.read(X, "X")
+        require_known_x(self.model_.f, self.units_, X)
+        return self.units_.x.encode(X)
 
     def _require_fit(self) -> None:
         if not hasattr(self, "model_"):

@@ -86,10 +86,6 @@ class Units:
         x, a, x_target = self.x.encode(rows.X), self.a.encode(rows.A), self.x.encode(rows.X_target)
         return Sample(x, a, x.new_tensor(self.encode_outcome(rows.y)), x_target, binary)
 
-    def encode_x(self, X: Any) -> Tensor:
-        """Check and encode new rows of X."""
-        return self.x.encode(self.x.read(X, "X"))
-
     def encode_outcome(self, outcome: Any) -> Any:
         return (outcome - self.centre) / self.spread
 
@@ -100,6 +96,7 @@ class Units:
     def draw(self, generator: Generator, X: Any, n_draws: int, random_state: Any) -> Array:
         """Draw A given each row of X, with shape (n, n_draws, d_A) and in A's own units."""
         arguments.whole("n_draws", n_draws, 1)
-        x, run = self.encode_x(X), SeededRun(arguments.seed(random_state), self.x.device)
+        x = self.x.encode(self.x.read(X, "X"))
+        run = SeededRun(arguments.seed(random_state), self.x.device)
         a = generator.draw(x, n_draws, run)
         return self.a.decode(a).view(len(x), n_draws, -1).cpu().numpy()

@@ -23,9 +23,9 @@ def _gradient(function: Callable[[Tensor], Tensor], at: Tensor) -> Tensor:
     return torch.autograd.grad(function(leaf).sum(), leaf)[0]
 
 
-def slope(space: Space, a: Tensor, b: Tensor, exponent: float = 1.0) -> Tensor:
+def slope(self: Space, a: Tensor, b: Tensor, exponent: float = 1.0) -> Tensor:
     a, b = torch.broadcast_tensors(a, b)
-    return _gradient(lambda leaf: space.distance(leaf, b.clone(), exponent), a)
+    return _gradient(lambda leaf: self.distance(leaf, b.clone(), exponent), a)
 
 
 def score_slope(a: Tensor, draws: Tensor, space: Space, exponent: float = 1.0) -> Tensor:

@@ -15,6 +15,7 @@ def pseudo_labels(imputer: str, X: Array, y: Array, X_target: Array, seed: int =
 
     Examples
     --------
+    >>> import numpy as np
     >>> pseudo_labels("Mean", np.eye(2), np.array([1.0, 3.0]), np.zeros((1, 2)))
     array([2.])
     """

@@ -95,9 +95,8 @@ class TryCategories(torch.autograd.Function):
         elsewhere = 1 - same_block
         for turn in range(tries):
             level = (first + turn * count // tries) % count
-            other[..., -count:] = (own * embedding(level[..., 0], elsewhere)).scatter_(
-                -1, level, 1.0
-            )
+            kept = own * embedding(level[..., 0], elsewhere)  # the other columns' categories
+            other[..., -count:] = kept.scatter(-1, level, 1.0)
             missed = (f(other) - values)[..., None] - guess.gather(-1, level)
             changes.scatter_add_(-1, level, missed * (count / tries))
         ctx.save_for_backward(torch.cat([derivative[..., :-count], changes], dim=-1))

@@ -18,7 +18,8 @@ from drum_lib.stages.outcome import OutcomeFunction, Sample, by_member
 class Problem:
     """Minimise each of the K `objectives` over the generators near `source`.
 
-    `f` is the mean of `members` models. Generator k sees the source's `rows[k]` and the target's
+    `f` is the mean of `members` models. If it has a `guide`, that is followed in its place.
+    Generator k sees the source's `rows[k]` and the target's
     `targets[k]`. Either `targets` has one row, which all share, or its rows are Algorithm 3's
     folds, and generator k has model k of `f` to itself.
     """
@@ -50,7 +51,8 @@ class Problem:
 
     def outcomes(self, targets: Tensor, a: Tensor) -> Tensor:
         """Return f, (K, L, n), at the target's rows `targets`, (K, n), and their draws `a`."""
-        f, x = by_member(self.f), repeat(take(self.data.x_target, targets), a)
+        f = by_member(getattr(self.f, "guide", self.f))
+        x = repeat(take(self.data.x_target, targets), a)
 
         def at(a: Tensor) -> Tensor:
             if self.members == 1:

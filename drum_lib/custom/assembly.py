@@ -1,0 +1,80 @@
+"""Putting a user's own outcome model and distance into the chain of stages."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import torch
+
+from drum_lib.arguments import require
+from drum_lib.arrays import Array
+from drum_lib.custom.distance import DistanceSpace, check_distance
+from drum_lib.custom.function import OUTCOME, Function
+from drum_lib.custom.learner import fit_learners, is_learner
+from drum_lib.custom.trials import POOR
+from drum_lib.messages import InputError, warn_of_fit
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.recipes import Recipe
+from drum_lib.stages.chain import Chain
+from drum_lib.stages.outcome import OutcomeFunction, Sample
+from drum_lib.units import Rows, Units
+
+
+def with_outcome(chain: Chain, outcome: Any, rows: Rows, units: Units) -> Chain:
+    """Let a learner be fitted in stage 1's place, or a known function stand there."""
+    if outcome is None:
+        return chain
+    if is_learner(outcome):
+        return replace(chain, stage_one=partial(fit_learners, outcome, rows, units))
+    is_function = callable(outcome) and not isinstance(outcome, type)
+    require(is_function, "outcome", outcome, "a torch function f(x, a), or a learner with fit")
+    return replace(chain, stage_one=partial(_known, outcome, units))
+
+
+def _known(
+    f: Any, units: Units, data: Sample, recipe: Recipe, run: SeededRun, by_fold: bool
+) -> Function:
+    return Function(f, units, data, run)
+
+
+def with_distance(chain: Chain, distance: Any, units: Units) -> Chain:
+    """Let `distance` take the norm's place, in stage 2a's loss and in the gap."""
+    if distance is None:
+        return chain
+    require(callable(distance), "distance", distance, "a torch function of a - a'")
+    columns = torch.eye(len(units.a.used))[units.a.used].to(chain.rows.a)
+    space = DistanceSpace((), units.space.units, function=distance, columns=columns)
+    check_distance(space, chain.rows.a)
+    return replace(chain, space=space)
+
+
+def require_known_x(f: OutcomeFunction, units: Units, X: Array) -> None:
+    """Refuse rows that a known f would not be shown whole, as the stages leave a column out."""
+    differs = (units.x.centre != X).any(0) & ~units.x.used
+    if isinstance(f, Function) and differs.any():
+        raise InputError(
+            f"Column {differs.argmax()} of X is constant at the source, and has other values here. "
+            "The source says nothing of A there, so ",
+            OUTCOME,
+            " cannot be averaged over it.",
+        )
+
+
+def can_be_searched(f: OutcomeFunction) -> bool:
+    """Tell whether a search could move along `f`, and warn if it cannot follow f well."""
+    followed = getattr(f, "agreement", 1.0)
+    if math.isnan(followed):
+        warn_of_fit(
+            OUTCOME,
+            " does not change with A at the target's X, so a search could not move. The source's "
+            "law is kept.",
+        )
+    elif followed < POOR:
+        warn_of_fit(
+            "The search follows a gradient that accounts for only ",
+            f"{max(followed, 0):.0%} of how ",
+            OUTCOME,
+            " changes with A, so a much worse case may exist. A smoother model would help.",
+        )
+    return not math.isnan(followed)

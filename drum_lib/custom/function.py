@@ -1,0 +1,110 @@
+"""A known outcome model: a torch function or module, used as it is."""
+
+import copy
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from drum_lib.custom.trials import TRIALS, agreement, trial_points
+from drum_lib.messages import Argument, InputError
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.stages.outcome import Sample
+from drum_lib.units import Units
+
+OUTCOME = Argument("outcome")
+BLIND = 0.25  # of `agreement`: below it, a search is refused
+_LINES, _POINTS = 128, 64  # along which, and at how many places, the gradient is added up
+_ADVICE = (
+    " Write it in differentiable torch operations, with no NumPy, detach, rounding or steps in a. "
+    "A model that has none, such as trees, can be given as a learner, with fit and predict."
+)
+
+
+class Function:
+    """A user's f(x, a), as a function of the stages' tensors.
+
+    A module is copied and put in evaluation mode, so the user's own is never touched. `agreement`
+    is the share of f's changes along A that its gradient accounts for.
+    """
+
+    def __init__(self, f: Any, units: Units, data: Sample, run: SeededRun) -> None:
+        if isinstance(f, torch.nn.Module):
+            f = copy.deepcopy(f).eval().requires_grad_(False)
+        self.f, self.units, self.binary = f, units, data.binary
+        x, a = trial_points(data, TRIALS, run.stage("trials"))
+        with torch.no_grad():
+            self._find_precision(x, a[0])
+            before, after = self(x, a[0]), self(x, a[1])
+            if not torch.allclose(self(x[:7], a[0, :7]), before[:7], rtol=1e-3, atol=1e-3):
+                raise InputError(
+                    OUTCOME,
+                    " gave the same row two answers. It must be a fixed function of each row: "
+                    "call eval() on any network that it uses.",
+                )
+        lines = (after != before).nonzero()[:_LINES, 0]
+        followed = self._along(x[lines], *a[:, lines]) if len(lines) else before[:0]
+        self.agreement = agreement((after - before)[lines], followed)
+        if self.agreement < BLIND:
+            raise InputError(OUTCOME, " changes with a in a way that autograd cannot see.", _ADVICE)
+
+    def __call__(self, x: Tensor, a: Tensor) -> Tensor:
+        rows = self.units.x.restore(x), self.units.a.decode(a)
+        values = self.f(*(part.reshape(-1, part.shape[-1]).to(self.precision) for part in rows))
+        if not isinstance(values, Tensor):
+            kind = type(values).__name__
+            raise InputError(OUTCOME, f" must return a torch tensor, not {kind}.", _ADVICE)
+        check_outcomes(values, x.shape[:-1].numel(), self.binary)
+        values = values if a.requires_grad else values.detach()  # f may have weights of its own
+        return self.units.encode_outcome(values.double()).float().reshape(x.shape[:-1])
+
+    def _find_precision(self, x: Tensor, a: Tensor) -> None:
+        """Give f single precision, unless it holds numbers that need double."""
+        errors = []
+        for self.precision in (torch.float32, torch.float64):
+            try:
+                self(x, a)
+                return
+            except InputError:
+                raise
+            except (RuntimeError, TypeError, IndexError, AttributeError, ValueError) as error:
+                errors.append(error)
+        shapes = f"(rows, {len(self.units.x.used)}) and (rows, {len(self.units.a.used)})"
+        raise InputError(
+            OUTCOME, f" failed when called as f(x, a), on tensors of shapes {shapes}: {errors[0]}"
+        ) from errors[0]
+
+    @torch.enable_grad()
+    def _along(self, x: Tensor, start: Tensor, end: Tensor) -> Tensor:
+        """Add up the gradient along each line from `start` to `end`. That should be f's change."""
+        shares = (torch.arange(_POINTS, device=x.device)[:, None, None] + 0.5) / _POINTS
+        a = start.lerp(end, shares).requires_grad_()
+        try:
+            (gradient,) = torch.autograd.grad(self(x.expand(_POINTS, -1, -1), a).sum(), a)
+        except RuntimeError as error:
+            raise InputError(
+                OUTCOME, " has no gradient in a that autograd can see.", _ADVICE
+            ) from error
+        if not gradient.isfinite().all():
+            raise InputError(OUTCOME, " has a gradient in a that is NaN or infinite in places.")
+        return (gradient.mean(0) * (end - start)).sum(-1)
+
+
+def check_outcomes(values: Tensor, rows: int, binary: bool) -> None:
+    """Require one finite number for each of the `rows`, and a risk if the outcome is `binary`."""
+    if values.shape != (rows,):
+        raise InputError(
+            OUTCOME,
+            f" returned the shape {tuple(values.shape)} for {rows} rows. It must return one number "
+            "for each, with no last axis: squeeze(-1) removes one.",
+        )
+    if not values.isfinite().all():
+        raise InputError(
+            OUTCOME,
+            " returned NaN or an infinite value. It must be defined at every X, for all values of "
+            "A within their range, and beyond it unless the recipe is bounded.",
+        )
+    if binary and ((values < 0) | (values > 1)).any():
+        raise InputError(
+            OUTCOME, " must return a risk from 0 to 1, not log odds, when binary=True."
+        )

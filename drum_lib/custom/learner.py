@@ -1,0 +1,116 @@
+"""Stage 1 by any learner, with a smooth network for the search to follow."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from drum_lib.custom.function import OUTCOME, check_outcomes
+from drum_lib.custom.trials import TRIALS, agreement, trial_points
+from drum_lib.messages import InputError
+from drum_lib.nets.seeded_run import SeededRun
+from drum_lib.nets.training import regress
+from drum_lib.recipes import Recipe, Schedule
+from drum_lib.stages.outcome import Outcome, Sample, outcome_rows
+from drum_lib.units import Rows, Units
+
+GUIDE = Schedule((48, 48), lr=1e-2, epochs=0, batch=256, steps=1500, smooth=True)
+GUIDE_ROWS = 16384  # at each of which the guide is shown the learner at two values of A
+
+
+def is_learner(outcome: Any) -> bool:
+    predicts = hasattr(outcome, "predict") or hasattr(outcome, "predict_proba")
+    return hasattr(outcome, "fit") and predicts and not isinstance(outcome, type)
+
+
+@dataclass
+class Learners:
+    """Fitted copies of a learner, as a function of the stages' tensors. It is their mean.
+
+    Trees have no useful gradient, so the search follows the `guide`, which has a network for each
+    copy. `agreement` is the share of the learners' changes along A that the guide has.
+    """
+
+    copies: list[Any]
+    units: Units
+    binary: bool
+    guide: Outcome | None = None
+    agreement: float = 1.0
+
+    def __call__(self, x: Tensor, a: Tensor) -> Tensor:
+        return self.by_member(
+            *(part.expand(len(self.copies), *part.shape) for part in (x, a))
+        ).mean(0)
+
+    def by_member(self, x: Tensor, a: Tensor) -> Tensor:
+        """Cut the first axis into equal blocks, and let copy k answer block k."""
+        columns = torch.cat([self.units.x.restore(x), self.units.a.restore(a)], dim=-1)
+        blocks = columns.reshape(len(self.copies), -1, columns.shape[-1]).cpu().numpy()
+        values = torch.stack([self._ask(*each) for each in zip(self.copies, blocks, strict=True)])
+        return self.units.encode_outcome(values).to(x).view(x.shape[:-1])
+
+    def _ask(self, learner: Any, rows: np.ndarray) -> Tensor:
+        if self.binary and hasattr(learner, "predict_proba"):
+            chances = np.asarray(learner.predict_proba(rows))
+            values = chances[:, 1] if chances.shape[1:] == (2,) else chances
+        else:
+            values = np.asarray(learner.predict(rows))
+        checked = torch.tensor(values, dtype=torch.float64)
+        check_outcomes(checked, len(rows), binary=False)
+        return checked.clamp(0, 1) if self.binary else checked
+
+    def select(self, members: list[int]) -> "Learners":
+        guide = self.guide and self.guide.select(members)
+        return replace(self, copies=[self.copies[k] for k in members], guide=guide)
+
+
+def fit_learners(
+    learner: Any,
+    rows: Rows,
+    units: Units,
+    data: Sample,
+    recipe: Recipe,
+    run: SeededRun,
+    by_fold: bool = False,
+) -> Learners:
+    """Fit copies of `learner` to the columns [X, A], on the rows that stage 1's networks get."""
+    if hasattr(learner, "predict_proba") and not data.binary:
+        raise InputError(OUTCOME, " is a classifier: set binary=True, with y as 0 and 1.")
+    columns, y = np.hstack([rows.X, rows.A]), rows.y.astype(int) if data.binary else rows.y
+    copies = []
+    for own in outcome_rows(len(y), recipe, run, by_fold)[0].cpu().numpy():
+        if data.binary and np.ptp(y[own]) == 0:
+            raise InputError(OUTCOME, " cannot be fitted: y has too few events for each fold.")
+        copies.append(fresh := _fresh_copy(learner, run.seed))
+        fresh.fit(columns[own], y[own])
+        if hasattr(fresh, "classes_") and not hasattr(fresh, "predict_proba"):
+            raise InputError(OUTCOME, " predicts labels. A classifier needs predict_proba.")
+    run = run.stage("fold guides" if by_fold else "guide")
+    return _with_guide(Learners(copies, units, data.binary), data, run)
+
+
+def _fresh_copy(learner: Any, seed: int) -> Any:
+    """Copy a learner, unfitted if it is scikit-learn's, and seed whatever is left to chance."""
+    fresh = getattr(learner, "__sklearn_clone__", lambda: copy.deepcopy(learner))()
+    params = fresh.get_params() if hasattr(fresh, "get_params") else {}
+    unseeded = [name for name in params if name.endswith("random_state") and params[name] is None]
+    if unseeded:
+        fresh.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+    return fresh
+
+
+def _with_guide(learners: Learners, data: Sample, run: SeededRun) -> Learners:
+    """Regress each copy's predictions on trial points, and judge the networks on new ones."""
+    members = len(learners.copies)
+    x, a = trial_points(data, GUIDE_ROWS, run)
+    x, a = x.expand(members, 2, -1, -1), a.expand(members, -1, -1, -1)
+    inputs, values = torch.cat([x, a], dim=-1).flatten(0, 2), learners.by_member(x, a).flatten()
+    rows = torch.arange(len(inputs), device=inputs.device).view(members, -1)
+    guide = Outcome(regress(inputs, values, rows, rows, GUIDE, run, data.binary), data.binary)
+
+    x, a = trial_points(data, TRIALS, run)
+    changes, followed = (f(x, a[1]) - f(x, a[0]) for f in (learners, guide))
+    return replace(learners, guide=guide, agreement=agreement(changes, followed))
