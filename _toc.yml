@@ -21,6 +21,7 @@ parts:
       - file: notebooks/real_sites
       - file: notebooks/choosing_delta
       - file: notebooks/convergence
+      - file: book/extending
       - file: notebooks/your_data
       - file: notebooks/at_the_target
   - caption: Reference

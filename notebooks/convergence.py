@@ -27,8 +27,7 @@ from drum_book.pages.paths import book_path
 from drum_book.pages.style import color
 from drum_book.simulations.convergence import DEFAULT, FILE, LONG, NONE, SEARCHES
 from drum_book.simulations.settings import SETTING_I
-from drum_hospital import DRUMRegressor
-from drum_lib import RECIPES
+from drum_lib import DRUM, RECIPES
 
 start()
 usual = SEARCHES[DEFAULT]
@@ -67,7 +66,7 @@ X, A, y, X_target = SETTING_I.sample(seed)
 recipe = RECIPES["converged"]
 recipe = replace(recipe, search=replace(recipe.search, tolerance=tolerance))
 
-model = DRUMRegressor(delta, delta_units="raw", debias=False, recipe=recipe, random_state=seed)
+model = DRUM(delta, delta_units="raw", debias=False, recipe=recipe, random_state=seed)
 model.fit(X, y, A=A, X_target=X_target)
 steps = model.history_["worst case"]
 model.converged_
@@ -75,7 +74,7 @@ model.converged_
 # %% tags=["remove-input"]
 fig, (falling, spent) = plt.subplots(2, 1, figsize=(6, 4.8), sharex=True)
 look = {"color": color("DRUM converged"), "marker": "o", "markersize": 4}
-falling.plot(steps["step"], steps["objective"] * model.converter_.spread**2, **look)
+falling.plot(steps["step"], steps["objective"] * model.units_.spread**2, **look)
 falling.set(ylabel="Objective (log scale)", yscale="log")
 falling.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 falling.yaxis.set_major_formatter("{x:g}")

@@ -31,9 +31,7 @@ from drum_book.pages.notebook import claim, say, show_figure, show_table, start
 from drum_book.pages.style import PALETTE, color
 from drum_book.pages.verdicts import DEPENDS, FAILS, HOLDS, answer, rule
 from drum_book.theory.grid import binary_outcome
-from drum_hospital import DRUMClassifier
-from drum_hospital.radius import delta_path
-from drum_lib import RECIPES
+from drum_lib import DRUM, RECIPES
 from drum_lib.nets.energy import energy_score, excess_score
 
 start()
@@ -485,8 +483,9 @@ claim(
 
 # %%
 X, A, y, X_target = grid.sample(n, n, random_state=seed)
-model = DRUMClassifier(delta_units="raw", debias=False, random_state=seed)
-path = delta_path(model, X, y, A=A, X_target=X_target, deltas=deltas)
+model = DRUM(0, delta_units="raw", debias=False, binary=True, random_state=seed)
+model.fit(X, y, A=A, X_target=X_target)
+path = [model.refit(delta=radius) for radius in deltas]
 
 # %% tags=["hide-input"]
 width = points[1] - points[0]
@@ -495,11 +494,11 @@ size = (7, 0.9 + 1.5 * len(deltas))
 fig, axes = plt.subplots(len(deltas), 2, sharex=True, sharey=True, figsize=size, squeeze=False)
 for row, fitted, solution in zip(axes, path, min_max, strict=True):
     for k, ax in enumerate(row):
-        neural = np.histogram(fitted.sample(grid.x[[k]], 100_000)["a"], edges, density=True)[0]
+        neural = np.histogram(fitted.sample(grid.x[[k]], 100_000), edges, density=True)[0]
         ax.plot(points, grid.law[k] / width, color="#777777", ls=":", label="Source")
         ax.fill_between(points, solution.law[k] / width, color="#F3D08A", label="Exact worst case")
         ax.plot(points, neural, color=color("DRUM"), label="Neural worst case")
-        ax.set(title=f"δ = {fitted.delta_:g}, x = {k}", xlim=(-5, 4))
+        ax.set(title=f"δ = {fitted.delta:g}, x = {k}", xlim=(-5, 4))
     row[0].set_ylabel("Density")
 for ax in axes[-1]:
     ax.set_xlabel("a")
@@ -513,7 +512,7 @@ show_figure(
 )
 
 exact_m = np.array([solution.m for solution in min_max])
-neural_m = np.array([fitted.predict_mean(grid.x) for fitted in path])
+neural_m = np.array([fitted.predict(grid.x) for fitted in path])
 gaps = np.array([fitted.energy_gap_ for fitted in path])
 table = {"δ": deltas, "Gap reached": gaps}
 for k in (0, 1):
@@ -580,7 +579,7 @@ misses = []
 for recipe, rows, target_rows in [(printed, 5000, 1000), (tuned, n, n)]:
     model.set_params(recipe=recipe, delta=deltas[-1])
     model.fit(X[:rows], y[:rows], A=A[:rows], X_target=X_target[:target_rows])
-    misses.append(np.abs(model.predict_mean(grid.x) - exact_m[-1]).max())
+    misses.append(np.abs(model.predict(grid.x) - exact_m[-1]).max())
 
 # %% tags=["hide-input"]
 choices = ["Setting I's values", f"Better networks, and {longer.steps:,} larger steps"]

@@ -543,11 +543,10 @@ show_figure(
 # weights. So we also check that the weighted source has the worst case's distribution of $X$ and $A$.
 
 # %%
-from drum_hospital import DRUMClassifier
+from drum_lib import DRUM
 
-model = DRUMClassifier(delta, delta_units="raw", random_state=seed)
-model.fit(X.numpy(), Y.numpy().ravel(), A=A.numpy(), X_target=X_target.numpy())
-m_library = model.predict_mean(levels.numpy())
+model = DRUM(delta, delta_units="raw", binary=True, random_state=seed)
+m_library = model.fit(X, Y, A=A, X_target=X_target).predict(levels)
 
 # %% tags=["hide-input"]
 points = torch.linspace(-6, 6, 121, dtype=torch.float64)

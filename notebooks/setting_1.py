@@ -39,8 +39,7 @@ from drum_book.simulations.scores import strongest_rival
 from drum_book.simulations.settings import COEFFICIENTS, nmse
 from drum_book.simulations.show_grids import show_grid
 from drum_book.simulations.show_results import contest, glue_finding, state_claim
-from drum_hospital import DRUMRegressor
-from drum_lib import DRUMWarning
+from drum_lib import DRUM, DRUMWarning
 from drum_lib.baselines.regression import Problem
 
 start()
@@ -157,7 +156,7 @@ def predict(X, A, y, X_target, seed):
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
 
     for name in recipes:
-        drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
+        drum = DRUM(delta, delta_units="raw", recipe=name, random_state=seed)
         # So large a shift draws warnings that few source rows resemble it.
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)

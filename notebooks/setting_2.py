@@ -37,8 +37,7 @@ from drum_book.simulations.live_run import show_live
 from drum_book.simulations.search_grid import REPORTED_STEP, stage_1_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.show_results import contest, state_claim
-from drum_hospital import DRUMRegressor
-from drum_lib import DRUMWarning
+from drum_lib import DRUM, DRUMWarning
 from drum_lib.baselines.regression import Problem
 
 start()
@@ -95,7 +94,7 @@ def predict(X, A, y, X_target, seed):
     for name, tuning in study.study_tunings(design, methods).items():
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
     for name in recipes:
-        drum = DRUMRegressor(delta, delta_units="raw", recipe=name, random_state=seed)
+        drum = DRUM(delta, delta_units="raw", recipe=name, random_state=seed)
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
@@ -234,12 +233,12 @@ show_grids.show_validation(stored)
 # %%
 def inherited(seed, draws=32):
     X, A, y, X_target = design.sample(seed)
-    drum = DRUMRegressor(0.3, delta_units="raw", debias=False, random_state=seed)
+    drum = DRUM(0.3, delta_units="raw", debias=False, random_state=seed)
     with warnings.catch_warnings(action="ignore", category=DRUMWarning):
         drum.fit(X, y, A=A, X_target=X_target)
     x = X_target.repeat(draws, axis=0)
     for radius, which in [(0, "source"), (0.3, "worst")]:
-        a = drum.sample(X_target, draws, which).to_numpy()
+        a = drum.sample(X_target, draws, which).reshape(len(x), -1)
         model, truth = drum.predict_given(x, a), design.outcome(x, a)
         found = stage_1_errors(model.reshape(-1, draws).T, truth.reshape(-1, draws).T)
         yield {"seed": seed, "delta": radius} | found
@@ -306,7 +305,7 @@ say(
 
 # %% [markdown]
 # **Exercise 2.** The radius trades one error for another. On a source of 1,000 rows, fit the converged plug-in
-# with radii of 0, 0.03 and 0.3. Score it at $s = 1$, and with no shift. `fit_source` does the work that the
+# with radii of 0, 0.03 and 0.3. Score it at $s = 1$, and with no shift. `refit` keeps the work that the
 # three radii share.
 
 # %% tags=["hide-cell", "solution"]
@@ -314,12 +313,12 @@ small = Design("II", d_a=2, n=1000, n_target=300, n_tests=100)
 X, A, y, X_target = small.sample(seed)
 shifted, unshifted = (small.test_outcomes(X_target, s) for s in (1.0, None))
 
-drum = DRUMRegressor(delta_units="raw", debias=False, random_state=seed)
-source, rows = drum.fit_source(X, y, A=A), []
+drum = DRUM(0, delta_units="raw", debias=False, random_state=seed)
+unmoved, rows = drum.fit(X, y, A=A, X_target=X_target), []
 for radius in (0, 0.03, 0.3):
     # The table gives the two distances that a fit may warn of.
     with warnings.catch_warnings(action="ignore", category=DRUMWarning):
-        drum = source.solve(X_target, delta=radius)
+        drum = unmoved.refit(delta=radius)
     predicted = drum.predict(X_target)
     worst, no_shift = nmse(predicted, shifted, y)[0], nmse(predicted, unshifted, y)[1]
     rows.append((radius, worst, no_shift, drum.energy_gap_, drum.target_gap_))

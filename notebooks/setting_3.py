@@ -40,8 +40,7 @@ from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.show_grids import show_grid
 from drum_book.simulations.show_results import contest, state_claim
 from drum_book.simulations.tuning import recipe_for
-from drum_hospital import DRUMRegressor
-from drum_lib import DRUMWarning
+from drum_lib import DRUM, DRUMWarning
 from drum_lib.baselines.regression import Problem
 
 start()
@@ -97,7 +96,7 @@ def replicate(design, seed):
         predictions[name] = baselines.fit(name, tuning).predict(X_target)
     for name in recipes:
         sized = recipe_for(design, name)  # sets the size of the generator's noise
-        drum = DRUMRegressor(delta, delta_units="raw", recipe=sized, random_state=seed)
+        drum = DRUM(delta, delta_units="raw", recipe=sized, random_state=seed)
         with warnings.catch_warnings(action="ignore", category=DRUMWarning):
             drum.fit(X, y, A=A, X_target=X_target)
         predictions[f"DRUM {name}"] = drum.predict(X_target)
@@ -324,11 +323,11 @@ wide = Design("III", d_a=10, n=1000, n_target=300, n_tests=100)
 X, A, y, X_target = wide.sample(seed)
 outcomes = wide.test_outcomes(X_target, 1.2)
 
-drum = DRUMRegressor(delta_units="raw", debias=False, random_state=seed)
-source = drum.fit_source(X, y, A=A)
+drum = DRUM(0, delta_units="raw", debias=False, random_state=seed)
+drum.fit(X, y, A=A, X_target=X_target)
 # The table gives the distance on the target's rows, which a fit may warn of.
 with warnings.catch_warnings(action="ignore", category=DRUMWarning):
-    solved = {f"δ = {r}": source.solve(X_target, delta=r) for r in (0.3, 3)}
+    solved = {f"δ = {r}": drum.refit(delta=r) for r in (0.3, 3)}
 candidates = {name: drum.predict(X_target) for name, drum in solved.items()}
 candidates["Zero"] = np.zeros(len(X_target))
 

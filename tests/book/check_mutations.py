@@ -27,8 +27,8 @@ MUTATIONS = {
     "half in the excess score": (
         "dual_form",
         "drum_lib/nets/energy.py",
-        "- 0.5 * spread",
-        "- 1.0 * spread",
+        "(twice_between - spreads)",
+        "(twice_between - 2 * spreads)",
     ),
     "weights of 1": (
         "from_scratch",
@@ -74,7 +74,8 @@ def test_nbval_passes_before_the_mutation_and_fails_after(mutation, tmp_path):
     chapter, file, right, wrong = MUTATIONS[mutation]
     copy_sources(ROOT, tmp_path)
     shutil.copytree(ROOT / "book/drum_book", tmp_path / "drum_book")
-    shutil.copytree(ROOT / "drum_lib", tmp_path / "drum_lib")
+    for package in ("drum_lib", "drum_hospital"):
+        shutil.copytree(ROOT / package, tmp_path / package)
 
     def nbval():
         command = [sys.executable, "-m", "pytest", "--nbval", "-x", f"notebooks/{chapter}.ipynb"]

@@ -26,7 +26,7 @@ def code():
         for cell in cells
         if cell.cell_type == "code" and cell.metadata.get("tags") in (None, ["parameters"])
     )
-    return "\n".join(takewhile(lambda source: "DRUMClassifier" not in source, unfolded))
+    return "\n".join(takewhile(lambda source: "drum_lib" not in source, unfolded))
 
 
 def test_it_imports_only_torch_and_uses_nothing_from_a_folded_cell(code):

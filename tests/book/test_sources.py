@@ -14,6 +14,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import drum_hospital
 import drum_lib
 from drum_book.pages.command import copy_sources
 from drum_book.pages.paths import BUNDLED as ROOT
@@ -32,7 +33,8 @@ def test_every_chapter_is_in_the_contents():
 
 
 def test_every_public_name_is_in_the_api_reference():
-    assert set(drum_lib.__all__) <= set(listed(r":: drum_lib\.(\w+)", "book/api.md"))
+    offered = {*drum_lib.__all__, *drum_hospital.__all__}
+    assert offered <= set(listed(r":: drum_(?:lib|hospital)\.(\w+)", "book/api.md"))
 
 
 @each_chapter
@@ -112,6 +114,14 @@ def test_the_pipeline_example_runs_and_picks_no_radius():
     assert names["search"].best_params_ == {"drumregressor__delta": 0}
 
 
+def test_the_examples_of_building_on_the_method_run_and_their_assertions_hold():
+    examples = re.findall(
+        r"(?s)```python\n(.*?)```", (ROOT / "book/extending.md").read_text("utf-8")
+    )
+    exec("\n".join(examples), names := {})
+    assert names["smooth"].energy_gap_ == pytest.approx(0.01, rel=0.15)
+
+
 @each_chapter
 def test_papermill_sees_every_parameter(name):
     """It skips a line with a second "=", even in a comment, and drum-report would lose a flag."""
@@ -121,7 +131,7 @@ def test_papermill_sees_every_parameter(name):
 
 def test_no_module_or_notebook_imports_an_underscored_name():
     """Ruff checks this between packages, but not within one."""
-    for folder in ("drum_lib", "book", "notebooks"):
+    for folder in ("drum_lib", "drum_hospital", "book", "notebooks"):
         for path in (ROOT / folder).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(node, ast.Import | ast.ImportFrom):
