@@ -9,7 +9,13 @@ from torch import Tensor
 
 from drum_lib import arguments
 from drum_lib.arrays import Array, as_long_as_x
-from drum_lib.custom.assembly import can_be_searched, require_known_x, with_distance, with_outcome
+from drum_lib.custom.assembly import (
+    can_be_searched,
+    require_known_x,
+    with_distance,
+    with_enough_draws,
+    with_outcome,
+)
 from drum_lib.custom.predictor import predictions
 from drum_lib.guarantee import LOSSES, WorstCase, worst_case
 from drum_lib.messages import InputError, warn_of_fit
@@ -180,6 +186,7 @@ class DRUM:
         """Encode the rows, run the chain of stages, and keep the result only if all went well."""
         has_predictor = callable(self.reference)
         recipe = check_parameters(self.get_params() | ({"reference": 0} if has_predictor else {}))
+        recipe = with_enough_draws(recipe, self.distance)
         arguments.one_of("binary", self.binary, (True, False))
         rows.check(self.binary, self.debias)
         raw = self.delta_units == "raw"

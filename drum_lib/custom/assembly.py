@@ -20,6 +20,8 @@ from drum_lib.stages.chain import Chain
 from drum_lib.stages.outcome import OutcomeFunction, Sample
 from drum_lib.units import Rows, Units
 
+LEAST_DRAWS = 64
+
 
 def with_outcome(chain: Chain, outcome: Any, rows: Rows, units: Units) -> Chain:
     """Let a learner be fitted in stage 1's place, or a known function stand there."""
@@ -36,6 +38,11 @@ def _known(
     f: Any, units: Units, data: Sample, recipe: Recipe, run: SeededRun, by_fold: bool
 ) -> Function:
     return Function(f, units, data, run)
+
+
+def with_enough_draws(recipe: Recipe, distance: Any) -> Recipe:
+    """Give predictions more draws under a user's distance. A bounded one sends a thin tail far."""
+    return recipe if distance is None else replace(recipe, draws=max(recipe.draws, LEAST_DRAWS))
 
 
 def with_distance(chain: Chain, distance: Any, units: Units) -> Chain:
