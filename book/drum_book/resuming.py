@@ -1,20 +1,80 @@
 """What the studies share: computing cells in parallel, resuming after a kill, and storing rows."""
 
 import argparse
+import hashlib
 import json
 import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache, partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+from filelock import FileLock, Timeout
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
+import drum_book
+import drum_hospital
+import drum_lib
 from drum_hospital.files import atomic_path
 
 Cell = TypeVar("Cell")
+
+
+def versions() -> str:
+    """Name the packages that a result depends on."""
+    packages = ("drum-book", "torch", "numpy", "scipy", "scikit-learn")
+    return "; ".join(f"{name} {version(name)}" for name in packages)
+
+
+@cache
+def code_digest() -> str:
+    """Digest the source of the three packages, which an edit changes though their version stays."""
+    digest = hashlib.sha256()
+    for package in (drum_lib, drum_hospital, drum_book):
+        root = Path(package.__path__[0])
+        for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+            if not name.startswith("_sources/"):  # an installed book's chapters
+                digest.update(f"{name}\n{(root / name).read_text('utf-8')}".encode())
+    return digest.hexdigest()
+
+
+def checkpoint(folder: Path, *depends_on: Any) -> Path:
+    """Name a cell's file after the code and all else it depends on, so no stale one is resumed."""
+    digest = hashlib.sha256(repr((depends_on, versions(), code_digest())).encode()).hexdigest()
+    return folder / ".cells" / f"{digest[:20]}.json"
+
+
+@contextmanager
+def sole_use(folder: Path) -> Iterator[None]:
+    """Hold a folder of results from before it is read until it is written, or refuse to start.
+
+    The system lifts the lock however the process ends, so a killed run leaves none behind.
+    """
+    (folder / ".cells").mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".cells" / ".lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise ValueError(
+            f"Another study is running in {folder}. Wait for it, or write to another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _with_code(compute: Callable[[Any], Any], cells: Any, expected: str) -> Any:
+    if code_digest() != expected:
+        raise ValueError(
+            "A worker has other code than the study that called it, so its results would be mixed "
+            "in. Give every worker the same source, and start again."
+        )
+    return compute(cells)
 
 
 def run_resumably(
@@ -34,7 +94,8 @@ def run_resumably(
     for index, cell in enumerate(cells):
         if index not in done:
             together.setdefault(batch(cell), {})[index] = cell
-    tasks = [delayed(compute)(numbered) for numbered in together.values()]
+    checked = partial(_with_code, compute, expected=code_digest()) if paths else compute
+    tasks = [delayed(checked)(numbered) for numbered in together.values()]
     quiet = not (paths and tasks)
     with tqdm(desc="cells", total=len(cells), initial=len(done), disable=quiet) as bar:
         for finished in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):

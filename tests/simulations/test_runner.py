@@ -3,11 +3,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
-from drum_book.simulations import runner
+from drum_book import resuming
+from drum_book.real_sites import __main__ as real_sites
+from drum_book.simulations import convergence, runner
 from drum_book.simulations.__main__ import main
 
 SMALL = "--designs II --groups tuning baselines --seeds 0 1 2 3 --n 60 --n-target 20 --n-tests 5"
@@ -135,3 +138,42 @@ def test_dask_gives_the_same_results_also_when_a_worker_is_killed(tmp_path, expe
         study.result(timeout=300)
         assert victim.address not in cluster.scheduler.workers
         assert contents(tmp_path / "killed") == expected
+
+
+def test_a_second_run_in_a_folder_is_refused_and_the_first_is_whole(
+    tmp_path, expected, monkeypatch
+):
+    compute, refusals = runner.compute, []
+
+    def with_a_rival(cell, shared):
+        for rival in (main, real_sites.main, convergence.main):
+            with pytest.raises(SystemExit, match="Another study is running") as stop:
+                rival(["--out", str(tmp_path)])
+            refusals.append(stop.value)
+        return compute(cell, shared)
+
+    monkeypatch.setattr(runner, "compute", with_a_rival)
+    main(arguments(tmp_path))
+    assert len(refusals) == 3 * CELLS and contents(tmp_path) == expected
+
+
+def test_a_checkpoint_from_other_code_is_not_resumed(tmp_path, monkeypatch):
+    (tmp_path / "lib").mkdir()
+    monkeypatch.setattr(resuming, "drum_lib", SimpleNamespace(__path__=[str(tmp_path / "lib")]))
+    monkeypatch.setattr(resuming, "code_digest", resuming.code_digest.__wrapped__)
+
+    def run(source, answer):
+        (tmp_path / "lib/stage.py").write_text(source)
+        with resuming.sole_use(tmp_path):
+            paths = [resuming.checkpoint(tmp_path, "cell")]
+            return resuming.run_resumably(["cell"], lambda _: {0: answer}, str, paths, 1)
+
+    assert run("rate = 1", "first") == run("rate = 1", "again") == ["first"]
+    assert run("rate = 2", "edited") == ["edited"]
+
+
+def test_a_worker_with_other_code_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(resuming, "code_digest", iter(["the study's", "the worker's"]).__next__)
+    with pytest.raises(ValueError, match="A worker has other code"):
+        resuming.run_resumably(["cell"], lambda _: {0: 0}, str, [tmp_path / "cell.json"], 1)
+    assert not list(tmp_path.iterdir())

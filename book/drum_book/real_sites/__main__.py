@@ -1,7 +1,6 @@
 """Recompute the benchmark of real sites, or a part of it. A killed run resumes where it stopped."""
 
 import argparse
-import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,8 +9,16 @@ from drum_book.real_sites.catalogue import TABLES
 from drum_book.real_sites.measured import measured_cases
 from drum_book.real_sites.side_studies import SEED, side_studies
 from drum_book.real_sites.summary import load_results
-from drum_book.resuming import at_least, backend, merge_into, run_resumably, study_command
-from drum_book.simulations.cells import Tables, versions
+from drum_book.resuming import (
+    at_least,
+    backend,
+    checkpoint,
+    merge_into,
+    run_resumably,
+    sole_use,
+    study_command,
+)
+from drum_book.simulations.cells import Tables
 from drum_book.simulations.runner import gather
 from drum_lib import RECIPES
 
@@ -27,14 +34,8 @@ def _all_of(name: str, seed: int) -> Tables:
     return compute_cell(name, seed) | measured_cases(name, seed) | once
 
 
-def _checkpoint(folder: Path, cell: _Cell) -> Path:
-    digest = hashlib.sha256(repr((cell, RECIPES, versions())).encode()).hexdigest()
-    return folder / ".cells" / f"{digest[:20]}.json"
-
-
 def _run(folder: Path, cells: list[_Cell], jobs: int, scheduler: str | None) -> None:
-    stored, paths = load_results(folder), [_checkpoint(folder, cell) for cell in cells]
-    (folder / ".cells").mkdir(parents=True, exist_ok=True)
+    stored, paths = load_results(folder), [checkpoint(folder, cell, RECIPES) for cell in cells]
     with backend(scheduler):
         computed = run_resumably(cells, _numbered, lambda cell: cell, paths, jobs)
     for name, table in gather(computed).items():
@@ -55,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     args = parser.parse_args(argv)
     names = [name for name in TABLES if name in args.tables]
     cells = [(name, seed) for seed in sorted(set(args.seeds)) for name in names]
-    with study_command(args.out):
+    with study_command(args.out), sole_use(args.out):
         _run(args.out, cells, args.jobs or -1, args.scheduler)
 
 

@@ -45,7 +45,8 @@ from drum_book.real_sites.summary import (
     TARGET_BALL,
     TREES,
 )
-from drum_book.simulations.cells import Tables, versions
+from drum_book.resuming import versions
+from drum_book.simulations.cells import Tables
 from drum_hospital import DRUMClassifier, DRUMRegressor
 from drum_hospital.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
 from drum_hospital.adapting.spread import chance_margin

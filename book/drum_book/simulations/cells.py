@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache, partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from drum_book.resuming import versions
 from drum_book.simulations.experiments import (
     Measure,
     describe,
@@ -61,12 +61,6 @@ class Cell:
     delta: float = DELTA
     tunings: Mapping[str, Tuning] = field(default_factory=dict)
     diagnose: bool = False
-
-
-def versions() -> str:
-    """Name the packages that a result depends on."""
-    packages = ("drum-book", "torch", "numpy", "scipy", "scikit-learn")
-    return "; ".join(f"{name} {version(name)}" for name in packages)
 
 
 class Replication:

@@ -1,7 +1,6 @@
 """How near does the default search come to a much longer one? A killed run resumes."""
 
 import argparse
-import hashlib
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,8 +10,15 @@ from typing import Any
 import pandas as pd
 import torch
 
-from drum_book.resuming import at_least, merge_into, run_resumably, study_command
-from drum_book.simulations.cells import DELTA, versions
+from drum_book.resuming import (
+    at_least,
+    checkpoint,
+    merge_into,
+    run_resumably,
+    sole_use,
+    study_command,
+)
+from drum_book.simulations.cells import DELTA
 from drum_book.simulations.settings import Design
 from drum_hospital import DRUMRegressor
 from drum_hospital.fitting.source import Source
@@ -81,11 +87,6 @@ def _numbered(cells: dict[int, _Cell]) -> dict[int, Any]:
     return {index: _compute(*cell) for index, cell in cells.items()}
 
 
-def _checkpoint(folder: Path, cell: _Cell) -> Path:
-    digest = hashlib.sha256(repr((cell, RECIPES, SEARCHES, versions())).encode()).hexdigest()
-    return folder / ".cells" / f"{digest[:20]}.json"
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     """Compute the study, and write it to `FILE`."""
     name = "python -m drum_book.simulations.convergence"
@@ -95,9 +96,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--jobs", type=at_least(1), help="worker processes (default: one for each core)")
     args = parser.parse_args(argv)
     cells = [(design, seed) for seed in range(3) for design in DESIGNS]
-    paths = [_checkpoint(args.out, cell) for cell in cells]
-    with study_command(args.out):
-        (args.out / ".cells").mkdir(parents=True, exist_ok=True)
+    paths = [checkpoint(args.out, cell, RECIPES, SEARCHES) for cell in cells]
+    with study_command(args.out), sole_use(args.out):
         computed = run_resumably(cells, _numbered, lambda cell: cell, paths, args.jobs or -1)
         table = pd.DataFrame([row for rows in computed for row in rows])
         merge_into(args.out / FILE, None, table, ["setting", "d_a", "seed"])

@@ -1,6 +1,5 @@
 """Computing cells in parallel, resuming after a kill, and storing their tables."""
 
-import hashlib
 import json
 import os
 import platform
@@ -13,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from drum_book.resuming import backend, merge_into, run_resumably
-from drum_book.simulations.cells import DELTA, GROUPS, Cell, Replication, Tables, compute, versions
+from drum_book.resuming import backend, checkpoint, merge_into, run_resumably, sole_use
+from drum_book.simulations.cells import DELTA, GROUPS, Cell, Replication, Tables, compute
 from drum_book.simulations.search_grid import WIDTH, points
 from drum_book.simulations.settings import Design
 from drum_book.simulations.tuning import RIVALS, recipe_for
@@ -87,11 +86,9 @@ def _numbered(cells: dict[int, Cell]) -> dict[int, Tables]:
 
 
 def _checkpoint(folder: Path, cell: Cell) -> Path:
-    """Name a cell's file after all that it depends on, so that a stale one is never resumed."""
     recipe = recipe_for(cell.design, cell.group) if cell.group in RECIPES else None
     grid = points(cell.design, "paper", cell.delta) if cell.group == "grid" else None
-    digest = hashlib.sha256(repr((cell, recipe, grid, versions())).encode()).hexdigest()
-    return folder / ".cells" / f"{digest[:20]}.json"
+    return checkpoint(folder, cell, recipe, grid)
 
 
 def run_cells(cells: Sequence[Cell], jobs: int = 1, folder: Path | None = None) -> list[Tables]:
@@ -119,9 +116,21 @@ def run_study(
     The grid searches come first, on the data of seed 0. Without the group "tuning", the choices
     that `folder` holds are used. `scheduler` is the address of a Dask cluster.
     """
+    with sole_use(folder):
+        _run_study(folder, designs, seeds, groups, delta, jobs, scheduler)
+
+
+def _run_study(
+    folder: Path,
+    designs: Sequence[Design],
+    seeds: Sequence[int],
+    groups: Sequence[str],
+    delta: float,
+    jobs: int,
+    scheduler: str | None,
+) -> None:
     started, stored = time.monotonic(), read_results(folder)
     _refuse_to_mix(stored, designs, delta)
-    (folder / ".cells").mkdir(parents=True, exist_ok=True)
     saved = set((folder / ".cells").iterdir())
     searches = [Cell(design, 0, "tuning", delta) for design in designs if "tuning" in groups]
     with backend(scheduler):
