@@ -184,30 +184,26 @@ class DRUM:
 
     def _fit(self, rows: Rows, seed: int, chain: Chain | None = None) -> Self:
         """Encode the rows, run the chain of stages, and keep the result only if all went well."""
-        has_predictor = callable(self.reference)
-        recipe = check_parameters(self.get_params() | ({"reference": 0} if has_predictor else {}))
-        recipe = with_enough_draws(recipe, self.distance)
-        arguments.one_of("binary", self.binary, (True, False))
+        recipe = self._checked_recipe()
         rows.check(self.binary, self.debias)
         raw = self.delta_units == "raw"
         units = Units.fit(rows, recipe.standardize, raw, self.binary, str(self.device))
         data = units.sample(rows, self.binary)
-        reference = rows.y.mean() if isinstance(self.reference, str) else self.reference
-        if has_predictor:
-            reference = predictions(self.reference, rows.X_target, "reference")
-            aim = data.y.new_tensor(units.encode_outcome(reference))
-        else:
-            aim = units.encode_outcome(float(reference))
+        reference = self._reference_at(rows)
+        aim = units.encode_outcome(reference)
+        aim = data.y.new_tensor(aim) if callable(self.reference) else aim
 
+        # Stages 1 and 2a
         if chain is not None and chain.recipe.standardize == recipe.standardize:
             chain = chain.with_recipe(recipe)
         else:
             chain = Chain(data, recipe, units.space, seed, self.progress)
-            chain = with_outcome(
-                with_distance(chain, self.distance, units), self.outcome, rows, units
-            )
+            chain = with_distance(chain, self.distance, units)
+            chain = with_outcome(chain, self.outcome, rows, units)
         f, run = chain.stages().f, chain.new_run()
         require_known_x(f, units, rows.X_target)
+
+        # Stage 2b and the correction
         delta = float(self.delta) if self.delta and can_be_searched(f) else 0.0
         model = chain.solve(data, delta, run, aim, self.debias, self.ball)
 
@@ -313,6 +309,17 @@ class DRUM:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         given = [f"{each.name}={v!r}" for each, v in values if repr(v) != repr(each.default)]
         return f"DRUM({', '.join(given)})"
+
+    def _checked_recipe(self) -> Recipe:
+        arguments.one_of("binary", self.binary, (True, False))
+        plain = self.get_params() | ({"reference": 0.0} if callable(self.reference) else {})
+        return with_enough_draws(check_parameters(plain), self.distance)
+
+    def _reference_at(self, rows: Rows) -> float | Array:
+        """Return the reference as a number, or as one for each of the target's rows."""
+        if callable(self.reference):
+            return predictions(self.reference, rows.X_target, "reference")
+        return float(rows.y.mean() if self.reference == "mean" else self.reference)
 
     def _encode(self, X: Any) -> Tensor:
         self._require_fit()

@@ -41,4 +41,4 @@ def spread_weights(losses: Tensor, rho: float) -> Tensor:
     length = deviations.norm().item()
     if length < 1e-12:
         return torch.ones_like(losses)
-    return deviations.mul_(rho * (size / (size - 1)) ** 0.5 / length).add_(1)
+    return 1 + deviations * (rho * (size / (size - 1)) ** 0.5 / length)

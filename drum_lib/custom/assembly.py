@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import torch
+import numpy as np
 
 from drum_lib.arguments import require
 from drum_lib.arrays import Array
@@ -50,7 +50,7 @@ def with_distance(chain: Chain, distance: Any, units: Units) -> Chain:
     if distance is None:
         return chain
     require(callable(distance), "distance", distance, "a torch function of a - a'")
-    columns = torch.eye(len(units.a.used))[units.a.used].to(chain.rows.a)
+    columns = chain.rows.a.new_tensor(np.eye(len(units.a.used))[units.a.used])
     space = DistanceSpace((), units.space.units, function=distance, columns=columns)
     check_distance(space, chain.rows.a)
     return replace(chain, space=space)

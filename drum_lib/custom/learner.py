@@ -23,7 +23,7 @@ GUIDE_ROWS = 16384  # at each of which the guide is shown the learner at two val
 
 def is_learner(outcome: Any) -> bool:
     predicts = hasattr(outcome, "predict") or hasattr(outcome, "predict_proba")
-    return hasattr(outcome, "fit") and predicts and not isinstance(outcome, type)
+    return hasattr(outcome, "fit") and predicts and not isinstance(outcome, type | torch.nn.Module)
 
 
 @dataclass

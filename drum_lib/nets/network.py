@@ -66,6 +66,10 @@ class Network:
                 part.zero_()
         return net
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Pickle the weights once, so that the layers are views of them again afterwards."""
+        return Network, (self.sizes, self.smooth, self.weights, self.moments)
+
     def __len__(self) -> int:
         return len(self.weights)
 

@@ -30,7 +30,9 @@ assert np.corrcoef(drum_hospital.load("model.drum").predict(X_target), X_target[
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_library_works_alone_and_each_extra_serves_its_command(origin, tmp_path):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    # Without its bytecode, every command would compile torch and pandas again.
+    dropped = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in dropped}
     scripts = tmp_path / "env/bin"
 
     def run(program, *arguments, check=True):

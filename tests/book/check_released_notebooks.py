@@ -1,7 +1,7 @@
 """Every notebook of every release runs, unchanged, on today's code. `make released` runs these.
 
 A chapter whose code a later release repeats is run once. Released parameters shorten the runs, and
-`search_once.py` keeps them from repeating one another's searches.
+`fit_once.py` keeps them from repeating one another's fits.
 """
 
 import ast
@@ -23,8 +23,6 @@ SHORTER = {
     "ohca": {"n_resamples": 200, "deltas": [0, 0.01, 0.3]},
     "real_data": {"n_resamples": 200},
     "your_data": {"n_resamples": 200, "deltas": [0, 0.01]},
-}
-SHORTER_IN_0_4 = SHORTER | {
     "convergence": {"tolerance": 1},
     "dual_form": {"n": 2000},
     "from_scratch": {"n": 2000, "n_target": 1000},
@@ -39,22 +37,21 @@ BY_CHAPTER = sorted(BY_CODE.values(), key=lambda path: path.stem)
 
 
 @pytest.fixture(autouse=True)
-def searching_once(tmp_path_factory, monkeypatch, worker_id):
+def fitting_once(tmp_path_factory, monkeypatch, worker_id):
     own, base = tmp_path_factory.mktemp("ipython"), tmp_path_factory.getbasetemp()
-    searches = (base if worker_id == "master" else base.parent) / "searches"
-    searches.mkdir(exist_ok=True)
+    fits = (base if worker_id == "master" else base.parent) / "fits"
+    fits.mkdir(exist_ok=True)
     (own / "profile_default/startup").mkdir(parents=True)
-    shutil.copy(Path(__file__).with_name("search_once.py"), own / "profile_default/startup")
+    shutil.copy(Path(__file__).with_name("fit_once.py"), own / "profile_default/startup")
     monkeypatch.setenv("IPYTHONDIR", str(own))
-    monkeypatch.setenv("DRUM_SEARCHES", str(searches))
+    monkeypatch.setenv("DRUM_FITS", str(fits))
 
 
 @pytest.mark.parametrize(
     "source", BY_CHAPTER, ids=lambda path: path.relative_to(FIXTURES).as_posix()
 )
 def test_a_released_notebook_runs_and_draws_its_figures(source, tmp_path):
-    shorter = SHORTER_IN_0_4 if source.is_relative_to(FIXTURES / "release_0_4") else SHORTER
-    parameters = [(name, str(value)) for name, value in shorter.get(source.stem, {}).items()]
+    parameters = [(name, str(value)) for name, value in SHORTER.get(source.stem, {}).items()]
     done = execute_chapter(source, tmp_path, parameters)
     outputs = [output for cell in done.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]
