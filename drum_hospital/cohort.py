@@ -38,6 +38,10 @@ class Cohort:
         The columns whose subgroups are to be scored.
     unused_a : sequence of str
         The columns of A that a target's file has values of, but was not asked to use.
+    compared : DataFrame
+        The column of the site's present score, if one was named.
+    columns : sequence of str
+        All that a target's file has.
     """
 
     X: pd.DataFrame
@@ -50,6 +54,8 @@ class Cohort:
     site: pd.Series | None = None
     by: pd.DataFrame = field(default_factory=pd.DataFrame)
     unused_a: Sequence[str] = ()
+    compared: pd.DataFrame = field(default_factory=pd.DataFrame)
+    columns: Sequence[str] = ()
 
     @property
     def binary(self) -> bool:

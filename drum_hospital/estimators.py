@@ -13,16 +13,17 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_clas
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from drum_hospital.adapting.averaging import predict_adapted, with_measured
+from drum_hospital.adapting.averaging import with_measured
 from drum_hospital.adapting.description import describe
 from drum_hospital.adapting.ranking import gains
 from drum_hospital.adapting.target import Target
+from drum_hospital.adapting.use import as_used, predict_as_calibrated
 from drum_hospital.fitted import Adaptation, Fitted, on_device
 from drum_hospital.fitting.source import Source
 from drum_hospital.inputs import checks
 from drum_hospital.inputs.converter import Converter
 from drum_hospital.inputs.encoding import TableEncoder
-from drum_hospital.inputs.frames import as_frame
+from drum_hospital.inputs.frames import as_frame, same_order
 from drum_hospital.inputs.measured import measured_columns
 from drum_hospital.inputs.names import canonical
 from drum_hospital.messages import NEW_X, TARGET_A, warn_of_data
@@ -243,11 +244,16 @@ class BaseDRUM(BaseEstimator):
         `predict_given`, `sample` and the functions of `radius` still describe the source's
         stages. Only `predict_mean`, and the methods built on it, are adapted.
 
+        A model that `y`, `target_mean` or `a_means` has moved must be used as it was calibrated.
+        Given `A`, it is calibrated both with and without it. A prediction raises an `InputError` if
+        its patients have a column of A that these lacked, or have one far more or less often.
+
         The result remembers the codes for unknown that `read_table` was given for these tables.
         """
         check_is_fitted(self)
         target = Target(self, X_target, a_means, groups=groups, A=A)
-        return target.adapt(target_mean=target_mean, denominator=denominator, y=y)
+        known = {"target_mean": target_mean, "denominator": denominator, "y": y}
+        return target.for_both_uses(target.adapt(**known), **known)
 
     def describe(self) -> str:
         """Say what the model predicts, from how many patients, and which columns it needs.
@@ -270,7 +276,7 @@ class BaseDRUM(BaseEstimator):
         """
         x = self._encode(X, A)
         if self.fitted_.adaptation is not None:
-            return predict_adapted(self.fitted_, x)["mean"].to_numpy(copy=True)
+            return predict_as_calibrated(self.fitted_, x)["mean"].to_numpy(copy=True)
         return self.converter_.decode_outcome(self.model_.predict(x))
 
     def predict_interval(self, X: Any, A: Any = None) -> pd.DataFrame:
@@ -285,7 +291,8 @@ class BaseDRUM(BaseEstimator):
     def predict_with_interval(self, X: Any, A: Any = None) -> pd.DataFrame:
         """Return `predict_mean` as the column `mean`, beside `predict_interval`, in one pass."""
         check_is_fitted(self, "adaptation_", msg=_NOT_ADAPTED)
-        return predict_adapted(self.fitted_, self._encode(X, A)).set_axis(as_frame(X, NEW_X).index)
+        table = predict_as_calibrated(self.fitted_, self._encode(X, A))
+        return table.set_axis(as_frame(X, NEW_X).index)
 
     @one_thread()
     def rank_a(self, X: Any, A: Any = None) -> pd.DataFrame:
@@ -295,13 +302,14 @@ class BaseDRUM(BaseEstimator):
         `share` is that as a part of the whole error. The model must come from `adapt`.
         """
         check_is_fitted(self, "adaptation_", msg=_NO_A)
-        return gains(self.fitted_, self._encode(X, A))
+        rows = self._encode(X, A)
+        return gains(as_used(self.fitted_, rows), rows)
 
     def outside_source(self, X: Any, A: Any = None) -> pd.DataFrame:
         """Mark each value that is unlike all that the source saw, for the columns that are used.
 
-        That is a number far beyond the source's range, or a category that it never had. A
-        prediction for such a row has nothing behind it.
+        That is a number far beyond the source's range, a category that it never had, or any value
+        of a column that is wrong as a whole. A prediction for such a row has nothing behind it.
         """
         frame, x, a = as_frame(X, NEW_X), self.converter_.x_encoder, self.a_encoder_
         marks = x.mark_outside(x.match(frame, NEW_X), NEW_X)
@@ -325,6 +333,7 @@ class BaseDRUM(BaseEstimator):
         """Return stage 1's f(x, a) for each row: the prediction for a site that does record A."""
         x, a = self.converter_.x(X, NEW_X), self.converter_.a(A, TARGET_A)
         checks.as_long_as_x(TARGET_A, len(a), len(x))
+        same_order(X, "target", A=A)
         return self.converter_.decode_outcome(self.model_.f(x, a))
 
     def set_params(self, **params: Any) -> Self:

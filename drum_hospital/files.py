@@ -1,12 +1,12 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Writing files so that a failure never leaves half of one, or half of a set."""
 
 import os
 import shutil
 import stat
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _ACL = "system.posix_acl_access"
@@ -58,3 +58,33 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Write several files, as `atomic_path` does one. If any fails, all keep what they held."""
+    with ExitStack() as stack:
+        for path in contents:
+            if not is_stream(path):
+                stack.enter_context(_restored_on_failure(Path(os.path.realpath(path))))
+        for path, content in contents.items():
+            stack.enter_context(atomic_path(path)).write_bytes(content)
+
+
+@contextmanager
+def _restored_on_failure(path: Path) -> Iterator[None]:
+    """Keep a second name for a file, under which it survives being replaced."""
+    kept, existed = path.with_name(f".{uuid.uuid4().hex}.kept"), path.is_file()
+    try:
+        if existed:
+            try:
+                os.link(path, kept)
+            except OSError:  # Some file systems have no links.
+                shutil.copy2(path, kept)
+        try:
+            yield
+        except BaseException:
+            with suppress(OSError):  # A file that another program holds open was never replaced.
+                kept.replace(path) if existed else path.unlink(missing_ok=True)
+            raise
+    finally:
+        kept.unlink(missing_ok=True)

@@ -37,6 +37,8 @@ class Origin:
         The share of the outcome's variance that predictions from X leave.
     misfit : float or None
         The model's mean prediction at the source, if it does not fit there.
+    name, meaning, codes_mean : str
+        The source's own words for its patients, its outcome and the outcome's codes, or "".
     """
 
     outcome: str
@@ -48,6 +50,9 @@ class Origin:
     limits: Limits = UNLIMITED
     unexplained: float | None = None
     misfit: float | None = None
+    name: str = ""
+    meaning: str = ""
+    codes_mean: str = ""
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,11 @@ class Adaptation:
         Whether the rows were weighted by their outcomes, to have the `target_mean`.
     measured : tuple
         The columns of A that some patients had.
+    coverage : tuple of float or None
+        The share of the rows that had each of those, and last the share that had any. None in a
+        file from before 0.5.
+    other : Adaptation or None
+        The same knowledge applied without A if this one used some, and with A if it did not.
     """
 
     tilt: Tilt | None
@@ -124,6 +134,13 @@ class Adaptation:
     patients: int | None = None
     case_control: bool = False
     measured: tuple[Any, ...] = ()
+    coverage: tuple[float, ...] | None = None
+    other: "Adaptation | None" = None
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether outcomes, a mean or means of A have moved the predictions."""
+        return bool(self.labelled or self.mean_given or self.tilt)
 
 
 @dataclass(frozen=True)

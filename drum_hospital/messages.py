@@ -4,11 +4,14 @@ A message is made of parts (`drum_lib.messages`). Those that stand for a column 
 data, so they are worded here without reading the rest.
 """
 
+import shlex
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from drum_lib.messages import Argument, InputError, Message, Part, Place
 
@@ -16,8 +19,11 @@ SOURCE_X, SOURCE_A, SOURCE_Y, TARGET_X = map(Place.of, ("X", "A", "y", "X_target
 TARGET_A, TARGET_Y = Place("A", "target"), Place("y", "target")
 NEW_X = Place("X", "target")  # the rows that a fitted model predicts for
 
+MEASURED_A = Argument("A")  # as a target gives it
+
 # The library's arguments that a user sets through an option of another name.
-_OPTIONS = {"y": "outcome", "groups": "id_column", "random_state": "seed"}
+_OPTIONS = {"y": "outcome", "groups": "id_column", "random_state": "seed", "A": "use_a"}
+_NO_OPTIONS = ("recipe",)  # the arguments that only Python's user can give
 
 
 class DataWarning(Message, UserWarning):
@@ -29,14 +35,18 @@ class OutOfReach(InputError):
 
 
 def in_digits(value: float, digits: int = 3) -> str:
-    """Write a number to some significant digits, and a large one in full.
+    """Write a number to some significant digits, a large one in full, and none with an exponent.
 
     Examples
     --------
-    >>> in_digits(0.12345), in_digits(3365.1)
-    ('0.123', '3,365')
+    >>> in_digits(0.12345), in_digits(3365.1), in_digits(0.0000123)
+    ('0.123', '3,365', '0.0000123')
     """
-    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+    if abs(value) >= 10**digits - 0.5:
+        return f"{value:,.0f}"
+    return np.format_float_positional(
+        float(value), digits, unique=False, fractional=False, trim="-"
+    )
 
 
 def parts_of(error: BaseException) -> tuple[Part, ...]:
@@ -85,10 +95,12 @@ def worded(message: BaseException, flags: bool) -> str:
 
 
 def _name(part: Place | Argument, flags: bool) -> str:
+    if isinstance(part, Argument) and part.name in _NO_OPTIONS:
+        return str(part)
     if isinstance(part, Argument):
         name = _OPTIONS.get(part.name, part.name)
         name = "--" + name.replace("_", "-") if flags else f"`{name}`"
-        return name if part.value is None else f"{name} {part.value}"
+        return name if part.value is None else f"{name} {shlex.quote(str(part.value))}"
     if part.site is None:
         return str(part)
     if part.table == "y":

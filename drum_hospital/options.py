@@ -43,6 +43,7 @@ class Options:
     deltas: list[float] = field(default_factory=lambda: [0.0, 0.003, 0.01, 0.03, 0.1])
     n_resamples: int = 1000
     seed: int = 0
+    compare: str | None = None
 
     @classmethod
     def checked(cls, *, two_files: bool = False, **given: Any) -> "Options":

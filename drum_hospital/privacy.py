@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LEAST_PATIENTS = 5  # who must stand behind a value or a summary that leaves the site
+TAIL = 0.025  # of the patients, at each end of a column
 
 
 def unusual_patients(x: NDArray[Any], patients: NDArray[np.intp]) -> int:
@@ -91,6 +92,20 @@ def _nearest(
     order = near[np.lexsort((x[near], distance[near]))]
     first_of_each = np.unique(patients[order], return_index=True)[1]
     return x[order[np.sort(first_of_each)[:count]]]
+
+
+def tails(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> tuple[float, ...]:
+    """Return where the lowest and the highest `TAIL` of the patients begin, if they are enough.
+
+    Each is moved outward to a whole number of tenths of an SD from the mean, so it is no one's.
+    """
+    count = max(least, round(TAIL * _count(patients)))
+    if _count(patients) < 8 * count or not np.ptp(x):
+        return ()
+    step, mean = x.std() / 10, x.mean()
+    low, high = (_nearest(x, side * x, patients, count)[-1] for side in (1, -1))
+    steps = np.floor((low - mean) / step - 1e-9), np.ceil((high - mean) / step + 1e-9)
+    return tuple(float(mean + step * each) for each in steps)
 
 
 def extremes(x: NDArray[Any], patients: NDArray[np.intp], least: int) -> tuple[float, float]:

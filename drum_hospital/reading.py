@@ -113,6 +113,15 @@ def read_target(path: _Path, model: BaseDRUM, options: Options) -> Cohort:
     return _target(raw, words, roles, options, known, ids)
 
 
+def check_measured(A: pd.DataFrame, model: BaseDRUM) -> None:
+    """Give the warnings about a target's A, and refuse one that is mostly unlike the source's."""
+    given = measured_columns(A, model.a_encoder_, A)
+    encode_measured(given, model.a_encoder_, len(A))
+    for name, marks in model.a_encoder_.mark_outside(given, TARGET_A).items():
+        if marks.sum() > given[name].count() / 4:
+            raise InputError(TARGET_A.at(name), " has too many values unlike the source's.")
+
+
 def without_rare(target: Cohort, x: TableEncoder, a: TableEncoder) -> Cohort:
     """Pool the target's own rare categories, so that no report names them. No risk changes."""
     with checked_already():  # Pooling would hide another coding from these.
@@ -185,6 +194,14 @@ def _target(
     if set(by) & set(y):
         raise InputError(option("by"), " names the outcome, so no subgroup could be scored.")
     held = [name for name in having(roles, role.A) if name in raw.columns]
+    compared = _find([options.compare], raw, option("compare")) if options.compare else []
+    if compared and (not y or compared == y):
+        raise InputError(
+            option("compare"),
+            " needs the target's outcomes, in another column: ",
+            option("outcome"),
+            ".",
+        )
     a = _find(held, raw, option("use_a")) if options.use_a else []
     if options.use_a and not a:
         lacking = ", ".join(str(column.name) for column in known.a.columns)
@@ -201,7 +218,10 @@ def _target(
     text += [column.name for column, _ in columns if _needs_its_spelling(column)]
     numbers = [column.name for column, _ in columns if not _has_words(column.levels)]
     numbers += [] if _has_words(known.labels or ()) else y
-    table = _typed(raw.only(list(dict.fromkeys([*x, *a, *y, *by]))), text, blank, "target", numbers)
+    used = raw.only(list(dict.fromkeys([*x, *a, *y, *by, *compared])))
+    table = _typed(used, text, blank, "target", [*numbers, *compared])
+    if compared and not is_numeric_dtype(table[compared[0]]):
+        raise InputError(option("compare"), f" names {compared[0]!r}, which does not hold numbers.")
     for column, place in columns:
         table[column.name] = _of_the_same_kind(table[column.name], column, place)
 
@@ -214,6 +234,11 @@ def _target(
             about=TARGET_X,
         )
         table = table[~empty]
+    ticked = any(column.is_checkbox for column in known.a.columns if column.name in a)
+    if a and not ticked and table[a].isna().all(axis=None):
+        warn_of_data(
+            option("use_a"), f" found nothing to use: {raw.name} has no value of {', '.join(a)}."
+        )
     ids = words[_identifiers(roles, raw, options) if identifiers is None else identifiers]
     outcomes = as_at_source(table[y[0]], known.labels) if y else pd.Series(np.nan, table.index)
     note_codes(table, blank)
@@ -221,7 +246,8 @@ def _target(
     patients = _patients(ids, table.index, options, "target")
     cohort = Cohort(table[x], outcomes, table[a], patients, raw.name, roles, ids, by=table[by])
     unused = _as_typed(raw.only([name for name in held if name not in a]))
-    return replace(cohort, unused_a=[name for name in unused if unused[name].notna().any()])
+    unused_a = [name for name in unused if unused[name].notna().any()]
+    return replace(cohort, unused_a=unused_a, compared=table[compared], columns=raw.columns)
 
 
 def _as_typed(raw: RawTable) -> pd.DataFrame:

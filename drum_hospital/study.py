@@ -1,8 +1,9 @@
 """All that a report is made from, with the source's rows or from its model alone."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from drum_hospital import parameters as check
 from drum_hospital import worst_case
+from drum_hospital.adapting.recalibration import patient_weights
 from drum_hospital.cohort import Cohort, head_count
 from drum_hospital.estimators import BaseDRUM
 from drum_hospital.inputs import checks
@@ -20,9 +22,11 @@ from drum_hospital.messages import TARGET_X, checked_already, option, warn_of_da
 from drum_hospital.options import Options, known_means
 from drum_hospital.privacy import LEAST_PATIENTS
 from drum_hospital.reading import without_rare
-from drum_hospital.risks import Risks, event_of, fit_source, predict
+from drum_hospital.risks import Risks, event_of, fit_source, is_used_as_it_is, predict
+from drum_hospital.scoring.comparison import Comparison, compare
 from drum_hospital.scoring.held_out import also_in, deal_folds, held_out
 from drum_hospital.scoring.linear import predict_linear
+from drum_hospital.scoring.margins import SLOPE, Finding, level_margin
 from drum_hospital.scoring.scores import Scored
 from drum_hospital.sites import LEAST_SITE_PATIENTS
 from drum_hospital.worst_case import WorstCase
@@ -38,14 +42,19 @@ _STAND_INS = ("6ee6e8a1bc817093", "d0e00008afaf634b", "cd1f69901a46a00d", "d8f9d
 class Study:
     """One target's risks and worst case. `source` is None where only its model was at hand.
 
-    The target's outcomes recalibrate its risks only in that case, as they do in drum-predict.
+    The target's outcomes recalibrate its risks only in that case, and only if the model is still
+    the source's. `solve` searches for the worst case, which is slow and which no verdict needs.
     """
 
     options: Options
     source: Cohort | None
     target: Cohort
     risks: Risks
-    worst: WorstCase | None
+    solve: Callable[[], WorstCase | None]
+
+    @cached_property
+    def worst(self) -> WorstCase | None:
+        return self.solve()
 
     @property
     def model(self) -> BaseDRUM:
@@ -62,8 +71,28 @@ class Study:
         return self.event is not None
 
     @property
+    def saved(self) -> bool:
+        """Whether the model had been adapted earlier, and is checked as it is."""
+        return self.risks.target is None
+
+    @property
     def recalibrated(self) -> bool:
-        return self.source is None and bool(self.target.y.count())
+        return self.source is None and not self.saved and bool(self.target.y.count())
+
+    @property
+    def written(self) -> str:
+        """The name under which the column `risk` is scored."""
+        return AFTER if self.recalibrated else BEFORE
+
+    @property
+    def on_its_own_patients(self) -> bool:
+        """Whether a saved model's level was set on these very rows, which then cannot check it."""
+        found, risk = self.model.adaptation_, self.risks.table["risk"]
+        if not (self.saved and (found.labelled or found.mean_given) and found.rows == len(risk)):
+            return False
+        mean = np.average(risk, weights=patient_weights(self.target.patients))
+        means = [each.mean for each in (found, found.other) if each]
+        return bool(np.isclose(means, mean, rtol=1e-5, atol=0).any())
 
     @property
     def columns(self) -> pd.DataFrame:
@@ -92,22 +121,46 @@ class Study:
         """The scores, or None if the target's outcomes are absent, too few or all the same."""
         target = self._unseen_by_the_source()
         y, patients = target.coded(self.event).y, target.patients
-        if not Scored.where_known(y, self.columns, patients, self.binary).may_be_shown:
+        if not Scored.where_known(y, self.risks.table, patients, self.binary).may_be_shown:
             return None
         if not (self.binary or self.recalibrated):  # Recalibrating has warned of them.
             warn_of_codes(y.dropna().to_numpy(dtype=float), Place("y", "target", y.name))
+        risks = self.risks.afresh(target)
         if not self.recalibrated:
-            self.risks.check(target.y)
+            risks.check(target.y)
         folds = deal_folds(y, patients, self.options.seed)
-        own = {BEFORE: self.risks.given(None), AFTER: held_out(self.risks.given, target.y, folds)}
-        if self.worst is not None:
-            own[WORST] = self.worst.table["prediction"]
-        scored = Scored.where_known(y, pd.DataFrame(own).join(self.rivals), patients, self.binary)
+        before = risks.table["risk"] if self.saved else risks.given(None)
+        own = pd.DataFrame({BEFORE: before, AFTER: held_out(risks.given, target.y, folds)})
+        scored = Scored.where_known(y, own, patients, self.binary)
         average = held_out(lambda seen: seen.groupby(patients).mean().mean(), y, folds)
         if self.model.adaptation_.case_control and (rate := self.options.target_mean):
             scored, average = scored.at_rate(rate, moving=BEFORE), pd.Series(rate, y.index)
-        scores = scored.scores(self.options.n_resamples, self.options.seed, against=BEFORE)
-        return Validation(scored, scores, average[scored.y.index])
+        return Validation(scored, self._scores(scored, BEFORE), average[scored.y.index])
+
+    def _scores(self, scored: Scored, against: str) -> pd.DataFrame:
+        return scored.scores(self.options.n_resamples, self.options.seed, against)
+
+    @cached_property
+    def other_scores(self) -> pd.DataFrame | None:
+        """The scores of the worst case and of regression, and their differences from `BEFORE`."""
+        others = self.rivals.copy()
+        if self.worst is not None:
+            others.insert(0, WORST, self.worst.table["prediction"])
+        if self.validation is None or others.columns.empty:
+            return None
+        scored = self.validation.scored
+        predictions = scored.predictions[[BEFORE]].join(others)
+        return self._scores(replace(scored, predictions=predictions), BEFORE)
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        """`risk` against the site's present score, if enough patients have that and an outcome."""
+        if self.validation is None or self.target.compared.columns.empty:
+            return None
+        given = self.options.n_resamples, self.options.seed
+        return compare(
+            self.validation.scored, self.written, self.target.compared.iloc[:, 0], *given
+        )
 
     def _unseen_by_the_source(self) -> Cohort:
         target = self.target
@@ -143,7 +196,16 @@ class Validation:
         """Return the share of the control's squared error that a method saves, and its ends."""
         y = self.scored.y
         control, own = (y - self.average) ** 2, (y - self.scored.predictions[method]) ** 2
-        return self.scored.mean((control - own) / self.scored.average(control))
+        left, least, most = self.scored.positive_ratio(own, control)
+        return 1 - left, 1 - most, 1 - least
+
+    def level(self, method: str) -> Finding:
+        """Judge observed / expected, or a quantity's bias."""
+        metric = "Observed / expected" if self.scored.binary else "Bias"
+        return Finding(*self.of(method, metric), level_margin(self.scored))
+
+    def slope(self, method: str) -> Finding:
+        return Finding(*self.of(method, "Calibration slope"), SLOPE)
 
 
 def check_options(source: Cohort, target: Cohort, options: Options) -> None:
@@ -180,15 +242,16 @@ def large_sites(source: Cohort) -> pd.Series:
 
 
 def from_source(source: Cohort, target: Cohort, options: Options) -> Study:
-    """Fit, adapt and solve. The target's outcomes take no part."""
+    """Fit and adapt. The target's outcomes take no part."""
     fitted = fit_source(source, options)
     risks = predict(fitted.model(), target, options, recalibrate=False)
-    worst = worst_case.with_source(fitted, source, target, options)
-    return Study(options, source, target, risks, worst)
+    solve = partial(worst_case.with_source, fitted, source, target, options)
+    return Study(options, source, target, risks, solve)
 
 
 def from_model(model: BaseDRUM, target: Cohort, options: Options) -> Study:
-    """Adapt and solve with no source rows."""
+    """Adapt with no source rows. A model that is adapted already is checked as it is."""
+    worst_case.reference_of(model, options)
     known = len(np.unique(target.patients[target.y.notna()]))
     if 0 < known < LEAST_PATIENTS:
         raise InputError(
@@ -198,8 +261,11 @@ def from_model(model: BaseDRUM, target: Cohort, options: Options) -> Study:
             ", or use drum-predict.",
         )
     target = without_rare(target, model.x_encoder_, model.a_encoder_)
-    risks = predict(model, target, options, recalibrate=options.outcome is not None)
-    return Study(options, None, target, risks, worst_case.from_model(model, target, options))
+    recalibrate = options.outcome is not None and not is_used_as_it_is(model, options)
+    risks = predict(model, target, options, recalibrate=recalibrate)
+    return Study(
+        options, None, target, risks, partial(worst_case.from_model, model, target, options)
+    )
 
 
 def is_stand_in(path: Path) -> bool:

@@ -24,7 +24,7 @@ def lines(found: Risks, target: Cohort) -> list[str]:
         )
     if target.patients.any() and (column := unused_outcome(model, target, options)):
         said.append(f"To recalibrate on the file's outcomes, add --outcome {shlex.quote(column)}.")
-    said += unused_a(target)
+    said += unused_a(target, found)
     if blank := model.x_encoder_.count_blanks(target.X, TARGET_X):
         counts = ", ".join(f"{count:,} in {name}" for name, count in blank.items())
         said.append(f"Blank cells are filled in as at the source: {counts}.")

@@ -55,13 +55,16 @@ def from_model(model: BaseDRUM, target: Cohort, options: Options) -> WorstCase |
     if not model.model_.recipe.search.binding:
         return None
     delta = DRUMRegressor().delta if options.delta is None else options.delta
-    reference = _source_mean(model) if options.reference == "mean" else options.reference or 0
+    reference = reference_of(model, options)
     with checked_already():
-        table = worst_case_at_target(model, target.X, delta, float(reference))
-    return WorstCase(table, delta, float(reference))
+        table = worst_case_at_target(model, target.X, delta, reference)
+    return WorstCase(table, delta, reference)
 
 
-def _source_mean(model: BaseDRUM) -> float:
+def reference_of(model: BaseDRUM, options: Options) -> float:
+    """Return the number that the worst case points toward."""
+    if options.reference != "mean":
+        return float(options.reference or 0)
     origin = model.fitted_.origin
     if origin is None or origin.mean is None:
         raise InputError(

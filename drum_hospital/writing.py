@@ -1,10 +1,11 @@
 """Where the results go, and the one writer of a row for each patient."""
 
 import gzip
+import io
 import os
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib.util import find_spec
 from itertools import chain
@@ -17,12 +18,14 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from drum_hospital import parameters as check
-from drum_hospital.files import atomic_path, is_stream
+from drum_hospital.files import is_stream, write_together
+from drum_hospital.kinds import MODEL, PAGE, RISKS, kind_of
 from drum_hospital.messages import option
 from drum_hospital.tables.values import is_number
 from drum_lib.messages import InputError
 
-RESULT_FILES = ("predictions.csv", "model.drum", "report.html")
+RESULT_KINDS = {"predictions.csv": RISKS, "model.drum": MODEL, "report.html": PAGE}
+RESULT_FILES = tuple(RESULT_KINDS)
 SHEET_ROWS = 2**20  # that a workbook can hold, with its header
 # Suffixes that promise a format which is not written. Any that promises none gets CSV.
 _OTHER_FORMATS = re.compile(
@@ -42,6 +45,27 @@ def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], *advice: Any)
             )
         if not os.access(path if is_stream(path) else path.resolve().parent, os.W_OK):
             raise InputError(f"Cannot write {path}: its folder is missing, or is not writable.")
+
+
+def check_kinds(kinds: Mapping[Path, str], *advice: Any) -> list[Path]:
+    """Refuse to replace a file that is not of its result's kind. List the earlier runs' files."""
+    earlier = [p for p in kinds if not is_stream(p) and p.is_file() and p.stat().st_size]
+    for path in earlier:
+        if kind_of(path) != kinds[path]:
+            raise InputError(
+                f"The run would overwrite {path}, which is not an earlier run's {kinds[path]}. "
+                "Move it, or choose another ",
+                *(advice or ["name"]),
+                ".",
+            )
+    return earlier
+
+
+def write_all(results: Mapping[Path, tuple[str, bytes]]) -> list[str]:
+    """Write each path's content, of the kind given, all or none. Say what that replaced."""
+    earlier = check_kinds({path: kind for path, (kind, _) in results.items()})
+    write_together({path: content for path, (_, content) in results.items()})
+    return [f"Replaced an earlier run's {', '.join(map(str, earlier))}."] if earlier else []
 
 
 def check_format(path: Path) -> None:
@@ -78,13 +102,19 @@ def output_files(
         ) from None
     paths = [folder / name for name in names]
     check_outputs(paths, inputs, option("out_dir"))
+    check_kinds({path: RESULT_KINDS[path.name] for path in paths}, option("out_dir"))
     return paths
 
 
 def write_rows(path: Path, ids: pd.DataFrame, columns: pd.DataFrame) -> None:
-    """Write each row of `ids`: its identifiers, or else its number, and then its `columns`.
+    """Write `rows_bytes` to `path`, atomically."""
+    write_together({path: rows_bytes(path, ids, columns)})
 
-    The suffix chooses the format. A row that `columns` lacks gets empty cells.
+
+def rows_bytes(path: Path, ids: pd.DataFrame, columns: pd.DataFrame) -> bytes:
+    """Lay out each row of `ids`: its identifiers, or else its number, and then its `columns`.
+
+    The suffix of `path` chooses the format. A row that `columns` lacks gets empty cells.
     """
     suffix, labels = _suffix(path), ids
     if suffix not in (".xlsx", ".parquet"):
@@ -92,14 +122,12 @@ def write_rows(path: Path, ids: pd.DataFrame, columns: pd.DataFrame) -> None:
     if labels.columns.empty:
         labels = pd.DataFrame({"row": range(1, len(ids) + 1)}, ids.index)
     table = pd.concat([labels, columns.reindex(ids.index)], axis=1)
-    with atomic_path(path) as scratch:
-        if suffix == ".xlsx":
-            _write_workbook(scratch, table)
-        elif suffix == ".parquet":
-            table.to_parquet(scratch, index=False)
-        else:
-            content = _as_text(table, "\t" if suffix in (".tsv", ".tab") else ",")
-            scratch.write_bytes(gzip.compress(content, mtime=0) if _is_packed(path) else content)
+    if suffix == ".xlsx":
+        return _as_workbook(table)
+    if suffix == ".parquet":
+        return table.to_parquet(index=False)
+    content = _as_text(table, "\t" if suffix in (".tsv", ".tab") else ",")
+    return gzip.compress(content, mtime=0) if _is_packed(path) else content
 
 
 def _as_text(table: pd.DataFrame, separator: str) -> bytes:
@@ -110,7 +138,7 @@ def _as_text(table: pd.DataFrame, separator: str) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # The mark is for Excel.
 
 
-def _write_workbook(path: Path, table: pd.DataFrame) -> None:
+def _as_workbook(table: pd.DataFrame) -> bytes:
     """Write text as text, so that none of it is a formula, and 007 keeps its zeros."""
     if len(table) >= SHEET_ROWS:
         raise InputError(f"A workbook cannot hold {len(table):,} rows. Write a .csv file.")
@@ -127,7 +155,8 @@ def _write_workbook(path: Path, table: pd.DataFrame) -> None:
 
     for row in chain([table.columns], table.itertuples(index=False)):
         sheet.append([cell(value) for value in row])
-    book.save(path)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
 
 
 def _inert(text: str) -> str:

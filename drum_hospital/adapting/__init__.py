@@ -9,5 +9,6 @@ Read `target`, which is an estimator's `adapt`. It takes these steps:
 5. `level` moves the scores to them, by `recalibration`. `spread` and `own_sites` say how far a new
    site's rate may lie from the model's.
 
-`description` puts the result in words, and `ranking` says which column of A is worth measuring.
+`use` holds later patients to the A that the calibration had. `description` puts the result in
+words, and `ranking` says which column of A is worth measuring.
 """

@@ -37,6 +37,13 @@ def split_rows(fitted: Fitted, rows: Tensor) -> tuple[Tensor, Tensor]:
     return rows[:, :width], rows[:, width:]
 
 
+def measured_cells(fitted: Fitted, rows: Tensor) -> pd.DataFrame:
+    """Mark the rows that have each column of A. There are no columns if the target gave none."""
+    known = ~split_rows(fitted, rows)[1].isnan().cpu().numpy()
+    places = fitted.converter.a_encoder.places if known.shape[1] else {}
+    return pd.DataFrame({name: known[:, own[0]] for name, own in places.items()}, range(len(rows)))
+
+
 def draw(fitted: Fitted, rows: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
     """Draw A, (L, n, d_A), from the same noise for every row. Also return the log weights."""
     (x, measured), source = split_rows(fitted, rows), fitted.model.source

@@ -5,7 +5,7 @@ from drum_hospital.messages import in_digits
 
 
 def describe(found: Adaptation, binary: bool) -> list[str]:
-    """Return three or four lines, of which the first is the answer."""
+    """Return a few lines, of which the first is the answer."""
     mean, outcome = ("risk", "rate") if binary else ("prediction", "mean outcome")
     low, high = map(in_digits, found.interval)
     answer = f"The mean {mean} is {in_digits(found.mean)}"
@@ -13,7 +13,8 @@ def describe(found: Adaptation, binary: bool) -> list[str]:
         answer += f", which is the {outcome} given, so the interval has no width."
     else:
         answer += f". A 90% interval for the site's {outcome} runs from {low} to {high}."
-    return [answer, _assumed(found, outcome), *_of_a(found, outcome), *_basis(found, outcome)]
+    rest = [*_of_a(found, outcome), *_basis(found, outcome), *_other_use(found)]
+    return [answer, _assumed(found, outcome), *rest]
 
 
 def source_of_spread(sites: int) -> str:
@@ -39,12 +40,19 @@ def _assumed(found: Adaptation, outcome: str) -> str:
     )
 
 
+def _other_use(found: Adaptation) -> list[str]:
+    if found.other is None:
+        return []
+    names = ", ".join(map(str, found.other.measured))
+    return [f"It has a second calibration, for use {f'with {names}' if names else 'without A'}."]
+
+
 def _of_a(found: Adaptation, outcome: str) -> list[str]:
     if found.tilt is None or found.mean_from_a is None:
         return []
     line = (
-        f"A's means imply a gap of {found.tilt.gap:.2g}, and take the expected {outcome} from "
-        f"{in_digits(found.mean_from_x)} to {in_digits(found.mean_from_a)}."
+        f"A's means imply a gap of {in_digits(found.tilt.gap, 2)}, and take the expected "
+        f"{outcome} from {in_digits(found.mean_from_x)} to {in_digits(found.mean_from_a)}."
     )
     if found.explained is not None:
         line += f" That is {found.explained:.0%} of the way to the given one; DRUM assumes 100%."

@@ -9,7 +9,7 @@ import pandas as pd
 from drum_hospital.adapting.recalibration import Array
 from drum_hospital.fitted import Fitted, Origin
 from drum_hospital.inputs import checks
-from drum_hospital.inputs.frames import blanks, codes_read, without_codes
+from drum_hospital.inputs.frames import blanks, codes_read, same_order, without_codes
 from drum_hospital.inputs.names import canonical_name
 from drum_hospital.inputs.outcomes import outcome_numbers
 from drum_hospital.messages import TARGET_Y, warn_of_data
@@ -27,7 +27,7 @@ def read_outcomes(y: Any, X: pd.DataFrame, fitted: Fitted) -> tuple[Array, Place
         return found, TARGET_Y
     values = checks.one_column(y, TARGET_Y)
     if len(values) == len(found):
-        checks.same_order(X, "target", y=y)
+        same_order(X, "target", y=y)
     else:
         indexed = isinstance(y, pd.Series | pd.DataFrame) and index.is_unique
         if not (indexed and values.index.is_unique and values.index.isin(index).all()):

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from dataclasses import replace
 from typing import Any, Generic
 
@@ -11,19 +12,26 @@ import torch
 
 from drum_hospital.adapting import outcome_checks
 from drum_hospital.adapting.a_means import read_a_means
-from drum_hospital.adapting.averaging import recalibrated, score, split_rows, with_measured
+from drum_hospital.adapting.averaging import (
+    measured_cells,
+    recalibrated,
+    score,
+    split_rows,
+    with_measured,
+)
 from drum_hospital.adapting.known_outcomes import check_mean, read_outcomes, with_codes_of
 from drum_hospital.adapting.level import Site
 from drum_hospital.adapting.own_fit import check_own_fit
 from drum_hospital.adapting.recalibration import Array, patient_weights
 from drum_hospital.adapting.reweighting import find_tilt
 from drum_hospital.adapting.spread import benchmark_spread
+from drum_hospital.adapting.use import keeping_both
 from drum_hospital.fitted import Adaptation, Estimator, Fitted, SomeEstimator
 from drum_hospital.inputs import checks
-from drum_hospital.inputs.frames import as_frame, select_rows
-from drum_hospital.messages import TARGET_A, TARGET_X, TARGET_Y
+from drum_hospital.inputs.frames import as_frame, same_order, select_rows
+from drum_hospital.messages import TARGET_A, TARGET_X, TARGET_Y, in_digits
 from drum_hospital.released.stored import outcome_sd_of_old_file
-from drum_lib.messages import Place, warn_of_fit
+from drum_lib.messages import InputError, Place, warn_of_fit
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.bounds import UNLIMITED, Limits
 from drum_lib.threads import one_thread
@@ -56,9 +64,10 @@ class Target(Generic[SomeEstimator]):
         X = self._X = as_frame(X_target, TARGET_X)
         fitted = _for_target(model.fitted_, X, A)
         self._estimator, self._binary = model, fitted.labels is not None
+        self._a_means, self._groups = a_means, groups
         converter, run = fitted.converter, SeededRun(fitted.seed, fitted.converter.device)
         known = [] if a_means is None else read_a_means(a_means, fitted)
-        checks.same_order(X, "target", groups=groups)
+        same_order(X, "target", groups=groups)
 
         used = self._used = converter.rows_with_values(X)
         self._patients = pd.factorize(checks.patient_numbers(groups, len(X), "target")[used])[0]
@@ -132,6 +141,28 @@ class Target(Generic[SomeEstimator]):
             outcome_checks.check_blanks(self._blanks(), outcomes, predicted, self._patients)
         return adapted
 
+    def for_both_uses(self, adapted: SomeEstimator, A: Any = None, **known: Any) -> SomeEstimator:
+        """Give a model from `adapt` a second calibration to the same `known` outcomes.
+
+        That is without A if this target had some, and otherwise with the `A` given here. A model is
+        returned as it is if it needs none, or if the means of A do not allow one.
+        """
+        found = adapted.fitted_.adaptation
+        assert found is not None
+        if not found.is_calibrated or bool(found.measured) == (A is not None):
+            return adapted
+        try:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                target = Target(self._estimator, self._X, self._a_means, groups=self._groups, A=A)
+                other = target.adapt(**known, check=False).fitted_
+        except InputError:
+            return adapted
+        assert other.adaptation is not None
+        both = copy.copy(adapted)
+        if found.measured or other.adaptation.measured:
+            both.fitted_ = keeping_both(adapted.fitted_, other)
+        return both
+
     def predict(self, adapted: Estimator) -> pd.DataFrame:
         """Return `predict_with_interval` of these rows, for a model that `adapt` returned."""
         if adapted.fitted_.model is not self._fitted.model:
@@ -164,9 +195,10 @@ class Target(Generic[SomeEstimator]):
         expected, before_tilt = site.mean(scores), site.mean(self._before_tilt)
         if abs((slope - 1) * site.centre + intercepts[1]) > FAR * benchmark.margin or slope <= 0:
             warn_of_fit(
-                f"The target's outcomes are very unlike the model's: their mean is {mean:.3g}, "
-                f"where it expects {expected:.3g}. Check that the outcome is defined and coded as "
-                "at the source, and that what you gave describes a fair sample of the patients.",
+                f"The target's outcomes are very unlike the model's: they move its mean from "
+                f"{in_digits(expected)} to {in_digits(mean)}. Check that the outcome is defined "
+                "and coded as at the source, and that what you gave describes a fair sample of the "
+                "patients.",
                 about=TARGET_Y,
             )
 
@@ -175,6 +207,8 @@ class Target(Generic[SomeEstimator]):
             charts = site.charts_to_halve(slope, intercepts, y)
         elif self._tilt and abs(site.shift(self._before_tilt, mean)) > site.chance:
             explained = (expected - before_tilt) / (mean - before_tilt)
+        has = measured_cells(self._fitted, self._rows)
+        has = has.loc[:, has.any()]
         return Adaptation(
             tilt=self._tilt,
             slope=slope,
@@ -192,7 +226,8 @@ class Target(Generic[SomeEstimator]):
             charts=charts,
             patients=int(self._patients.max() + 1),
             case_control=factors is not None,
-            measured=tuple(name for name, marks in self._unmeasured().items() if not marks.all()),
+            measured=tuple(has),
+            coverage=(*has.mean().tolist(), float(has.any(axis=1).mean())),
         )
 
     def _limits(self, given: float | None, y: Array) -> Limits:
@@ -211,17 +246,12 @@ class Target(Generic[SomeEstimator]):
             values[TARGET_X.at(name)] = x[:, commonest].astype(float)
         outcome_checks.check_fair_sample(values, known, self._patients, where)
 
-    def _unmeasured(self) -> dict[Any, np.ndarray]:
-        """Mark the rows that lack each column of A, if the target gave any."""
-        blank = split_rows(self._fitted, self._rows)[1].isnan().cpu().numpy()
-        places = self._fitted.converter.a_encoder.places if blank.shape[1] else {}
-        return {name: blank[:, own[0]] for name, own in places.items()}
-
     def _blanks(self) -> dict[Place, np.ndarray]:
         of_x = self._fitted.converter.x_encoder.mark_blanks(self._shared, TARGET_X)
+        of_a = ~measured_cells(self._fitted, self._rows)
         return {
-            table.at(name): marks
-            for table, columns in ((TARGET_X, of_x), (TARGET_A, self._unmeasured()))
+            table.at(name): np.asarray(marks)
+            for table, columns in ((TARGET_X, of_x), (TARGET_A, of_a))
             for name, marks in columns.items()
         }
 

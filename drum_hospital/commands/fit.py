@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drum_hospital.commands import flags
+from drum_hospital.kinds import MODEL
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -14,6 +15,8 @@ def _parser() -> argparse.ArgumentParser:
     add("source", type=Path, metavar="SOURCE", help="the source's file")
     flags.add(parser, "outcome missing", required=True)
     flags.add(parser, "shared site event seed")
+    add("--name", default="", help='who the patients are, such as "Medical ICU, 2001-2008"')
+    add("--dictionary", type=Path, help="a table with the headings column, meaning, unit and codes")
     add("--out", type=Path, default="source.drum", help="the model (default: %(default)s)")
     flags.add(parser.add_argument_group("reading the file"), flags.READING)
     return parser
@@ -22,18 +25,24 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     given = _parser().parse_args(flags.as_typed(arguments))
-    from drum_hospital import reading, risks, writing
+    from drum_hospital import dictionary, reading, risks, writing
     from drum_hospital.adapting.description import source_of_spread
     from drum_hospital.commands import terminal
     from drum_hospital.model_files import model_card
+    from drum_hospital.model_files.storage import model_bytes
     from drum_hospital.options import Options
 
-    with terminal.run("drum-fit", [given.source], [given.out]):
-        writing.check_outputs([given.out], [given.source])
+    inputs = [path for path in (given.source, given.dictionary) if path]
+    with terminal.run("drum-fit", inputs, [given.out]):
+        writing.check_outputs([given.out], inputs)
+        writing.check_kinds({given.out: MODEL})
         options = Options.checked(**flags.options(given))
-        source = reading.read_source(given.source, options)
+        source, entries = reading.read_source(given.source, options), {}
+        if given.dictionary:
+            entries = dictionary.read_dictionary(given.dictionary, [*source.roles], given.encoding)
         model = risks.fit_source(source, options).model()
-        model.save(given.out)
+        model.fitted_ = dictionary.with_words(model.fitted_, given.name, entries)
+        replaced = writing.write_all({given.out: (MODEL, model_bytes(model))})
 
     fitted = model.fitted_
     sites = fitted.spread.sites if fitted.spread else 0
@@ -45,7 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(f"A target needs the columns {', '.join(source.X)}.")
     print(f"It is taken to lack {', '.join(source.A)}.")
     print(f"Its interval will come from {source_of_spread(sites)}.")
-    print(f"Wrote {given.out}, which holds no rows.")
+    print(
+        *model_card.unsaid(fitted), *replaced, f"Wrote {given.out}, which holds no rows.", sep="\n"
+    )
 
 
 if __name__ == "__main__":

@@ -36,6 +36,8 @@ MEANINGS = {
     "sheet": "the sheet to read",
     "header_row": "the row of column names",
 }
+# A notebook sets every one of `MEANINGS`, so an option that it may leave out is listed only here.
+OPTIONS = MEANINGS | {"compare": "the target's column of the risks, or score, that it uses now"}
 READING = "id_column blank text encoding decimal sheet header_row"
 KNOWLEDGE = "target_mean denominator a_means use_a"
 _LISTS = ("a_means", "blank", "by", "deltas", "missing", "shared", "text")
@@ -48,7 +50,7 @@ def add(group: Any, names: str, required: bool = False, underscores: bool = Fals
         kind = {"nargs": "+", "action": "extend"} if name in _LISTS else {}
         if name == "use_a":
             kind = {"action": "store_true"}
-        group.add_argument(*spellings, required=required, help=MEANINGS[name], **kind)
+        group.add_argument(*spellings, required=required, help=OPTIONS[name], **kind)
 
 
 def as_typed(arguments: Sequence[str] | None) -> list[str]:
@@ -62,7 +64,7 @@ def as_typed(arguments: Sequence[str] | None) -> list[str]:
 
 def options(given: argparse.Namespace) -> dict[str, Any]:
     """Return the options, with None for those not given, for `Options.checked`."""
-    typed = {name: value for name, value in vars(given).items() if name in MEANINGS}
+    typed = {name: value for name, value in vars(given).items() if name in OPTIONS}
     return typed | {name: _words(typed[name]) for name in _LISTS if typed.get(name)}
 
 

@@ -2,9 +2,17 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from drum_hospital.commands import flags
+from drum_hospital.kinds import MODEL, RISKS
+
+if TYPE_CHECKING:
+    from drum_hospital.cohort import Cohort
+    from drum_hospital.estimators import BaseDRUM
+    from drum_hospital.risks import Risks
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -31,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from drum_hospital import reading, risks, summary, writing
     from drum_hospital.commands import terminal
     from drum_hospital.estimators import load
+    from drum_hospital.model_files.storage import model_bytes
     from drum_hospital.options import Options
 
     inputs, outputs = [given.model, given.target], [p for p in (given.save, given.out) if p]
@@ -40,12 +49,35 @@ def main(arguments: Sequence[str] | None = None) -> None:
         model, options = load(given.model), Options.checked(**flags.options(given))
         target = reading.read_target(given.target, model, options)
         found = risks.predict(model, target, options, recalibrate=options.outcome is not None)
+        rows = writing.rows_bytes(given.out, target.ids, found.table.join(found.flags))
+        results = {given.out: (RISKS, rows)}
         if given.save:
-            found.model.save(given.save)
-        writing.write_rows(given.out, target.ids, found.table.join(found.flags))
+            kept = _to_keep(found, target, given.target)
+            results[given.save] = MODEL, model_bytes(kept)
+        replaced = writing.write_all(results)
 
     print(*summary.lines(found, target), sep="\n")
-    print(f"Wrote {' and '.join(map(str, outputs))}.")
+    if given.save and kept.adaptation_.other:
+        print("The saved model is calibrated for use both with --use-a and without.")
+    print(*replaced, f"Wrote {' and '.join(map(str, outputs))}.", sep="\n")
+
+
+def _to_keep(found: "Risks", target: "Cohort", path: Path) -> "BaseDRUM":
+    """Calibrate for both uses. A file's A serves for that even if today's risks do not use it."""
+    from drum_hospital import reading
+    from drum_hospital.messages import option, parts_of, warn_of_data
+
+    A, model, options = None, found.model, found.options
+    if target.unused_a and found.target is not None and model.adaptation_.is_calibrated:
+        try:
+            measured = reading.read_target(path, model, replace(options, use_a=True)).A
+            reading.check_measured(measured, model)
+            A = measured
+        except ValueError as error:
+            warn_of_data(
+                *("The saved model cannot be used with ", option("use_a"), ". "), *parts_of(error)
+            )
+    return found.to_keep(target.y if options.outcome else None, A)
 
 
 if __name__ == "__main__":

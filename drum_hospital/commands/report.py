@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from drum_hospital.commands import flags
+from drum_hospital.kinds import MODEL, kind_of
 
 _USES = """\
 drum-report MODEL                     say what the model predicts, from whom, and what it needs
@@ -20,15 +21,15 @@ def _parser() -> argparse.ArgumentParser:
         "drum-report",
         usage=_USES,
         description="Write the target's predictions, and a page that says how far to trust them. "
-        "Given a MODEL, --outcome recalibrates the risks, as in drum-predict. Given a SOURCE, the "
-        "target's outcomes are only scored.",
+        "Given a source's MODEL, --outcome recalibrates the risks, as in drum-predict. Given one "
+        "from --save, or a SOURCE, the target's outcomes only score them.",
         epilog=flags.AFTER_THE_OUTCOME,
     )
     add = parser.add_argument
-    add("source", metavar="MODEL or SOURCE", help="a file from drum-fit, or the source's table")
+    add("source", metavar="MODEL or SOURCE", help="a model's file, or the source's table")
     add("target", metavar="TARGET", nargs="?", help="the target's table")
     add("--out-dir", "--out_dir", default="out", help="for the results (default: %(default)s)")
-    flags.add(parser, "outcome by n_resamples seed", underscores=True)
+    flags.add(parser, "outcome by compare n_resamples seed", underscores=True)
     pairs = "With a SOURCE, each of the last four may be a pair: \"[source's, target's]\"."
     for title, about, names in (
         ("what is known of the target", None, flags.KNOWLEDGE),
@@ -45,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = _parser()
     given = parser.parse_intermixed_args(flags.as_typed(arguments))
     first = Path(given.source).expanduser()
-    has_model = _is_model(first)
+    has_model = kind_of(first) == MODEL
     if given.target is None:
         if first.is_file() and not has_model:
             parser.error(f"{first} is not a model, so a TARGET is required")
@@ -57,16 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.error(f"--{extra[0]} needs the source's table, but {first} is a model")
     if find_spec("matplotlib") is None:
         sys.exit('drum-report needs the report extra. In a clone, run: pip install ".[report]"')
-    _report([first, Path(given.target).expanduser()], has_model, given)
-
-
-def _is_model(path: Path) -> bool:
-    """Tell a model by its start: eight bytes that give its header's length, and then JSON."""
-    try:
-        with path.open("rb") as file:
-            return file.read(9)[4:] == b"\0\0\0\0{"
-    except OSError:  # The run says why.
-        return False
+    words = ["drum-report", *(sys.argv[1:] if arguments is None else arguments)]
+    _report([first, Path(given.target).expanduser()], has_model, given, words)
 
 
 def _describe(path: Path) -> None:
@@ -77,14 +70,17 @@ def _describe(path: Path) -> None:
         print(load(path).describe())
 
 
-def _report(inputs: list[Path], has_model: bool, given: argparse.Namespace) -> None:
+def _report(
+    inputs: list[Path], has_model: bool, given: argparse.Namespace, words: list[str]
+) -> None:
     from tqdm import tqdm
 
     from drum_hospital import reading, study, writing
     from drum_hospital.commands import terminal
     from drum_hospital.estimators import load
     from drum_hospital.options import Options
-    from drum_hospital.report import contents
+    from drum_hospital.report import answer, contents
+    from drum_hospital.report.run import Run
 
     names = [name for name in writing.RESULT_FILES if not (has_model and name == "model.drum")]
     outputs = [Path(given.out_dir).expanduser() / name for name in names]
@@ -105,12 +101,14 @@ def _report(inputs: list[Path], has_model: bool, given: argparse.Namespace) -> N
             found = study.from_model(model, target, options)
         else:
             found = study.from_source(source, target, options)
+        run = Run(inputs[1], paths[0].parent, inputs[0] if has_model else None, words)
+        progress.write(getattr(answer.first_screen(found, run)[0], "text", ""), sys.stdout)
+        sys.stdout.flush()  # The searches for the worst case, which follow, take most of the time.
         progress.update()
-        report, synthetic = contents.sections(found), any(map(study.is_stand_in, inputs))
-        contents.write_results(paths, found, report, log.lines, synthetic)
+        report, synthetic = contents.sections(found, run), any(map(study.is_stand_in, inputs))
+        replaced = contents.write_results(paths, found, report, log.lines, synthetic)
         progress.update()
-    print(getattr(report[contents.ANSWER][0], "text", ""))
-    print(f"Open {paths[-1]}")
+    print(*replaced, f"Open {paths[-1]}", sep="\n")
 
 
 if __name__ == "__main__":

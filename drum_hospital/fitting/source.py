@@ -22,7 +22,7 @@ from drum_hospital.fitting.extremes import column_extremes, outcome_extremes
 from drum_hospital.fitting.known_mean import match_mean
 from drum_hospital.inputs import checks
 from drum_hospital.inputs.converter import Converter
-from drum_hospital.inputs.frames import as_frame, select_rows
+from drum_hospital.inputs.frames import as_frame, same_order, select_rows
 from drum_hospital.inputs.names import canonical
 from drum_hospital.inputs.outcomes import Labels, outcome_numbers
 from drum_hospital.inputs.sites import site_numbers
@@ -116,7 +116,7 @@ class Source(Generic[SomeEstimator]):
         cls, estimator: SomeEstimator, X: Any, y: Any, A: Any, groups: Any = None, site: Any = None
     ) -> "Source[SomeEstimator]":
         """Check and encode the arguments of `fit_source`. Nothing is trained until it is needed."""
-        checks.same_order(X, y=y, A=A, groups=groups, site=site)
+        same_order(X, y=y, A=A, groups=groups, site=site)
         units, blank = (getattr(y, "attrs", {}).get(kind, {}) for kind in ("units", "blank"))
         X, y, A = checks.source_tables(X, y, A)
         patients = checks.patient_numbers(groups, len(X))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from drum_hospital.inputs.frames import as_frame, blanks, numbers, plain
 from drum_hospital.inputs.names import canonical
-from drum_hospital.messages import SOURCE_A, SOURCE_Y, warn_of_data
+from drum_hospital.messages import SOURCE_A, SOURCE_Y
 from drum_lib import arguments
 from drum_lib.arguments import LEAST_SOURCE_ROWS, LEAST_TARGET_ROWS, is_number
 from drum_lib.messages import Argument, InputError, Place
@@ -76,20 +76,6 @@ def source_tables(X: Any, y: Any, A: Any) -> tuple[pd.DataFrame, pd.Series, pd.D
             about=SOURCE_A.at(both[0]),
         )
     return enough_rows(X, "X", LEAST_SOURCE_ROWS), y, A
-
-
-def same_order(X: Any, at: str = "source", /, **others: Any) -> None:
-    """Warn of a pandas argument whose index holds X's labels in another order, `at` a site."""
-    for name, other in others.items():
-        ours, theirs = (getattr(table, "index", None) for table in (X, other))
-        if not (isinstance(ours, pd.Index) and isinstance(theirs, pd.Index)):
-            continue
-        if not ours.equals(theirs) and set(ours) == set(theirs):
-            warn_of_data(
-                f"The index of {name} is a reordering of X's, but rows are matched by position. "
-                f"To match them by index, pass {name}.loc[X.index].",
-                about=Place(name, at),
-            )
 
 
 def patient_numbers(groups: Any, rows: int, site: str = "source") -> NDArray[np.intp]:

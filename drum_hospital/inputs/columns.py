@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from drum_hospital.inputs.codings import RARE, numeric_codes
 from drum_hospital.inputs.frames import blanks, is_sparse, numbers, plain, without_codes
 from drum_hospital.inputs.names import canonical, cased, spelling_rule
 from drum_hospital.inputs.screening import WILD, name_rows, not_wild, warn_of_codes
-from drum_hospital.messages import warn_of_data
-from drum_hospital.privacy import LEAST_PATIENTS, can_summarise, landmarks
-from drum_lib.messages import Argument, InputError, Part, Place, Where
+from drum_hospital.messages import in_digits, warn_of_data
+from drum_hospital.privacy import LEAST_PATIENTS, can_summarise, landmarks, tails
+from drum_lib.messages import Argument, InputError, Place, Where
 
 MAX_CATEGORIES = 200
 FAR_SD = 4.5  # from the mean: a small source's own range says little
+TOGETHER = 20  # values, from which a column is judged as a whole
 _TOO_FEW = " is left out: too few patients differ from the rest for a summary to hide them."
 
 
@@ -32,6 +33,9 @@ class Column:
     A `shared` column is compared between sites, whose values may not replace its `coding` with
     another. `unknown` lists the codes for a blank, and `text` says that a file was read as typed.
     `units` are those that the source's file gave, if any. With `case_matters`, Aa is not AA.
+    A number's far `tails` begin at two values, and `near_zero` says that some of the source's own
+    were a small fraction of `low`. `shares` gives the part of the source that had each of the
+    `listed` values. `meaning` and `codes_mean` are a dictionary's words.
     """
 
     name: Any
@@ -49,6 +53,11 @@ class Column:
     text: bool = False
     units: str = ""
     case_matters: bool = False
+    tails: tuple[float, ...] = ()
+    near_zero: bool = False
+    shares: tuple[float, ...] = ()
+    meaning: str = ""
+    codes_mean: str = ""
 
     @classmethod
     def fit(
@@ -90,7 +99,10 @@ class Column:
         low, median, high = landmarks(x, patients, least)
         sd = float(x.std()) if x.min() < x.max() else 0.0
         reach, coding = WILD * (high - low) or math.inf, numeric_codes(x, patients)
-        return cls(name, median, [], float(x.mean()), sd, low, high, reach, coding=coding)
+        column = cls(name, median, [], float(x.mean()), sd, low, high, reach, coding=coding)
+        shares = tuple(round(float(np.mean(x == code)), 2) for code in coding)
+        near_zero = bool(column._is_a_fraction(x).any())
+        return replace(column, tails=tails(x, patients, least), near_zero=near_zero, shares=shares)
 
     @classmethod
     def _of_categories(
@@ -128,8 +140,14 @@ class Column:
         rare = round(2 * float(in_pool.mean()) + 0.02, 2) if in_pool.any() else 0.0
         listed = sorted((v for v in levels if v not in ("", RARE)), key=lambda v: v != fill)
         coding = tuple(listed) if len(levels) > 1 else ()
-        name = plain(values.name)
-        return cls(name, fill, levels, rare=rare, coding=coding, case_matters=key is cased)
+        column = cls(plain(values.name), fill, levels, rare=rare, coding=coding)
+        shares = tuple((sizes / sizes.sum()).round(2).tolist())
+        return replace(column, case_matters=key is cased, shares=shares)
+
+    @property
+    def listed(self) -> list[Any]:
+        """The categories, or a number's few codes."""
+        return self.levels or list(self.coding)
 
     @property
     def key(self) -> Callable[[Any], str]:
@@ -153,6 +171,7 @@ class Column:
 
         Each side allows half of its own length again, and up to four times it in a long tail. The
         source's `own` extremes lie beyond its blurred ends, so they are allowed all of that.
+        A quantity that stays clear of zero is also judged by ratios.
         """
         below, above = self.fill - self.low, self.high - self.fill
 
@@ -165,12 +184,37 @@ class Column:
         least, most = self.low - margin(below, above), self.high + margin(above, below)
         if self.low > 0 and not own:  # A quantity that is always positive has little room below.
             least = max(least, min(self.low / 2, self.low - self.sd))
-        return ((x < least) | (x > most)) & (np.abs(x - self.mean) > FAR_SD * self.sd)
+        far = ((x < least) | (x > most)) & (np.abs(x - self.mean) > FAR_SD * self.sd)
+        return far | self._is_a_fraction(x)
+
+    def _is_a_fraction(self, x: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Mark what lies further below `low`, as a ratio, than the median lies above it.
+
+        That holds only if the source stayed clear of zero, which a count from 1 does not.
+        """
+        if self.near_zero or self.low == 1 or not self.low > self.sd / 10 > 0:
+            return np.zeros(len(x), bool)
+        return x < self.low / max(self.fill / self.low, 2)
+
+    def is_ticked_or_blank(self, values: pd.Series) -> bool:
+        """Tell whether a flag with two values at the source now has just its yes, and blanks."""
+        known = values[~blanks(values)]
+        if len(self.levels) != 2 or self.is_checkbox or not 10 <= len(known) <= 0.9 * len(values):
+            return False
+        seen, yes = set(map(self.key, known.unique())), self.key(self.levels[1])
+        return len(seen) == 1 and (seen == {yes} or seen != {self.key(self.fill)})
 
     def is_outside(self, values: pd.Series, where: Where) -> NDArray[np.bool_]:
-        """Mark the values unlike any at the source: far numbers, and categories that it lacked."""
+        """Mark the values unlike any at the source: far numbers, and categories that it lacked.
+
+        A column that is wrong as a whole marks every row that it touches.
+        """
         if not self.levels:
-            return self.is_far(numbers(values, where))
+            x = numbers(values, where)
+            usual = ~np.isnan(x) & ~np.isin(x, screening.find_codes(x)) & ~self._stray_zeros(x)
+            return self.is_far(x) | (usual & self._has_moved(x[usual]))
+        if Place.of(where).table == "A" and self.is_ticked_or_blank(values):
+            return np.ones(len(values), bool)
         listed = {*map(self.key, self.levels), ""}
         new = [value for value in values.dropna().unique() if self.key(value) not in listed]
         return values.isin([] if self.rare else new).to_numpy()
@@ -205,12 +249,22 @@ class Column:
         x = numbers(values, where)
         usual = ~np.isnan(x) & ~warn_of_codes(x, where)
         wild, own = self.is_wild(x), Place.of(where).site == "source"
-        if self._in_other_units(x[usual]):
+        if not own and (zeros := usual & self._stray_zeros(x)).any():
+            usual &= ~zeros
+            warn_of_data(
+                where,
+                f" is 0 at {name_rows(values, zeros)}, but the source's least is about "
+                f"{in_digits(self.low, 4)}. If 0 stands for not measured, give ",
+                Argument("blank", f"{self.name}=0"),
+                ".",
+            )
+        span = f"runs from {in_digits(self.low, 4)} to {in_digits(self.high, 4)}"
+        if self._has_moved(x[usual]) or self._often_beyond(x[usual]):
             side = "above" if x[usual].mean() > self.mean else "below"
             warn_of_data(
                 where,
-                f" often lies far {side} the source's, which runs from {self.low:.4g} to "
-                f"{self.high:.4g}. Check its units.",
+                f" often lies far {side} the source's, which {span}, with a median of "
+                f"{in_digits(self.fill, 4)}. {self._likely_cause(where)}",
             )
         elif screening.has_two_clusters(x[usual & ~wild]):
             warn_of_data(where, " has two clusters far apart, as °F among °C. Check its units.")
@@ -218,7 +272,7 @@ class Column:
             warn_of_data(
                 where,
                 f" is far outside the source's range at {name_rows(values, far)}. The source's "
-                f"runs from {self.low:.4g} to {self.high:.4g}. Check its units.",
+                f"{span}. {self._likely_cause(where)}",
             )
         if (named := usual & wild).any():
             warn_of_data(
@@ -236,30 +290,47 @@ class Column:
         if len(filled) < 10:
             return
         flat, count = np.ptp(filled) == 0, blanks(values).sum()
-        advice: tuple[Part, ...] = (
-            "If only the source records it, it belongs in ",
-            Argument("A"),
-            ".",
+        advice = (
+            "If only the source records it, it belongs in A, the columns that the target lacks."
         )
         if Place.of(where).table == "A":
-            advice = ("If it was not measured, leave it blank.",)
+            advice = "If it was not measured, leave it blank."
         if flat and count:
             warn_of_data(where, f" is the same in every row, once its {count:,} blanks are filled.")
         elif self.shared and flat and suspect and len(filled) >= 30:
-            warn_of_data(where, " is the same in every row. ", *advice)
+            warn_of_data(where, " is the same in every row. ", advice)
         elif self.shared and is_sparse(values):
-            warn_of_data(where, " is blank in nearly every row. ", *advice)
+            warn_of_data(where, " is blank in nearly every row. ", advice)
 
-    def _in_other_units(self, x: NDArray[np.float64]) -> bool:
-        """Tell whether many values lie outside the source's range, or all are on another scale."""
-        beyond = np.maximum(self.low - x, x - self.high)
-        if len(x) < 20:  # too few to judge together, so each is judged alone
+    def _stray_zeros(self, x: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return (x == 0) & self._is_a_fraction(x)
+
+    def _has_moved(self, x: NDArray[np.float64]) -> bool:
+        """Tell whether the middle of `x` lies in the source's far tail, or on another scale."""
+        if len(x) < TOGETHER:
             return False
-        ratio = np.median(x) / self.fill if self.fill > 0 and self.low >= 0 else 1.0
+        middle, (low, high) = np.median(x), self.tails or (self.low, self.high)
+        ratio = middle / self.fill if self.fill > 0 and self.low >= 0 else 1.0
         rescaled = (
             0 < ratio < 1 / 5 and x.std() < self.sd / 3 or ratio > 5 and x.std() > 3 * self.sd
         )
-        return bool(rescaled or (beyond > self.sd / 2).mean() > 0.1 or (beyond > 0).mean() > 0.5)
+        return bool(rescaled or not max(low, self.low) <= middle <= min(high, self.high))
+
+    def _often_beyond(self, x: NDArray[np.float64]) -> bool:
+        """Tell whether many values lie outside the source's range."""
+        beyond = np.maximum(self.low - x, x - self.high)
+        many = len(x) >= TOGETHER
+        return bool(many and ((beyond > self.sd / 2).mean() > 0.1 or (beyond > 0).mean() > 0.5))
+
+    def _likely_cause(self, where: Where) -> str:
+        """A pipeline hands `fit` a source that is scaled or has no names, and a raw target."""
+        scaled = abs(self.mean) < 1e-6 * self.sd
+        if Place.of(where).table == "X_target" and (scaled or not isinstance(self.name, str)):
+            return (
+                "If a pipeline transforms X, give it transform_input=['X_target']. "
+                "Otherwise check the column's units."
+            )
+        return "Check its units."
 
 
 def _holds_categories(seen: pd.Series, where: Where) -> bool:

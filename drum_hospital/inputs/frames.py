@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from drum_hospital.inputs.names import canonical, match_names
+from drum_hospital.messages import warn_of_data
 from drum_lib.messages import (
     InputError,
     Place,
@@ -41,6 +42,30 @@ def as_frame(table: Any, name: Where) -> pd.DataFrame:
     if coded:
         frame = frame.astype(dict.fromkeys(coded, object)).astype(dict.fromkeys(coded, "category"))
     return frame
+
+
+def same_order(first: Any, site: str | None = "source", name: str = "X", /, **others: Any) -> None:
+    """Warn of each pandas argument whose index is not that of the `first`, which has the `name`.
+
+    Rows are matched by position. Bare row numbers beside labels of another kind say nothing.
+    """
+    for label, other in others.items():
+        ours, theirs = (getattr(table, "index", None) for table in (first, other))
+        if not (isinstance(ours, pd.Index) and isinstance(theirs, pd.Index)):
+            continue
+        if len(ours) != len(theirs) or ours.equals(theirs):
+            continue
+        unlabelled = any(index.equals(pd.RangeIndex(len(ours))) for index in (ours, theirs))
+        if unlabelled and set(ours).isdisjoint(theirs):
+            continue
+        how, cure = "differs from", f"If they are in the same order, give it {name}'s index."
+        if set(ours) == set(theirs):
+            how = "is a reordering of"
+            cure = f"To match them by index, pass {label}.loc[{name}.index]."
+        warn_of_data(
+            f"The index of {label} {how} {name}'s, but rows are matched by position. {cure}",
+            about=Place(label, site),
+        )
 
 
 def select_rows(table: Any, rows: NDArray[np.bool_]) -> Any:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drum_hospital.inputs import checks
 from drum_hospital.inputs.encoding import TableEncoder
-from drum_hospital.inputs.frames import as_frame, blanks, numbers, select_rows
+from drum_hospital.inputs.frames import as_frame, blanks, numbers, same_order, select_rows
 from drum_hospital.inputs.names import match_names
 from drum_hospital.messages import TARGET_A, warn_of_data
 from drum_lib.messages import InputError
@@ -21,7 +21,7 @@ def measured_columns(A: Any, encoder: TableEncoder, X: pd.DataFrame) -> dict[Any
         return {}
     frame, columns = as_frame(A, TARGET_A), {column.name: column for column in encoder.columns}
     checks.as_long_as_x(TARGET_A, len(frame), len(X))
-    checks.same_order(X, "target", A=A)
+    same_order(X, "target", A=A)
     names = match_names(frame, columns)
     has_no_names = list(frame) == list(range(frame.shape[1]))
     if has_no_names and not (names and isinstance(A, pd.DataFrame | pd.Series)):
@@ -52,6 +52,12 @@ def encode_measured(
                 "collected, leave the column out.",
             )
             known[:] = True
+        if column.is_ticked_or_blank(values):
+            warn_of_data(
+                where,
+                f" has one value and blanks, where the source has {column.levels}. A blank is read "
+                "as not measured. If it stands for the other value, write that in.",
+            )
         if not known.any():
             continue
         alone = TableEncoder([replace(column, shared=True)], encoder.standardize)

@@ -42,7 +42,7 @@ def not_wild(x: _Array) -> NDArray[np.bool_]:
     return np.maximum(low - x, x - high) <= WILD * (high - low)
 
 
-def _codes(x: _Array) -> list[float]:
+def find_codes(x: _Array) -> list[float]:
     """Find piles at either end of a column that stand apart from the rest, as codes do."""
     values, counts = np.unique(x[~np.isnan(x)], return_counts=True)
     found: list[float] = []
@@ -66,7 +66,7 @@ def _codes(x: _Array) -> list[float]:
 
 def warn_of_codes(x: _Array, where: Where) -> NDArray[np.bool_]:
     """Warn if the numbers seem to hold a code for unknown, and mark its rows."""
-    coded = np.isin(x, codes := _codes(x))
+    coded = np.isin(x, codes := find_codes(x))
     if codes:
         usual = [f"{code:g}" for code in codes if code == 0 or _CODE.fullmatch(f"{code:g}")]
         warn_of_data(

@@ -19,13 +19,15 @@ def describe(fitted: Fitted) -> list[str]:
         f"The model predicts {predicted(fitted)}.",
         f"It was fitted on {learnt_from(fitted)}.",
         *_worst_case(fitted),
+        *unsaid(fitted),
     ]
     headings = {"X": "A target needs these columns:", "A": "It is taken to lack these:"}
     table = column_table(fitted)
     for role, heading in headings.items():
         lines.append(heading)
         for name, column in table[table["role"] == role].iterrows():
-            lines.append(f"  {_with_units(name, column['units'])}: {column['values']}")
+            words = "".join(f". {each}" for each in column[["meaning", "codes"]] if each)
+            lines.append(f"  {_with_units(name, column['units'])}: {column['values']}{words}")
     return lines
 
 
@@ -33,9 +35,10 @@ def predicted(fitted: Fitted) -> str:
     """Say what is predicted, as in "the risk that died is yes"."""
     origin, labels = fitted.origin, fitted.labels
     if origin and origin.outcome:
+        words = "; ".join(filter(None, (origin.meaning, origin.codes_mean)))
         if labels:
-            return f"the risk that {origin.outcome} is {labels.event}"
-        return _with_units(origin.outcome, origin.units)
+            return _with_units(f"the risk that {origin.outcome} is {labels.event}", words)
+        return _with_units(origin.outcome, "; ".join(filter(None, (words, origin.units))))
     if labels:
         return f"the risk that the outcome (unnamed in its file) is {labels.event}"
     return "a quantity (unnamed in its file)"
@@ -50,12 +53,26 @@ def learnt_from(fitted: Fitted) -> str:
     size = f"{origin.patients:,} patients"
     if rows != origin.patients:
         size = f"{rows:,} rows from {size}"
+    if origin.name:
+        size += f" ({origin.name})"
     if origin.mean is None:
         return f"{size}, too few of whom differ in outcome for a summary to hide them"
     if origin.events is None:
         return f"{size}, with a mean outcome of {in_digits(origin.mean, 4)}"
-    of_rows = " over the rows" if rows != origin.patients else ""
-    return f"{size}, of whom {origin.events:,} had the event (a rate of {origin.mean:.3g}{of_rows})"
+    rate = in_digits(origin.mean) + " over the rows" * (rows != origin.patients)
+    return f"{size}, of whom {origin.events:,} had the event (a rate of {rate})"
+
+
+def unsaid(fitted: Fitted) -> list[str]:
+    """Say what the source did not tell of its patients and its columns."""
+    lines, table = [], column_table(fitted)
+    if not (fitted.origin and fitted.origin.name):
+        lines.append("The source did not say who its patients were (drum-fit --name).")
+    bare = table.index[(table[["meaning", "codes"]] == "").all(axis=1)]
+    if len(bare):
+        which = "its columns" if len(bare) == len(table) else ", ".join(map(str, bare))
+        lines.append(f"The source did not give the meaning of {which} (drum-fit --dictionary).")
+    return lines
 
 
 def rests_on(fitted: Fitted) -> list[str]:
@@ -73,22 +90,26 @@ def rests_on(fitted: Fitted) -> list[str]:
 
 
 def column_table(fitted: Fitted) -> pd.DataFrame:
-    """List each column's `role` ("X" or "A"), its `units` if known, and its `values` in words."""
+    """List each column's `role` ("X" or "A"), its `values` in words, and what a dictionary said."""
     encoders = {"X": fitted.converter.x_encoder, "A": fitted.converter.a_encoder}
     rows = [
-        (column.name, role, column.units, _values(column))
+        (column.name, role, column.units, _values(column), column.meaning, column.codes_mean)
         for role, encoder in encoders.items()
         for column in encoder.columns
     ]
-    return pd.DataFrame(rows, columns=["column", "role", "units", "values"]).set_index("column")
+    headings = ["column", "role", "units", "values", "meaning", "codes"]
+    return pd.DataFrame(rows, columns=headings).set_index("column")
+
+
+def level_name(level: object) -> str:
+    return str({"": "(blank)", RARE: "(rarer ones, pooled)"}.get(str(level), level))
 
 
 def _values(column: Column) -> str:
     if len(column.levels) == 1 or not (column.levels or column.sd):
         return "not used, as it hardly varied"
     if column.levels:
-        spelt = {"": "(blank)", RARE: "(rarer ones, pooled)"}
-        listed = [str(spelt.get(level, level)) for level in column.levels]
+        listed = list(map(level_name, column.levels))
         more = f" and {len(listed) - MOST_LEVELS} more" if len(listed) > MOST_LEVELS else ""
         return ", ".join(listed[:MOST_LEVELS]) + more
     if column.coding:

@@ -42,7 +42,7 @@ from drum_lib.stages.generator import Generator
 from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import Outcome
 
-VERSION = 5
+VERSION = 6
 _STAGES = (Model, Outcome, Generator, Correction, Network, Space)
 _INPUTS = (Converter, TableEncoder, Column, Labels)
 _FITTED = (Fitted, Origin, Spread, Adaptation, Tilt)
@@ -51,6 +51,13 @@ KINDS = {k.__name__: k for k in (*_FITTED, *_STAGES, *_INPUTS, Recipe, Schedule,
 
 def write_model(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     """Write an estimator's parameters and fitted attributes."""
+    content = model_bytes(estimator)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def model_bytes(estimator: Estimator) -> bytes:
+    """Return all that the model's file holds."""
     adapted = estimator.fitted_.adaptation
     if adapted and (adapted.labelled or adapted.patients or adapted.rows) < LEAST_PATIENTS:
         raise ValueError(
@@ -83,9 +90,8 @@ def write_model(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     kind = "DRUMClassifier" if is_classifier(estimator) else "DRUMRegressor"
     text = json.dumps({"estimator": kind, "params": pack(params), "fitted": pack(fitted)})
     header = {"format": "drum", "version": str(VERSION), "model": text}
-    with atomic_path(path) as scratch:
-        header["sha256"] = _digest(text, tensors)
-        scratch.write_bytes(_in_fixed_order(safetensors.torch.save(tensors, header)))
+    header["sha256"] = _digest(text, tensors)
+    return _in_fixed_order(safetensors.torch.save(tensors, header))
 
 
 def _in_fixed_order(content: bytes) -> bytes:

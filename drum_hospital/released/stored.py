@@ -5,13 +5,15 @@ from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from torch import Tensor
 
-from drum_hospital.fitted import Fitted
+from drum_hospital.fitted import Adaptation, Fitted
 from drum_hospital.fitting.extremes import column_extremes
 from drum_hospital.inputs.converter import Converter
 from drum_hospital.inputs.outcomes import Labels
+from drum_hospital.messages import TARGET_A, warn_of_data
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import RECIPES, Recipe, Schedule, Search
 from drum_lib.stages.chain import Chain
@@ -95,6 +97,18 @@ def as_stored(kind: Any, parts: dict[str, Any]) -> Any:
     settings = object.__new__(kind)
     vars(settings).update(defaults | parts)
     return settings
+
+
+def warn_of_use_of_old_file(found: Adaptation, has: pd.DataFrame) -> None:
+    """A file from before 0.5 predicts as it did, even with other columns of A than it had."""
+    if set(has.columns[has.any()]) != set(found.measured):
+        basis = f"with {', '.join(map(str, found.measured))}" if found.measured else "without A"
+        warn_of_data(
+            f"This model, from an earlier release, was calibrated {basis}, and these patients "
+            "differ in that. Its predictions may be far off, since a shift in A counts twice, or "
+            "not at all. Recalibrate it in the way that it will be used.",
+            about=TARGET_A,
+        )
 
 
 def seems_unfit_in_old_file(fitted: Fitted) -> bool:

@@ -1,152 +1,186 @@
 """The first screen, which answers "may I use this?" in words."""
 
-import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from drum_hospital.adapting.description import describe
 from drum_hospital.cohort import head_count
+from drum_hospital.messages import in_digits
 from drum_hospital.model_files import model_card
-from drum_hospital.report.blocks import Block, Command, Title
+from drum_hospital.report import evidence, subgroups
+from drum_hospital.report.blocks import Block, Title
+from drum_hospital.report.run import Run, to_check, to_recalibrate
+from drum_hospital.report.subgroups import Subgroup
+from drum_hospital.report.validation import compared_in_words
 from drum_hospital.risks import FLAG, unused_a, unused_outcome
 from drum_hospital.scoring.bootstrap import FEW_EVENTS
 from drum_hospital.study import AFTER, BEFORE, Study, Validation
 
-FAIR, GOOD = 0.7, 0.8  # the AUROCs from which a ranking is called so
 NOT_FOR_THE_CLINIC = "This is not for clinical use without a validation that your site accepts."
+RISK = "the column “risk” of predictions.csv"
+USE = f"Use {RISK}."
+WAIT = f"Do not rely on {RISK} until it is checked."
+MOST_NAMED = 3  # subgroups on each side, in a verdict
 
 
 @dataclass(frozen=True)
-class _Ranking:
-    """How well patients are told apart. `shown` is beyond chance; `weak` is surely under `FAIR`."""
+class Verdict:
+    """An answer and its `advice`. It may ask for `more_outcomes`, or offer to `recalibrate`."""
 
-    words: str
-    shown: bool
-    weak: bool
+    title: str
+    advice: str
+    more_outcomes: bool = False
+    recalibrate: bool = False
 
 
-def first_screen(study: Study) -> list[Block]:
+def first_screen(study: Study, run: Run | None = None) -> list[Block]:
     """Give the verdict, what is predicted and from whom, how well it does, and what to use."""
+    run = run or Run(Path(study.target.name))
     fitted, found = study.model.fitted_, study.validation
     about = (
         f"The model predicts {model_card.predicted(fitted)}. "
         f"It learnt from {model_card.learnt_from(fitted)}."
     )
-    if found is None or not found.scored.has_intervals:
-        verdict, evidence, advice = _unchecked(study)
+    if study.saved:
+        about += " It was adapted to a site earlier, and is checked as it was saved."
+    flagged = study.risks.flags.reindex(columns=[FLAG])[FLAG].count()
+    marks = (
+        f"the rows that the column “{FLAG}” marks, which have a value unlike any at the source: "
+        f"{flagged:,} of {len(study.target.X):,}"
+    )
+    if flagged > len(study.target.X) / 2:
+        title, body = _mostly_flagged(study, marks)
     else:
-        verdict, evidence, advice = _checked(study, found)
-    if not study.risks.flags.columns.empty:
-        count = study.risks.flags[FLAG].count()
-        advice.append(
-            f"Do not rely on the rows that the column “{FLAG}” marks, which have a value unlike "
-            f"any at the source: {count:,} of {len(study.target.X):,}."
-        )
-    advice += unused_a(study.target)
-    return [Title(verdict), about, evidence, *advice, NOT_FOR_THE_CLINIC]
+        if found is not None and found.scored.has_intervals:
+            title, body = _checked(study, found, run)
+        else:
+            title, body = _unchecked(study, run)
+        body += [f"Do not rely on {marks}."] * bool(flagged)
+    body += unused_a(study.target, study.risks)
+    return [Title(title), about, *body, NOT_FOR_THE_CLINIC]
 
 
-def _unchecked(study: Study) -> tuple[str, str, list[Block]]:
+def _mostly_flagged(study: Study, marks: str) -> tuple[str, list[Block]]:
+    counts = study.risks.flagged
+    names = ", ".join(map(str, counts.index[counts >= counts.max() / 2]))
+    return f"Not as it is: most of these patients are unlike the source's, in {names}.", [
+        f"The model has nothing to go on for {marks}.",
+        f"Do not use {RISK}, or the scores below. Check the units and the codes of {names}, mend "
+        "the file, and run this again. If they are right, the model is not for these patients.",
+    ]
+
+
+def _unchecked(study: Study, run: Run) -> tuple[str, list[Block]]:
     target, found = study.target, study.validation
     here = f"The target has {head_count(len(target.X), target.patients)}"
-    level = describe(study.model.adaptation_, study.binary)[0]
-    if study.risks.target is None:
-        level = f"Their mean is {study.risks.table['risk'].mean():.3g}, as adapted earlier."
-    use = "Use the column “risk”, once it is checked."
     if target.y.count():
         lack = "their outcomes are too few, or too alike, to be scored"
         if found is not None:
             lack = f"only {found.scored.fewest} had the rarer outcome, of {FEW_EVENTS} needed"
-        advice = f"{use} To check it, collect more outcomes, and run this again."
-        return "Not known yet: there are too few outcomes.", f"{here}, but {lack}.", [advice]
-    verdict = "Not known yet: it has not been checked against outcomes here."
+            lack += " for any interval"
+        advice = f"{WAIT} {evidence.outcomes_needed(study, found)}".strip()
+        return "Not known yet: there are too few outcomes.", [f"{here}, but {lack}.", advice]
+    level = describe(study.model.adaptation_, study.binary)[0]
+    if study.saved:
+        level = f"Their mean is {in_digits(study.risks.table['risk'].mean())}."
+    title = "Not known yet: it has not been checked against outcomes here."
     if column := unused_outcome(study.model, target, study.options):
-        how = f"{use} The file has a column named as the outcome. To check against it, add:"
-        return verdict, f"{here}. {level}", [how, Command(f"--outcome {shlex.quote(column)}")]
+        how = f"{WAIT} The file has a column named as the outcome. To check against it:"
+        return title, [f"{here}. {level}", how, to_check(study, run, column)]
     how = "To check it, add a column of outcomes for a fair sample of these patients"
     how += ", and name it in --outcome." if study.source is None else ", named as at the source."
-    return verdict, f"{here}. {level}", [f"{use} {how}"]
+    return title, [f"{here}. {level}", f"{WAIT} {how}"]
 
 
-def _checked(study: Study, found: Validation) -> tuple[str, str, list[Block]]:
-    scored = found.scored
-    ranking = _ranking_of_risks(found) if scored.binary else _ranking_of_a_quantity(found)
+def _checked(study: Study, found: Validation, run: Run) -> tuple[str, list[Block]]:
+    scored, ranking = found.scored, evidence.ranking(found)
+    groups = subgroups.judged(study, found)
+    failing = [group for group in groups if group.level.fails]
+    verdict = decide(study, found, ranking, failing)
+
     count = head_count(len(scored.y), scored.patients)
-    evidence = f"It was checked on {count} here. {_level(found)} {ranking.words}"
-    is_off, stays_off = _is_off(found, BEFORE), _is_off(found, AFTER)
+    said = [f"It was checked on {count} here.", evidence.calibration(study, found), ranking.words]
+    body: list[Block] = [" ".join(said)]
+    if failing:
+        body.append(subgroups.verdicts(failing, "The subgroups that fail"))
+    if unknown := sum(not (group.level.passes or group.level.fails) for group in groups):
+        body.append(f"For {unknown} of the {len(groups)} subgroups, the answer is not known yet.")
+    if ranking.shown or not ranking.weak:
+        method = AFTER if study.recalibrated and _fails(found, BEFORE) else BEFORE
+        body.append(evidence.margins(found, method, study.options.target_mean is None))
+    if study.options.compare:
+        body.append(compared_in_words(study))
 
-    if ranking.weak and not ranking.shown:
-        verdict = "No: it does not tell this site's patients apart."
-        use = "Do not choose between patients by the column “risk”, or by any other."
-    elif is_off and not study.recalibrated:
-        verdict = "Not as it is: it must be recalibrated first."
-        use = "Do not use the column “risk” yet."
-    else:
-        use = "Use the column “risk”."
-        if stays_off and study.recalibrated:
-            verdict = "With caution: even when recalibrated, it does not fit these outcomes."
-        elif not ranking.shown:
-            verdict = "Not known yet: these outcomes are too few to show that it works."
-            use = "Use the column “risk”, once more outcomes have checked it."
-        elif ranking.weak:
-            verdict = "With caution: it tells patients apart only weakly."
-        elif is_off:
-            verdict = "Only as recalibrated on this site's outcomes."
-        else:
-            verdict = "It passes this check: these outcomes show no fault in it."
-
+    advice = [verdict.advice]
+    if verdict.more_outcomes:
+        advice.append(evidence.outcomes_needed(study, found))
+    if study.recalibrated and not verdict.recalibrate:
+        advice.append("That column is recalibrated on these outcomes.")
+    if not verdict.recalibrate:
+        return verdict.title, [*body, " ".join(advice)]
     if study.recalibrated:
-        mend = "It is recalibrated on these outcomes, which cannot improve its ranking."
-        return verdict, evidence, [f"{use} {mend}"]
-    mend = "These outcomes were only scored. To recalibrate on them, use this report's model:"
-    words = ["drum-predict", "model.drum", study.target.name, "--outcome", str(study.target.y.name)]
-    words += ["--use-a"] * study.options.use_a
-    return verdict, evidence, [f"{use} {mend}", Command(shlex.join(words))]
+        advice.append(
+            "It is recalibrated on these outcomes. To save that model for later patients:"
+        )
+    else:
+        advice.append("To recalibrate on these outcomes, and save that model for later patients:")
+    return verdict.title, [*body, " ".join(advice), to_recalibrate(study, run)]
 
 
-def _misses(found: Validation, method: str, metric: str, ideal: float) -> bool:
-    _, low, high = found.of(method, metric)
-    return bool(ideal < low or high < ideal)
+def decide(
+    study: Study, found: Validation, ranking: evidence.Ranking, failing: Sequence[Subgroup]
+) -> Verdict:
+    """Choose the verdict. Faults come first, the gravest first, and a pass is what is left."""
+    is_given = study.options.target_mean is not None
+    is_off = found.slope(BEFORE).fails if is_given else _fails(found, BEFORE)
+    if ranking.weak and not ranking.shown:
+        advice = f"Do not choose between patients by {RISK}. No recalibration can mend a ranking."
+        return Verdict("No: it does not tell this site's patients apart.", advice)
+    if failing and not (is_given and found.level(BEFORE).fails):
+        advice = f"Do not use {RISK} for them. Recalibrating the whole site does not mend that."
+        if is_off and not study.recalibrated:
+            advice = (
+                f"Do not use {RISK}. It is off for the whole site, and for these even once mended."
+            )
+        return Verdict(f"Not for every subgroup: {_sides(failing, study.binary)}.", advice)
+    if is_off and not study.recalibrated:
+        title = "Not as it is: it must be recalibrated first."
+        return Verdict(title, f"Do not use {RISK} yet.", recalibrate=True)
+    if is_given:
+        title = "Not known yet: its level was given, and so is unchecked."
+        return Verdict(title, f"{WAIT} To check its level, run this again without --target-mean.")
+    if study.on_its_own_patients:
+        title = "Not known yet: it was calibrated on these same patients."
+        return Verdict(title, f"{WAIT} To check it, run this on later patients.")
+    if study.recalibrated and _fails(found, AFTER):
+        title = "With caution: even when recalibrated, it does not fit these outcomes."
+        return Verdict(title, f"Do not take {RISK} at its face value.")
+
+    method = AFTER if is_off else BEFORE
+    fits = found.level(method).passes and found.slope(method).passes
+    if ranking.weak:
+        title = "With caution: it tells patients apart only weakly."
+        return Verdict(title, USE if fits else WAIT, not fits, recalibrate=is_off)
+    if not (fits and ranking.useful):
+        title = "Not known yet: these outcomes are too few to show that it works."
+        if is_off:
+            title = "Not as it came, and these outcomes are too few to show that it is mended."
+        return Verdict(title, WAIT, more_outcomes=True, recalibrate=is_off)
+    if is_off:
+        return Verdict("Only as recalibrated on this site's outcomes.", USE, recalibrate=True)
+    return Verdict("It passes this check: these outcomes rule out an error that matters.", USE)
 
 
-def _is_off(found: Validation, method: str) -> bool:
-    """Tell whether a method is miscalibrated beyond chance."""
-    if not found.scored.binary:
-        return _misses(found, method, "Bias", 0)
-    metrics = "Observed / expected", "Calibration slope"
-    return any(_misses(found, method, metric, 1) for metric in metrics)
+def _fails(found: Validation, method: str) -> bool:
+    return found.level(method).fails or found.slope(method).fails
 
 
-def _level(found: Validation) -> str:
-    """Compare the mean outcome with what was expected before any recalibration."""
-    scored = found.scored
-    observed, expected = scored.average(scored.y), scored.average(scored.predictions[BEFORE])
-    side = "high" if expected > observed else "low"
-    if not found.scored.binary:
-        off = f"too {side}" if _is_off(found, BEFORE) else "within chance"
-        return f"It expected a mean of {expected:.3g}, and theirs is {observed:.3g}: {off}."
-    words = f"It expected the event in {expected:.1%}, and {observed:.1%} had it"
-    if _misses(found, BEFORE, "Observed / expected", 1):
-        times = max(expected / observed, observed / expected)
-        size = f"{times:.1f} times" if times >= 1.5 else f"{abs(expected / observed - 1):.0%}"
-        return f"{words}, so its risks were {size} too {side}."
-    if _misses(found, BEFORE, "Calibration slope", 1):
-        spread = "extreme" if found.of(BEFORE, "Calibration slope")[0] < 1 else "close together"
-        return f"{words}. That is within chance, but its risks were too {spread}."
-    return f"{words}, which is within chance."
-
-
-def _ranking_of_risks(found: Validation) -> _Ranking:
-    auroc, low, high = found.of(BEFORE, "AUROC")
-    how = "well" if auroc >= GOOD else "fairly well" if auroc >= FAIR else "weakly"
-    if low <= 0.5:
-        how = "the wrong way round" if high < 0.5 else "no better than chance could"
-    words = f"It ranks them {how}: the AUROC is {auroc:.2f}, where a coin's is 0.5."
-    return _Ranking(words, shown=low > 0.5, weak=(auroc if low > 0.5 else high) < FAIR)
-
-
-def _ranking_of_a_quantity(found: Validation) -> _Ranking:
-    gain, low, high = found.gain(AFTER)
-    how = f"{gain:.0%} less than" if low > 0 else "not clearly less than"
-    words = f"Once recalibrated, its squared error is {how} that of the site's plain average."
-    # For a score that is normal, the AUROC of `FAIR` goes with about this share of the variance.
-    return _Ranking(words, shown=low > 0, weak=(gain if low > 0 else high) < 0.12)
+def _sides(failing: Sequence[Subgroup], binary: bool) -> str:
+    """Say for whom the predictions are too low, and for whom too high."""
+    sides = []
+    for side in ("too low", "too high"):
+        if names := [f"{g.column} {g.value}" for g in failing if g.verdict == side]:
+            more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+            sides.append(f"{side} for {', '.join(names[:MOST_NAMED])}{more}")
+    return f"its {'risks' if binary else 'predictions'} are {', and '.join(sides)}"

@@ -12,10 +12,13 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, cross_va
 
 from drum_hospital.cohort import Cohort
 from drum_hospital.estimators import BaseDRUM
+from drum_hospital.inputs.codings import RARE
+from drum_hospital.inputs.columns import Column
 from drum_hospital.inputs.names import spelling_rule
 from drum_hospital.inputs.screening import not_wild
+from drum_hospital.messages import in_digits
 from drum_hospital.model_files import model_card
-from drum_hospital.privacy import can_summarise
+from drum_hospital.privacy import LEAST_PATIENTS, can_summarise, landmarks
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture, Table
 from drum_hospital.scoring import metrics
@@ -31,15 +34,51 @@ _NO_LEAKS = (
 
 
 def model_columns(model: BaseDRUM, target: Cohort) -> list[Block]:
-    """List the columns that a model knows, as its source had them."""
-    table = model_card.column_table(model.fitted_).rename(columns=str.capitalize)
-    table = table.loc[:, (table.fillna("") != "").any()].rename_axis(index=None)
-    table["Blank here"] = target.X.join(target.A).isna().sum().map("{:,}".format)
+    """List the columns that a model knows, at its source and here."""
+    card, here = model_card.column_table(model.fitted_), target.X.join(target.A)
+    table = card[["role", "meaning", "units", "codes"]].rename(columns=str.capitalize)
+    table = table.loc[:, (table != "").any()].rename_axis(index=None)
+    table["At the source"] = card["values"]
+    table["Blank here"] = here.isna().sum().map("{:,}".format)
+    rows: dict[str, list[str]] = {}
+    for column in (*model.x_encoder_.columns, *model.a_encoder_.columns):
+        if column.name in here and (column.sd or len(column.levels) > 1):
+            values = here[column.name].reset_index(drop=True)
+            rows |= (_shares if column.listed else _medians)(column, values, target.patients)
+    beside = pd.DataFrame.from_dict(rows, orient="index", columns=["Source", "Here"])
     return [
         "The model needs the columns marked X. The source also recorded those marked A. Check that "
         "each X means the same here, in the same units, and is known before the outcome.",
+        Table(beside, "Medians and shares, unless too few patients stand behind them."),
         Table(table, f"Each column at the source. {_FILLED}"),
     ]
+
+
+def _medians(column: Column, values: pd.Series, patients: NDArray[np.intp]) -> dict[str, list[str]]:
+    known = values.dropna()
+    x, who, here = known.to_numpy(dtype=float), patients[known.index], "too few"
+    if can_summarise(x, who):
+        here = in_digits(landmarks(x, who, LEAST_PATIENTS)[1], 4)
+    return {f"{column.name}, median": [in_digits(column.fill, 4), here]}
+
+
+def _shares(column: Column, values: pd.Series, patients: NDArray[np.intp]) -> dict[str, list[str]]:
+    """An earlier release's file does not keep the source's shares."""
+    known = values.astype(object).fillna("") if column.is_checkbox else values.dropna()
+    keys, listed = known.map(column.key), list(map(column.key, column.listed))
+    keys = keys.where(keys.isin(listed), RARE)
+    parts = pd.DataFrame({key: keys == key for key in dict.fromkeys([*listed, RARE])})
+    here = _withhold(parts.loc[:, parts.any()], patients).mean().reindex(listed, fill_value=0)
+    if not can_summarise(np.zeros(len(known)), patients[known.index]):
+        here[:] = np.nan
+    at_source = [f"{share:.0%}" for share in column.shares] or ["not kept"] * len(listed)
+    return {
+        f"{column.name}: {model_card.level_name(level)}": [
+            old,
+            "too few" if pd.isna(new) else f"{new:.0%}",
+        ]
+        for level, old, new in zip(column.listed, at_source, here, strict=True)
+    }
 
 
 def file_columns(source: Cohort, target: Cohort) -> list[Block]:
@@ -129,16 +168,19 @@ def side_by_side(source: Cohort, target: Cohort) -> pd.DataFrame:
             ]
         old, new = (_withhold(part, who) for part, (_, who) in zip(parts, sites, strict=True))
         difference = (new.mean() - old.mean()) / np.sqrt((old.var() + new.var()) / 2)
-        form = "{:.4g} ({:.3g})" if numeric else "{:.1%}"
         for label in old:
-            cells = [
-                form.format(v.mean(), v.std()) if v.count() else "too few"
-                for v in (old[label], new[label])
-            ]
+            cells = [_summary(values, numeric) for values in (old[label], new[label])]
             rows[label] = [*cells, difference.replace([np.inf, -np.inf], np.nan)[label]]
     return pd.DataFrame.from_dict(
         rows, orient="index", columns=["Source", "Target", "Difference in SD"]
     )
+
+
+def _summary(values: pd.Series, numeric: bool) -> str:
+    if not values.count():
+        return "too few"
+    mean = values.mean()
+    return f"{in_digits(mean, 4)} ({in_digits(values.std())})" if numeric else f"{mean:.1%}"
 
 
 def _withhold(parts: pd.DataFrame, patients: NDArray[np.intp]) -> pd.DataFrame:

@@ -3,15 +3,28 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from drum_hospital.kinds import MODEL, PAGE, RISKS
 from drum_hospital.messages import checked_already
-from drum_hospital.report import answer, cohorts, measuring, scenarios, sites, validation
+from drum_hospital.report import (
+    answer,
+    cohorts,
+    measuring,
+    record,
+    scenarios,
+    sites,
+    subgroups,
+    validation,
+)
 from drum_hospital.report.blocks import Sections
-from drum_hospital.report.page import write_page
+from drum_hospital.report.page import as_page
+from drum_hospital.report.run import Run
 from drum_hospital.study import Study
-from drum_hospital.writing import write_rows
+from drum_hospital.writing import rows_bytes, write_all
 
 ANSWER = "May I use this?"
 SCORES = "How well does it do here?"
+RECORD = "For the record"
+PRESENT = "Against your present score"
 SUBGROUPS = "By subgroup"
 LEVEL = "What is the site's overall level?"
 MEASURING = "What is worth measuring?"
@@ -23,11 +36,15 @@ ADDED = "How much does A add?"
 SITES = "The source's own sites"
 
 
-def sections(study: Study) -> Sections:
+def sections(study: Study, run: Run | None = None) -> Sections:
     """Compute the report. The sections that need the source's rows are left out without them."""
-    found = {ANSWER: answer.first_screen(study), SCORES: validation.scores(study)}
+    run = run or Run(Path(study.target.name))
+    found = {ANSWER: answer.first_screen(study, run), RECORD: record.section(study, run)}
+    found[SCORES] = validation.scores(study)
+    if study.options.compare:
+        found[PRESENT] = validation.against_the_present_score(study)
     if study.options.by:
-        found[SUBGROUPS] = validation.by_subgroup(study)
+        found[SUBGROUPS] = subgroups.section(study)
     found[LEVEL] = validation.site_level(study)
     with checked_already():
         found[MEASURING] = measuring.section(study)
@@ -37,6 +54,7 @@ def sections(study: Study) -> Sections:
         source, seed = study.source.coded(study.event), study.options.seed
         found[RADIUS] = scenarios.radius_path(study)
         found[COLUMNS] = cohorts.file_columns(source, study.target)
+        found[COLUMNS] += cohorts.model_columns(study.model, study.target)
         found[SIDE_BY_SIDE] = cohorts.comparison(source, study.target, seed)
         found[ADDED] = cohorts.worth_of_a(source, seed)
         if source.site is not None:
@@ -46,12 +64,14 @@ def sections(study: Study) -> Sections:
 
 def write_results(
     paths: Sequence[Path], study: Study, report: Sections, warned: Sequence[str], synthetic: bool
-) -> None:
-    """Write the predictions, the model if `paths` has a place for it, and the page."""
+) -> list[str]:
+    """Write the predictions, the page, and the model if `paths` has a place for it, all or none.
+
+    Return a line on any earlier results that these replaced.
+    """
     predictions, *model, page = paths
-    write_rows(predictions, study.target.ids, study.columns.join(study.risks.flags))
-    for path in model:
-        assert study.worst is not None and study.worst.model is not None
-        study.worst.model.save(path)
+    rows = rows_bytes(predictions, study.target.ids, study.columns.join(study.risks.flags))
     whose = "this model" if study.source is None else f"the model of {study.source.name}"
-    write_page(page, f"May I use {whose} on {study.target.name}?", report, warned, synthetic)
+    title = f"May I use {whose} on {study.target.name}?"
+    results = {predictions: (RISKS, rows), page: (PAGE, as_page(title, report, warned, synthetic))}
+    return write_all(results | {path: (MODEL, record.fitted_model(study)) for path in model})

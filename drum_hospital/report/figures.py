@@ -17,7 +17,7 @@ from scipy.stats import binomtest
 from drum_hospital.estimators import BaseDRUM
 from drum_hospital.radius import shifts
 from drum_hospital.scoring.bootstrap import bootstrap
-from drum_hospital.scoring.metrics import calibration_bins, net_benefit
+from drum_hospital.scoring.metrics import Array, as_rows, bin_totals, net_benefit
 
 Risks: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 Look = Callable[[str], dict[str, Any]]  # from a method's name to its colour, line and marker
@@ -44,14 +44,42 @@ def in_turn(methods: Sequence[str]) -> Look:
     return lambda method: dict(zip(keys, looks[list(methods).index(method)], strict=True))
 
 
+def calibration_points(
+    y: ArrayLike, risk: ArrayLike, bins: int, weights: ArrayLike | None, case_weight: float
+) -> list[Array]:
+    """Return each bin's mean risk, its event rate, and the ends of that rate's Wilson interval.
+
+    `weights` count patients. In a sample of cases and controls, a case stands for `case_weight`
+    controls. The interval is then that of the patients who were seen, with its odds rescaled.
+    """
+    y, risk, counts = as_rows(y, risk, weights)
+    totals = np.array(bin_totals(y, risk, counts * np.where(y, case_weight, 1), bins))
+    rows, events, risks = totals[:, totals[0] > 0]
+    cases, controls = events / case_weight, (rows - events).clip(0)
+    if case_weight != 1:  # The design fixes both totals, so they add no error.
+        of_bin = 1 / (cases + 0.5) + 1 / (controls + 0.5)
+        left = 1 - (1 / (cases.sum() + 1) + 1 / (controls.sum() + 1)) / of_bin
+        cases, controls = cases / left, controls / left
+    pairs = zip(cases.round().astype(int), controls.round().astype(int), strict=True)
+    ends = np.transpose(
+        [binomtest(k, max(k + m, 1)).proportion_ci(method="wilson") for k, m in pairs]
+    )
+    return [risks / rows, events / rows, *(case_weight * ends / (1 - ends + case_weight * ends))]
+
+
 def draw_calibration(
-    ax: Axes, y: ArrayLike, risks: Risks, bins: int, look: Look, weights: ArrayLike | None = None
+    ax: Axes,
+    y: ArrayLike,
+    risks: Risks,
+    bins: int,
+    look: Look,
+    weights: ArrayLike | None = None,
+    case_weight: float = 1.0,
 ) -> None:
-    """Draw each method's event rate against its mean risk, in bins, with Wilson intervals."""
+    """Draw each method's `calibration_points`."""
     for method in risks:
-        rows, predicted, observed = calibration_bins(y, risks[method], bins, weights).to_numpy().T
-        tests = [binomtest(round(n * rate), int(n)) for n, rate in zip(rows, observed, strict=True)]
-        low, high = np.transpose([test.proportion_ci(method="wilson") for test in tests])
+        points = calibration_points(y, risks[method], bins, weights, case_weight)
+        predicted, observed, low, high = points
         ax.plot(predicted, observed, markersize=4, label=method, **look(method))
         ax.vlines(predicted, low, high, color=look(method)["color"], linewidth=1, alpha=0.5)
     ax.axline((0, 0), slope=1, color="grey", linestyle=":", linewidth=1)

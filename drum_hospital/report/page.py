@@ -4,11 +4,10 @@ import io
 import warnings
 from collections.abc import Sequence
 from html import escape
-from pathlib import Path
 
 import matplotlib
 
-from drum_hospital.files import atomic_path
+from drum_hospital.kinds import PAGE_START
 from drum_hospital.report.blocks import Block, Command, Picture, Sections, Table, Title
 
 _STYLE = """
@@ -31,14 +30,13 @@ summary {cursor: pointer; margin: .6em 0}
 table {border-collapse: collapse; font-size: 14px}
 @media (max-width: 30em) {body {padding: 0 .7em} table {font-size: 12.5px}}
 th, td {padding: .25em 1em .25em 0; border-bottom: 1px solid #ddd; text-align: left}
+td:only-of-type {overflow-wrap: anywhere}
 """
 _SYNTHETIC = "<strong>Synthetic data.</strong> "
 
 
-def write_page(
-    path: Path, title: str, sections: Sections, warned: Sequence[str], synthetic: bool
-) -> None:
-    """Write the first section as the page's opening, then the warnings, and then the rest."""
+def as_page(title: str, sections: Sections, warned: Sequence[str], synthetic: bool) -> bytes:
+    """Lay out the first section as the page's opening, then the warnings, and then the rest."""
     stamp = _SYNTHETIC if synthetic else ""
     (_, opening), *rest = (
         (heading, "\n".join(_markup(block, stamp) for block in blocks))
@@ -48,15 +46,14 @@ def write_page(
         items = "\n".join(f"<li>{escape(line)}</li>" for line in warned)
         rest.insert(0, ("Warnings", f"<ul>{items}</ul>"))
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        PAGE_START,
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style>",
         f"<h1>{stamp}{escape(title)}</h1><header>{opening}</header>",
         *(f"<section><h2>{escape(heading)}</h2>\n{body}</section>" for heading, body in rest),
         "</html>",
     ]
-    with atomic_path(path) as scratch:
-        scratch.write_text("\n".join(parts), encoding="utf-8")
+    return "\n".join(parts).encode(errors="backslashreplace")
 
 
 def _markup(block: Block, stamp: str) -> str:
@@ -66,7 +63,7 @@ def _markup(block: Block, stamp: str) -> str:
         case Command(text):
             return f"<pre>{escape(text)}</pre>"
         case Table(cells, caption, folded):
-            grid = cells.to_html(border=0, justify="left", na_rep="–")
+            grid = cells.to_html(border=0, justify="left", na_rep="–", header=any(cells.columns))
             table, label = f'<div class="scroll" tabindex="0">{grid}</div>', stamp + escape(caption)
             if folded:
                 return f"<details><summary>{label}</summary>{table}</details>"

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from drum_hospital.messages import in_digits
 from drum_hospital.radius import describe_delta
 from drum_hospital.report import figures
 from drum_hospital.report.blocks import Block, Picture
@@ -18,17 +19,15 @@ def worst_case(study: Study) -> list[Block]:
             "There is no worst case, because this model was fitted with the paper's own settings, "
             "whose search does not keep to a radius."
         ]
-    means = study.columns.mean()
+    means = study.columns.mean().map(in_digits)
     summary = (
-        f"The mean of “prediction” is {means['prediction']:.3g}, and that of “risk” is "
-        f"{means['risk']:.3g}. The radius allows the site a mean from "
-        f"{means['low']:.3g} to {means['high']:.3g}. The columns “low” and “high” are those two "
+        f"The mean of “prediction” is {means['prediction']}, and that of “risk” is "
+        f"{means['risk']}. The radius allows the site a mean from "
+        f"{means['low']} to {means['high']}. The columns “low” and “high” are those two "
         "scenarios for the site. They are not a patient's bounds, and have no bias correction."
     )
     if "no_shift" in means:
-        summary += (
-            f" With A as at the source, the column “no_shift” averages {means['no_shift']:.3g}."
-        )
+        summary += f" With A as at the source, the column “no_shift” averages {means['no_shift']}."
     return [
         "The column “prediction” is the method of the DRUM paper (arXiv:2605.24212). It asks what "
         "to predict if the covariates that this site lacks, A, differ from the source's in the "
@@ -43,7 +42,7 @@ def worst_case(study: Study) -> list[Block]:
 def _radius(study: Study, worst: WorstCase) -> str:
     origin = ", the smallest that gives the mean that you gave" if worst.matched else ""
     radius = f"Here δ = {worst.delta:.3g}{origin}."
-    aim = f"The worst case pulls predictions toward {worst.reference:.3g}"
+    aim = f"The worst case pulls predictions toward {in_digits(worst.reference)}"
     if worst.model is None or study.source is None:
         return (
             f"{radius} {aim}. With no source rows at hand, the radius is held over this site's "

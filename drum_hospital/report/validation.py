@@ -1,28 +1,28 @@
 """The sections that set the risks against the target's outcomes, and say what else is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from drum_hospital.adapting.description import describe
+from drum_hospital.adapting.recalibration import patient_weights
 from drum_hospital.cohort import head_count, repeating
-from drum_hospital.messages import warn_of_data
+from drum_hospital.messages import in_digits
 from drum_hospital.model_files import model_card
 from drum_hospital.options import Options
 from drum_hospital.privacy import LEAST_PATIENTS
 from drum_hospital.report import figures
-from drum_hospital.report.blocks import Block, Picture, Table, Title
+from drum_hospital.report.blocks import Block, Picture, Table
 from drum_hospital.risks import unused_outcome
 from drum_hospital.scoring.bootstrap import FEW_EVENTS
+from drum_hospital.scoring.comparison import OURS, THEIRS, Comparison
 from drum_hospital.scoring.held_out import FOLDS
+from drum_hospital.scoring.metrics import cutoff_metrics
 from drum_hospital.scoring.scores import Scored, standing, with_intervals
-from drum_hospital.scoring.subgroups import subgroups
 from drum_hospital.study import AFTER, BEFORE, WORST, Study, Validation
-from drum_lib.messages import Place
 
+CUTOFFS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 BOTH = [BEFORE, AFTER]
-_NOTHING = "Nothing is scored, because the target's outcomes are absent, too few or all the same."
+NOTHING = "Nothing is scored, because the target's outcomes are absent, too few or all the same."
 _IDEALS = (
     " A lower Brier score and a higher AUROC are better. Ideally observed / expected is 1, the "
     "intercept 0 and the slope 1."
@@ -32,50 +32,96 @@ _IDEALS = (
 def scores(study: Study) -> list[Block]:
     """Score `risk` before and after recalibration, and then the other predictions."""
     if (found := study.validation) is None:
-        return [_NOTHING]
-    scored, table = found.scored, _cells(found.scores)
-    _warn_if_outside(study, scored)
+        return [NOTHING]
+    scored, others = found.scored, study.other_scores
     caption = "The scores of “risk”"
     caption += ", with 95% intervals that hold the models fixed." if scored.has_intervals else "."
+    written = f"is written {'after' if study.recalibrated else 'before'} recalibration"
+    if study.saved:
+        written = "is the saved model's, before any recalibration on these outcomes"
     blocks: list[Block] = [
-        _count(scored),
-        f"The column “risk” is written {'after' if study.recalibrated else 'before'} "
-        f"recalibration. To score it after, the patients are dealt into {FOLDS} groups, and each "
-        "group is recalibrated on the others' outcomes. So no patient is scored by a model that "
-        "saw their outcome.",
-        Table(table[BOTH], caption + _IDEALS * scored.binary),
+        count(scored),
+        f"The column “risk” {written}. To score it after, the patients are dealt into {FOLDS} "
+        "groups, and each group is recalibrated on the others' outcomes. So that recalibration "
+        "never sees the outcome of a patient whom it is scored on.",
+        Table(cells(found.scores), caption + _IDEALS * scored.binary),
         *_caveats(scored, study.options),
     ]
     if scored.has_intervals:
-        blocks += [_comparisons(found), *_curves(scored, study.options)]
-    if len(others := table.drop(columns=BOTH).columns):
+        blocks += [_comparisons(found, others), *curves(scored, study.options)]
+    if scored.has_intervals and scored.binary:
+        caption = (
+            "If you flag each patient whose “risk” is at least the cut-off. PPV is the share of "
+            "the flagged who have the event. A row is left out if it would single out under "
+            f"{LEAST_PATIENTS} patients."
+        )
+        blocks.append(Table(at_cutoffs(scored, study.written), caption))
+    if others is not None:
         caption = "The other predictions' scores. None used the target's outcomes."
-        blocks.append(Table(table[others], caption, folded=True))
+        blocks.append(Table(cells(others).drop(columns=BEFORE), caption, folded=True))
     return blocks
 
 
-def _cells(scores: pd.DataFrame) -> pd.DataFrame:
+def at_cutoffs(scored: Scored, method: str) -> pd.DataFrame:
+    """Score the rule "flag from this risk upward", at round cut-offs along the decision curve."""
+    y, risk, rows = scored.y, scored.predictions[method], {}
+    top = figures.likely_cutoffs(y, scored.predictions[BOTH])[-1]
+    for cutoff in [each for each in CUTOFFS if each <= top]:
+        flagged = risk >= cutoff
+        sizes = pd.Series(scored.patients, y.index).groupby([flagged, y]).nunique()
+        if sizes.min() < LEAST_PATIENTS or flagged.all() or not flagged.any():
+            continue
+        found = cutoff_metrics(y, risk, cutoff, scored.weights)
+        shares = [f"{found[name]:.0%}" for name in ("Sensitivity", "Specificity", "Precision")]
+        patients = patient_weights(scored.patients) @ flagged
+        rows[f"{100 * cutoff:g}%"] = [f"{patients:,.0f}", *shares]
+    headings = ["Flagged", "Sensitivity", "Specificity", "PPV"]
+    return pd.DataFrame.from_dict(rows, "index", columns=headings)
+
+
+def against_the_present_score(study: Study) -> list[Block]:
+    """Set `risk` beside the column that the option `compare` names."""
+    if (found := study.comparison) is None:
+        return [compared_in_words(study)]
+    scores, ours = found.scores, found.scores[found.scores["method"] == OURS]
+    names = {"difference": "estimate", "difference_low": "low", "difference_high": "high"}
+    difference = ours[["metric", *names]].rename(columns=names).assign(method="Difference")
+    table = cells(pd.concat([scores, difference]))
+    table = table.rename(columns={OURS: "“risk”", THEIRS: f"Your {found.name}"})
+    caption = "Both on the same patients. The difference has a paired 95% interval."
+    if found.only_ranked:
+        caption += (
+            f" {found.name} does not lie between 0 and 1, so only its ranking is scored, with a "
+            "higher value taken as a higher risk."
+        )
+    return [compared_in_words(study), Table(table, caption)]
+
+
+def compared_in_words(study: Study) -> str:
+    """Say in a sentence whether `risk` beats the site's present score."""
+    found: Comparison | None = study.comparison
+    if found is None or not found.scored.has_intervals:
+        return f"Too few patients have both an outcome and {study.options.compare} to compare them."
+    row, patients = found.difference, head_count(len(found.scored.y), found.scored.patients)
+    numbers = (in_digits(row[f"difference{end}"], 2) for end in ("", "_low", "_high"))
+    metric = row["metric"].replace("Mean ", "")
+    return (
+        f"On the {patients} with {found.name}, the {metric} of “risk” is {found.standing} that "
+        + "score's: the difference is {} ({} to {}).".format(*numbers)
+    )
+
+
+def cells(scores: pd.DataFrame) -> pd.DataFrame:
     """Write each score beside its interval, which a narrow screen must not break."""
     return with_intervals(scores).replace(", ", ",\N{NO-BREAK SPACE}", regex=True)
 
 
-def _count(scored: Scored) -> str:
+def count(scored: Scored) -> str:
     known = f"The outcome is known for {head_count(len(scored.y), scored.patients)}"
     if not scored.binary:
-        return f"{known}, and averages {scored.average(scored.y):.3g}."
+        return f"{known}, and averages {in_digits(scored.average(scored.y))}."
     events = len(np.unique(scored.patients[scored.y == 1]))
     return f"{known}, and {events:,} of them had the event."
-
-
-def _warn_if_outside(study: Study, scored: Scored) -> None:
-    low, high = study.model.mean_interval_
-    expected = study.recalibrated or study.options.target_mean is not None
-    if not expected and scored.has_intervals and not low <= scored.average(scored.y) <= high:
-        warn_of_data(
-            "The target's known outcomes lie outside the interval of “risk”. Recalibrate on them "
-            "before you use it: give model.drum and --outcome to drum-predict.",
-            about=Place("y", "target", scored.y.name),
-        )
 
 
 def _caveats(scored: Scored, options: Options) -> list[Block]:
@@ -92,20 +138,18 @@ def _caveats(scored: Scored, options: Options) -> list[Block]:
         )
     if scored.case_weight != 1:
         caveats.append("The cases and the controls are weighted to the rate that you gave.")
-    elif options.target_mean is not None:
-        caveats.append(
-            "If the mean that you gave came from these patients, it flatters the scores."
-        )
+    if options.target_mean is not None:
+        caveats.append("The level was given, so the scores of the level are no check of the model.")
     return caveats
 
 
-def _comparisons(found: Validation) -> str:
+def _comparisons(found: Validation, others: pd.DataFrame | None) -> str:
     """Compare `risk` with each other prediction, and with a control, on the same patients."""
     error = "Brier score" if found.scored.binary else "squared error"
     sentences = []
-    for name in found.scored.predictions.columns.drop(BOTH):
+    for name in [] if others is None else others["method"].unique()[1:]:
         rival = "the worst case, “prediction”" if name == WORST else name.lower()
-        sentences.append(f"{standing(found.scores, name)} that of {rival}")
+        sentences.append(f"{standing(others, name)} that of {rival}")
     gain, low, high = found.gain(AFTER)
     size = f"{abs(gain):.0%} {'below' if gain > 0 else 'above'}"
     after = (
@@ -117,16 +161,19 @@ def _comparisons(found: Validation) -> str:
     return before + after if sentences else after
 
 
-def _curves(scored: Scored, options: Options) -> list[Block]:
+def curves(scored: Scored, options: Options) -> list[Block]:
+    """Draw the calibration and, for risks, the decision curve."""
     y, risks, look = scored.y, scored.predictions[BOTH], figures.in_turn(BOTH)
     patients = len(np.unique(scored.patients))
     bins = min(patients // 30, scored.fewest // 5 if scored.binary else 10, 10)
     if bins < 2 and not scored.binary:  # Each point is a mean of outcomes.
         return []
     calibration, ax = figures.panel()
-    (figures.draw_calibration if scored.binary else figures.draw_means)(
-        ax, y, risks, max(bins, 2), look, scored.weights
-    )
+    if scored.binary:
+        counts = patient_weights(scored.patients)
+        figures.draw_calibration(ax, y, risks, max(bins, 2), look, counts, scored.case_weight)
+    else:
+        figures.draw_means(ax, y, risks, bins, look, scored.weights)
     figures.legend_below(calibration)
     caption = "Calibration. Predictions that are right follow the dotted diagonal."
     caption += " Bars are 95% intervals." * scored.binary
@@ -151,41 +198,15 @@ def _curves(scored: Scored, options: Options) -> list[Block]:
     return blocks
 
 
-def by_subgroup(study: Study) -> list[Block]:
-    """Give the same scores and curves for each subgroup that is large enough."""
-    if (found := study.validation) is None:
-        return [_NOTHING]
-    scored = replace(found.scored, predictions=found.scored.predictions[BOTH])
-    need = f"{LEAST_PATIENTS} patients{' with each outcome' * scored.binary}"
-    blocks: list[Block] = [
-        f"A subgroup is named only if it has {need}. Smaller ones are pooled. "
-        "The recalibration is the whole site's."
-    ]
-    for name, column in study.target.by.items():
-        if not (parts := subgroups(scored, column)):
-            blocks.append(f"The column {name!r} does not give two subgroups of {need}.")
-        for value, part in parts.items():
-            blocks += _subgroup(f"{name}: {value}", part, study.options)
-    return blocks
-
-
-def _subgroup(name: str, part: Scored, options: Options) -> list[Block]:
-    table = _cells(part.scores(options.n_resamples, options.seed, BEFORE))
-    if not part.has_intervals:
-        return [Title(name), Table(table, f"{_count(part)} That is too few for intervals.")]
-    caption = f"{_count(part)} Intervals are 95%."
-    return [Title(name), Table(table, caption), *_curves(part, options)]
-
-
 def site_level(study: Study) -> list[Block]:
     """Say what is known of the site's overall level, and what would narrow its interval."""
     answer, assumed, *rest = describe(study.model.adaptation_, study.binary)
     adaptation = study.model.adaptation_
     unused = study.target.y.count() or unused_outcome(study.model, study.target, study.options)
-    if unused and not (adaptation.labelled or adaptation.mean_given or adaptation.tilt):
-        assumed = "This ignores the file's outcomes. The top of the page says how to use them."
+    if unused and not adaptation.is_calibrated:
+        assumed = "This ignores the file's outcomes."
     blocks: list[Block] = [f"{answer} {assumed}"]
-    if study.risks.target is None:
+    if study.saved:
         blocks.insert(0, f"The model was adapted earlier, on {adaptation.rows:,} rows. For those:")
     if rest := [*rest, *model_card.rests_on(study.model.fitted_)]:
         blocks.append(" ".join(rest))

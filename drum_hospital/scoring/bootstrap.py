@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from drum_hospital.scoring.metrics import Array, Score, as_rows, auprc, auroc, ece
+from drum_hospital.inputs.checks import patient_numbers
+from drum_hospital.inputs.frames import same_order
+from drum_hospital.scoring.metrics import Array, Score, as_rows, as_weights, auprc, auroc, ece
 
 BLOCK = 2**17  # counts held at once: this bounds the memory, and keeps the work in the cache
 FEW_EVENTS = 10
@@ -75,11 +77,12 @@ def bootstrap(
     random_state : int
         The seed.
     groups : array-like of shape (n_rows,), optional
-        Each row's patient, where some have several rows. Patients are then resampled whole.
+        Each row's patient, where some have several rows. Patients are then resampled whole. A
+        blank is a patient of its own.
     least_events : int
         The fewest patients with the rarer outcome for which AUROC and AUPRC get an interval.
     weights : array-like of shape (n_rows,), optional
-        What each row counts for, in every score. By default that is 1.
+        What each row counts for, in every score. By default that is 1. None may be blank.
 
     Returns
     -------
@@ -99,11 +102,12 @@ def bootstrap(
         raise ValueError(f"risks must hold a method, and against must be one of them: {names}.")
     if n_resamples < 1 or not 0 < level < 1:
         raise ValueError("n_resamples must be at least 1, and level between 0 and 1.")
-    columns = [as_rows(y, risks[name])[1] for name in names]
-    rows = pd.DataFrame(np.column_stack([np.asarray(y, dtype=float), *columns]))
-    rows["weight"] = 1.0 if weights is None else np.asarray(weights, dtype=float)
+    same_order(y, None, "y", groups=groups, weights=weights)
+    (y, *_), columns, _ = zip(*(as_rows(y, risks[name]) for name in names), strict=True)
+    rows = pd.DataFrame(np.column_stack([y, *columns]))
+    rows["weight"] = weights = as_weights(weights, len(rows), "weights")
     if groups is not None:
-        rows["patient"] = pd.factorize(np.asarray(groups))[0]
+        rows["patient"] = groups = patient_numbers(groups, len(rows), "target")
     # Unsorted, so that the last digit of a risk cannot reorder the draws.
     cells = rows.groupby(list(rows), sort=False).size().reset_index(name="n")
     patient = cells.pop("patient").to_numpy() if groups is not None else None
@@ -112,8 +116,8 @@ def bootstrap(
     rng = np.random.default_rng(random_state)
     block = max(1, BLOCK // len(seen))
     scores: dict[tuple[str, Hashable], Array] = {
-        (name, metric): np.full(n_resamples + 1, score(outcome, risk, seen * weight))
-        for name, risk in zip(names, cell_risks, strict=True)
+        (name, metric): np.full(n_resamples + 1, score(np.asarray(y), risk, weights))
+        for name, risk in zip(names, columns, strict=True)
         for metric, score in metrics.items()
     }
     noise: dict[tuple[str, Hashable], list[float]] = {}

@@ -1,17 +1,20 @@
 """Scores of predicted risks against a binary outcome.
 
-Every score takes ``y`` (0 or 1), ``risk`` (between 0 and 1) and optional ``counts``, the number of
-times each row occurs. Counts of shape (n_resamples, n_rows) give one score for each resample,
-which is how `bootstrap` calls them. A score that the data do not define,
-such as AUROC with no events, is NaN.
+Every score takes ``y`` (0 or 1), ``risk`` (between 0 and 1) and optional ``counts``: each row's
+weight, or the number of times that it occurs. No score depends on their scale. Counts of shape
+(n_resamples, n_rows) give one score for each resample, which is how `bootstrap` calls them. A score
+that the data do not define, such as AUROC with no events, is NaN.
 """
 
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
+
+from drum_hospital.inputs.frames import same_order
 
 Array = NDArray[np.float64]
 Score = Any  # a float, or one float for each resample
@@ -23,16 +26,36 @@ def as_rows(
     y: ArrayLike, risk: ArrayLike, counts: ArrayLike | None = None
 ) -> tuple[Array, Array, Array]:
     """Check outcomes and risks, and return them with their counts as arrays of floats."""
-    if not np.isin(np.asarray(y), (0, 1)).all():
+    same_order(y, None, "y", risk=risk, counts=counts)
+    y, risk = _as_floats(y), _as_floats(risk)
+    if not ((y == 0) | (y == 1)).all():
         raise ValueError("y must hold only 0 and 1, with no blanks.")
-    y, risk = np.asarray(y, dtype=float), np.asarray(risk, dtype=float)
     if y.ndim != 1 or y.shape != risk.shape or not y.size:
         raise ValueError(
             f"y and risk must be non-empty vectors of one length, not {y.shape} and {risk.shape}."
         )
     if not ((risk >= 0) & (risk <= 1)).all():
         raise ValueError("risk must lie between 0 and 1, with no blanks.")
-    return y, risk, np.ones(len(y)) if counts is None else np.asarray(counts, dtype=float)
+    return y, risk, as_weights(counts, len(y), "counts")
+
+
+def as_weights(weights: ArrayLike | None, rows: int, name: str) -> Array:
+    """Check the argument `name`, which gives each of some `rows` a weight, by default 1."""
+    found = np.ones(rows) if weights is None else _as_floats(weights)
+    if found.shape[-1:] != (rows,):
+        raise ValueError(f"{name} must have a value for each of {rows} rows, not {found.shape}.")
+    if not (found.min() >= 0 and 0 < found.max() < np.inf):
+        raise ValueError(f"{name} must be finite and at least 0, not all 0, and have no blanks.")
+    return found
+
+
+def _as_floats(values: ArrayLike) -> Array:
+    """Return NaN for every kind of blank, and for text."""
+    array = np.asarray(values)
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=False)
+    cells = [cell if isinstance(cell, Number | np.bool_) else np.nan for cell in array.flat]
+    return np.array(cells, dtype=float).reshape(array.shape)
 
 
 def _ratio(top: Score, bottom: Score, otherwise: float = np.nan) -> Score:
@@ -86,17 +109,24 @@ def auprc(y: ArrayLike, risk: ArrayLike, counts: ArrayLike | None = None) -> Sco
     """
     y, risk, counts = as_rows(y, risk, counts)
     rows, events = _running_totals(-risk, counts, y)
-    area = (np.diff(events, prepend=0) * events / np.maximum(rows, 1)).sum(axis=-1)
+    area = (np.diff(events, prepend=0) * _ratio(events, rows, otherwise=0)).sum(axis=-1)
     return _ratio(area, events[..., -1])
 
 
-def _bin_totals(y: Array, risk: Array, counts: Array, bins: int) -> list[Array]:
-    """Sum rows, events and risks in each quantile bin. A risk on an edge joins the lower bin."""
+def bin_totals(y: Array, risk: Array, counts: Array, bins: int) -> list[Array]:
+    """Sum rows, events and risks in each quantile bin. A risk on an edge joins the lower bin.
+
+    The quantiles are those of repeated rows, if the lightest row is taken to occur once.
+    """
     if bins < 1:
         raise ValueError(f"bins must be at least 1, not {bins}.")
-    totals = _running_totals(risk, np.atleast_2d(counts), y, risk)
-    ranks = np.arange(1, bins + 1) * (totals[0][:, -1:] - 1) // bins
+    each = np.atleast_2d(counts)
+    totals = _running_totals(risk, each, y, risk)
+    whole = totals[0][:, -1:]
+    lightest = np.minimum(np.where(each > 0, each, np.inf).min(axis=1, keepdims=True), whole)
+    ranks = np.arange(1, bins + 1) / bins * (whole - lightest) + 1e-6 * lightest  # for rounding
     edges = np.array([r.searchsorted(k, "right") for r, k in zip(totals[0], ranks, strict=True)])
+    edges = edges.clip(max=totals[0].shape[1] - 1)
     in_bins = [np.diff(np.take_along_axis(total, edges, axis=1), prepend=0) for total in totals]
     return [total.reshape(*counts.shape[:-1], bins) for total in in_bins]
 
@@ -113,11 +143,11 @@ def calibration_bins(
     0     2        0.1       0.0
     1     2        0.6       0.5
     """
-    totals = np.array(_bin_totals(*as_rows(y, risk, counts), bins))
+    totals = np.array(bin_totals(*as_rows(y, risk, counts), bins))
     rows, events, risks = totals[:, totals[0] > 0]
     return pd.DataFrame(
         {
-            "rows": np.ceil(rows - 1e-9).astype(int),
+            "rows": np.ceil(rows * (1 - 1e-9)).astype(int),
             "predicted": risks / rows,
             "observed": events / rows,
         }
@@ -132,7 +162,7 @@ def ece(y: ArrayLike, risk: ArrayLike, counts: ArrayLike | None = None, *, bins:
     >>> float(ece([0, 0, 0, 1], [0.25, 0.25, 0.5, 0.5], bins=2))
     0.125
     """
-    rows, events, risks = _bin_totals(*as_rows(y, risk, counts), bins)
+    rows, events, risks = bin_totals(*as_rows(y, risk, counts), bins)
     return np.abs(events - risks).sum(axis=-1) / rows.sum(axis=-1)
 
 
@@ -154,7 +184,7 @@ def _log_odds(risk: Array) -> Array:
 
 def _logistic(y: Array, design: Array, offset: Array, counts: Array) -> Array:
     """Fit a logistic regression to every resample by Newton's method; NaN where none exists."""
-    size = design.shape[1]
+    size, counts = design.shape[1], counts / counts.max()
     products = (design[:, :, None] * design[:, None, :]).reshape(len(y), -1)
     beta = np.zeros((*counts.shape[:-1], size))
     for _ in range(100):
@@ -201,14 +231,18 @@ def _confusion(
     y: ArrayLike, risk: ArrayLike, counts: ArrayLike | None, cutoff: float
 ) -> list[Score]:
     """Count true positives, false positives, false negatives and true negatives."""
-    if not 0 <= cutoff < 1:
+    if not isinstance(cutoff, Real):
+        raise ValueError(f"cutoff must be one number, not {cutoff!r}. Score each cut-off in turn.")
+    if not 0 <= float(cutoff) < 1:
         raise ValueError(f"cutoff must be at least 0 and below 1, not {cutoff}.")
     y, risk, counts = as_rows(y, risk, counts)
     flagged = risk >= cutoff
     return [counts @ (side * truth) for side in (flagged, ~flagged) for truth in (y, 1 - y)]
 
 
-def cutoff_metrics(y: ArrayLike, risk: ArrayLike, cutoff: float) -> dict[str, float]:
+def cutoff_metrics(
+    y: ArrayLike, risk: ArrayLike, cutoff: float, counts: ArrayLike | None = None
+) -> dict[str, float]:
     """Score the rule that flags a risk of at least `cutoff`. With none flagged, precision is 0.
 
     Examples
@@ -216,7 +250,7 @@ def cutoff_metrics(y: ArrayLike, risk: ArrayLike, cutoff: float) -> dict[str, fl
     >>> cutoff_metrics([0, 0, 1, 1], [0.1, 0.5, 0.2, 0.9], cutoff=0.5)
     {'F1': 0.5, 'Precision': 0.5, 'Specificity': 0.5, 'Sensitivity': 0.5}
     """
-    tp, fp, fn, tn = _confusion(y, risk, None, cutoff)
+    tp, fp, fn, tn = _confusion(y, risk, counts, cutoff)
     return {
         "F1": float(_ratio(2 * tp, 2 * tp + fp + fn)),
         "Precision": float(_ratio(tp, tp + fp, otherwise=0)),

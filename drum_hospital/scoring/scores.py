@@ -83,7 +83,8 @@ class Scored:
     def scores(self, n_resamples: int, random_state: int, against: str) -> pd.DataFrame:
         """Score each method, and its difference from `against`, in the layout of `bootstrap`.
 
-        A quantity is scored by squared error and bias, with t intervals. Patients count, not rows.
+        A quantity is scored by squared error, bias and slope, with t intervals. Patients count, not
+        rows.
         With under `FEW_EVENTS` of the rarer outcome there are no intervals.
         """
         if not self.binary:
@@ -114,15 +115,41 @@ class Scored:
             for metric, losses in (("Mean squared error", errors**2), ("Bias", errors))
             for method, loss in losses.items()
         ]
+        for method, values in self.predictions.items():
+            centred = values - self.average(values)
+            slope, error = self.ratio(centred * (self.y - self.average(self.y)), centred**2)
+            ends = slope - self.reach() * error, slope + self.reach() * error
+            rows.append([method, "Calibration slope", slope, *ends, *[np.nan] * 3])
         names = ["estimate", "low", "high", "difference", "difference_low", "difference_high"]
         return pd.DataFrame(rows, columns=["method", "metric", *names])
 
     def mean(self, values: pd.Series) -> tuple[float, float, float]:
         """Return the mean and its 95% t interval, with each patient's rows as one observation."""
         mean = self.average(values)
-        totals = ((values - mean) * self.weights).groupby(self.patients).sum()
-        margin = stats.t.ppf(0.975, len(totals) - 1) * totals.sem()
+        margin = self.reach() * self._error(values)
         return mean, mean - margin, mean + margin
+
+    def ratio(self, top: pd.Series, bottom: pd.Series) -> tuple[float, float]:
+        """Return the ratio of two means, and its standard error, to which both contribute."""
+        if not (scale := self.average(bottom)) > 0:
+            return np.nan, np.nan
+        ratio = self.average(top) / scale
+        return ratio, self._error(top - ratio * bottom) / scale
+
+    def positive_ratio(
+        self, top: pd.Series, bottom: pd.Series, level: float = 0.95
+    ) -> tuple[float, float, float]:
+        """Return the `ratio` of two positive means, and an interval that is even in its log."""
+        ratio, error = self.ratio(top, bottom)
+        times = np.exp(self.reach(level) * error / ratio) if ratio > 0 else 1.0
+        return ratio, ratio / times, ratio * times
+
+    def reach(self, level: float = 0.95) -> float:
+        """Return how many standard errors an interval of this `level` has on each side."""
+        return float(stats.t.ppf((1 + level) / 2, len(np.unique(self.patients)) - 1))
+
+    def _error(self, values: pd.Series) -> float:
+        return ((values - self.average(values)) * self.weights).groupby(self.patients).sum().sem()
 
 
 def with_intervals(scores: pd.DataFrame, columns: str = "method") -> pd.DataFrame:

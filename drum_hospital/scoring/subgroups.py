@@ -10,13 +10,15 @@ from drum_hospital.scoring.scores import Scored
 
 MOST_SUBGROUPS = 12
 OTHERS = "(others)"
+STRAYS = 0.05  # of the largest subgroup: so few more rows hardly change it
 
 
 def subgroups(scored: Scored, column: pd.Series) -> dict[str, Scored]:
     """Divide `scored` by the values of a column, or at the median of one with many numbers.
 
     Subgroups that may not be shown are pooled, and not named. If the pool may not be shown either,
-    it takes in the smallest of the rest, or subtracting from the total would give it away.
+    subtracting from the total would give it away. So a few `STRAYS` count with the largest
+    subgroup, and more take in the smallest.
     """
     names = _names(column.loc[scored.y.index], scored)
     parts = {name: scored.part(names == name) for name in np.unique(names)}
@@ -25,7 +27,11 @@ def subgroups(scored: Scored, column: pd.Series) -> dict[str, Scored]:
     others = scored.part(~np.isin(names, shown))
     pool = OTHERS
     if shown and len(others.y) and not others.may_be_shown:
-        pool = f"{shown.pop()}, with smaller subgroups"
+        if len(others.y) <= STRAYS * len(parts[shown[0]].y):
+            names = np.where(np.isin(names, shown), names, shown[0])
+            parts[shown[0]] = scored.part(names == shown[0])
+        else:
+            pool = f"{shown.pop()}, with smaller subgroups"
         others = scored.part(~np.isin(names, shown))
     found = {name: part for name, part in parts.items() if name in shown}
     if len(others.y):
@@ -41,7 +47,10 @@ def _names(values: pd.Series, scored: Scored) -> np.ndarray:
         names = values.map("{:.15g}".format)
     elif can_summarise(x := values[known].to_numpy(), scored.patients[known]):
         cut = float(f"{landmarks(x, scored.patients[known], LEAST_PATIENTS)[1]:.3g}")
-        names = np.where(values < cut, f"below {cut:g}", f"{cut:g} or more")
+        names = np.where(values < cut, f"below {cut:.15g}", f"{cut:.15g} or more")
+        if not can_summarise(x < cut, scored.patients[known]) or cut <= x.min():  # as in a count
+            above = f"above {cut:.15g}" if (x % 1).any() else f"{cut // 1 + 1:.15g} or more"
+            names = np.where(values > cut, above, f"{cut:.15g}" + " or less" * bool(x.min() < cut))
     else:
         names = "(given)"
     return np.where(known, names, "(blank)").astype(str)

@@ -13,7 +13,7 @@ from torch import Tensor
 from drum_hospital.estimators import DRUMClassifier, DRUMRegressor
 from drum_hospital.fitting.source import Source
 from drum_hospital.inputs import checks
-from drum_hospital.inputs.frames import select_rows
+from drum_hospital.inputs.frames import same_order, select_rows
 from drum_hospital.inputs.names import canonical
 from drum_hospital.inputs.outcomes import Labels, outcome_numbers
 from drum_hospital.inputs.sites import LEAST_SITE_PATIENTS, site_numbers
@@ -91,7 +91,7 @@ def compare_sites(
     >>> bool(south.gap_low > 0), bool(south.unexplained_low < 0 < south.unexplained_high)
     (True, True)
     """
-    checks.same_order(X, y=y, A=A, site=site, groups=groups)
+    same_order(X, y=y, A=A, site=site, groups=groups)
     X, y, A = checks.source_tables(X, y, A)
     patients, (codes, names) = checks.patient_numbers(groups, len(X)), site_numbers(site, len(X))
     chosen = None if source is None else _find(source, names)
