@@ -16,7 +16,7 @@ from drum_hospital.estimators import BaseDRUM
 from drum_hospital.fitting.source import Source
 from drum_hospital.fitting.together import solve_together
 from drum_hospital.inputs import checks
-from drum_hospital.inputs.frames import as_frame
+from drum_hospital.inputs.frames import as_frame, same_order
 from drum_hospital.inputs.names import match_names
 from drum_hospital.inputs.outcomes import outcome_numbers
 from drum_lib import arguments
@@ -83,6 +83,7 @@ def select_delta(path: Sequence[Estimator], X: Any, y: Any) -> Estimator:
     """
     if not path:
         raise ValueError("path is empty: give at least one fitted model.")
+    same_order(X, "target", y=y)
     first, predictions = path[0], np.array([model.predict_mean(X) for model in path])
     outcome = outcome_numbers(checks.outcome(y, predictions.shape[1]), first.fitted_.labels)
     return path[int(((predictions - outcome) ** 2).mean(1).argmin())]

@@ -26,12 +26,16 @@ MOST_NAMED = 3  # subgroups on each side, in a verdict
 
 @dataclass(frozen=True)
 class Verdict:
-    """An answer and its `advice`. It may ask for `more_outcomes`, or offer to `recalibrate`."""
+    """An answer and its `advice`. It may ask for `more_outcomes`, or offer to `recalibrate`.
+
+    `judged` names the scores that the margins were applied to, if the answer rests on those.
+    """
 
     title: str
     advice: str
     more_outcomes: bool = False
     recalibrate: bool = False
+    judged: str | None = None
 
 
 def first_screen(study: Study, run: Run | None = None) -> list[Block]:
@@ -96,7 +100,7 @@ def _unchecked(study: Study, run: Run) -> tuple[str, list[Block]]:
 def _checked(study: Study, found: Validation, run: Run) -> tuple[str, list[Block]]:
     scored, ranking = found.scored, evidence.ranking(found)
     groups = subgroups.judged(study, found)
-    failing = [group for group in groups if group.level.fails]
+    failing = [group for group in groups if group.level.fails_widely]
     verdict = decide(study, found, ranking, failing)
 
     count = head_count(len(scored.y), scored.patients)
@@ -104,19 +108,18 @@ def _checked(study: Study, found: Validation, run: Run) -> tuple[str, list[Block
     body: list[Block] = [" ".join(said)]
     if failing:
         body.append(subgroups.verdicts(failing, "The subgroups that fail"))
-    if unknown := sum(not (group.level.passes or group.level.fails) for group in groups):
+    if unknown := sum(not (group.level.passes or group.level.fails_widely) for group in groups):
         body.append(f"For {unknown} of the {len(groups)} subgroups, the answer is not known yet.")
-    if ranking.shown or not ranking.weak:
-        method = AFTER if study.recalibrated and _fails(found, BEFORE) else BEFORE
-        body.append(evidence.margins(found, method, study.options.target_mean is None))
+    if verdict.judged:
+        body.append(evidence.margins(found, verdict.judged))
     if study.options.compare:
         body.append(compared_in_words(study))
 
     advice = [verdict.advice]
     if verdict.more_outcomes:
         advice.append(evidence.outcomes_needed(study, found))
-    if study.recalibrated and not verdict.recalibrate:
-        advice.append("That column is recalibrated on these outcomes.")
+    if study.recalibrated and not verdict.recalibrate and ranking.shown:
+        advice.insert(0, "The risks written are recalibrated on these outcomes.")
     if not verdict.recalibrate:
         return verdict.title, [*body, " ".join(advice)]
     if study.recalibrated:
@@ -155,21 +158,23 @@ def decide(
         return Verdict(title, f"{WAIT} To check it, run this on later patients.")
     if study.recalibrated and _fails(found, AFTER):
         title = "With caution: even when recalibrated, it does not fit these outcomes."
-        return Verdict(title, f"Do not take {RISK} at its face value.")
+        return Verdict(title, f"Do not take {RISK} at its face value.", judged=AFTER)
 
     method = AFTER if is_off else BEFORE
     fits = found.level(method).passes and found.slope(method).passes
     if ranking.weak:
         title = "With caution: it tells patients apart only weakly."
-        return Verdict(title, USE if fits else WAIT, not fits, recalibrate=is_off)
+        return Verdict(title, USE if fits else WAIT, not fits, recalibrate=is_off, judged=method)
     if not (fits and ranking.useful):
         title = "Not known yet: these outcomes are too few to show that it works."
         if is_off:
             title = "Not as it came, and these outcomes are too few to show that it is mended."
-        return Verdict(title, WAIT, more_outcomes=True, recalibrate=is_off)
+        return Verdict(title, WAIT, more_outcomes=True, recalibrate=is_off, judged=method)
     if is_off:
-        return Verdict("Only as recalibrated on this site's outcomes.", USE, recalibrate=True)
-    return Verdict("It passes this check: these outcomes rule out an error that matters.", USE)
+        title = "Only as recalibrated on this site's outcomes."
+        return Verdict(title, USE, recalibrate=True, judged=method)
+    title = "It passes this check: these outcomes rule out an error that matters."
+    return Verdict(title, USE, judged=method)
 
 
 def _fails(found: Validation, method: str) -> bool:

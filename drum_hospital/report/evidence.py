@@ -76,7 +76,7 @@ def calibration(study: Study, found: Validation) -> str:
     return f"{words}, which is {near}." + f" But its {spread}." * slope.fails
 
 
-def margins(found: Validation, method: str, with_level: bool) -> str:
+def margins(found: Validation, method: str) -> str:
     """State what it takes to pass, beside the intervals that were found."""
 
     def against(name: str, finding: Finding) -> str:
@@ -86,10 +86,10 @@ def margins(found: Validation, method: str, with_level: bool) -> str:
         return f"{name} within {least} to {most} (here {here})"
 
     level = "observed / expected" if found.scored.binary else "the bias"
-    parts = [against(level, found.level(method))] * with_level
-    parts.append(against("the calibration slope", found.slope(method)))
+    parts = against(level, found.level(method)), against("the calibration slope", found.slope(method))
+    of_ranking = f" The AUROC's must lie above {USEFUL}." * found.scored.binary
     when = ", after recalibration" * (method == AFTER)
-    return f"To pass{when}, a 95% interval must put {', and '.join(parts)}."
+    return f"To pass{when}, a 95% interval must put {', and '.join(parts)}.{of_ranking}"
 
 
 def outcomes_needed(study: Study, found: Validation | None) -> str:

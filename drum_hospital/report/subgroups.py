@@ -37,7 +37,7 @@ class Subgroup:
 
     @property
     def verdict(self) -> str:
-        if not self.level.fails:
+        if not self.level.fails_widely:
             return "passes" if self.level.passes else "not known yet"
         excess = self.scored.average(self.scored.predictions[self.method] - self.scored.y)
         return "too high" if excess > 0 else "too low"

@@ -48,6 +48,11 @@ class Finding:
         """
         return self.beyond_chance and not self.passes
 
+    @property
+    def fails_widely(self) -> bool:
+        """Whether there is an error, and its estimate lies beyond the margin."""
+        return self.beyond_chance and not self.margin[0] <= self.estimate <= self.margin[2]
+
 
 def level_margin(scored: Scored) -> Margin:
     """Return the margin of observed / expected, or of a quantity's bias."""
@@ -61,7 +66,11 @@ def level_of_a_part(part: Scored, method: str, margin: Margin, parts: int) -> Fi
     """Judge one subgroup's level, so that the intervals of all the `parts` hold together at 95%."""
     level, predicted = 1 - 0.05 / parts, part.predictions[method]
     if part.binary:
-        return Finding(*part.positive_ratio(part.y, predicted, level), margin)
+        # The exact interval of a Poisson count that is as precise: it holds with few events too.
+        ratio, error = part.ratio(part.y, predicted)
+        count = (ratio / error) ** 2
+        ends = stats.gamma.ppf([(1 - level) / 2, (1 + level) / 2], [count, count + 1])
+        return Finding(ratio, ratio * ends[0] / count, ratio * ends[1] / count, margin)
     bias, low, _ = part.mean(predicted - part.y)
     reach = (bias - low) * part.reach(level) / part.reach()
     return Finding(bias, bias - reach, bias + reach, margin)
@@ -70,7 +79,7 @@ def level_of_a_part(part: Scored, method: str, margin: Margin, parts: int) -> Fi
 def events_needed(risks: Array, rate: float, weights: Array | None = None) -> float:
     """Return the events that make both 95% intervals no wider than their margins.
 
-    Such an interval must pass or fail. The standard errors are those of Riley et al. (2021,
+    A right model then passes each 19 times in 20. The standard errors are Riley et al.'s (2021,
     Statistics in Medicine 40, 4230-4251), for `risks` that are right once moved to the `rate`.
     """
     widths = 2 * stats.norm.ppf(0.975)  # standard errors, from one end to the other

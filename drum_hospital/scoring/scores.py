@@ -136,12 +136,10 @@ class Scored:
         ratio = self.average(top) / scale
         return ratio, self._error(top - ratio * bottom) / scale
 
-    def positive_ratio(
-        self, top: pd.Series, bottom: pd.Series, level: float = 0.95
-    ) -> tuple[float, float, float]:
-        """Return the `ratio` of two positive means, and an interval that is even in its log."""
+    def positive_ratio(self, top: pd.Series, bottom: pd.Series) -> tuple[float, float, float]:
+        """Return the `ratio` of two positive means, and a 95% interval that is even in its log."""
         ratio, error = self.ratio(top, bottom)
-        times = np.exp(self.reach(level) * error / ratio) if ratio > 0 else 1.0
+        times = np.exp(self.reach() * error / ratio) if ratio > 0 else 1.0
         return ratio, ratio / times, ratio * times
 
     def reach(self, level: float = 0.95) -> float:
