@@ -31,6 +31,7 @@ from drum_lib.threads import one_thread
 Estimator = TypeVar("Estimator", bound=BaseDRUM)
 
 DELTAS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)
+SKETCH_STEPS = 100  # `tests/benchmarks/sketched_path.py` measures what so few leave out
 
 
 def delta_path(
@@ -172,12 +173,19 @@ def worst_case_at_target(
 
 @one_thread()
 def path_and_range(
-    model: Estimator, X: Any, X_target: Any, deltas: Iterable[float], delta: float | None = None
+    model: Estimator,
+    X: Any,
+    X_target: Any,
+    deltas: Iterable[float],
+    delta: float | None = None,
+    *,
+    sketch: bool = False,
 ) -> tuple[list[Estimator], pd.DataFrame]:
     """Return the plug-ins at `deltas`, toward the model's reference, and its `prediction_range`.
 
     They all come from one search, which costs less than a search for each. `X` may be None if the
-    model's ball is the target's.
+    model's ball is the target's. With `sketch` the plug-ins get a short search of their own, which
+    is good enough for a figure.
     """
     converter, X_target = model.converter_, as_frame(X_target, "X_target")
     x_target = converter.x(X_target, "X_target")
@@ -189,11 +197,13 @@ def path_and_range(
     unused = x[:0]  # a binding search reads neither the observed A nor Y
     data = Sample(x, unused, unused, x_target[torch.from_numpy(~empty)])
     reference = converter.encode_outcome(model.reference_)
-    aims = [(delta, -math.inf), (0.0, 0.0), (delta, math.inf)]
-    aims += [(arguments.radius(each, "Each of deltas"), reference) for each in deltas]
+    extremes = [(delta, -math.inf), (0.0, 0.0), (delta, math.inf)]
+    aims = [(arguments.radius(each, "Each of deltas"), reference) for each in deltas]
     run = SeededRun(model.seed_, str(x.device), model.progress)
-    solved = solve_together(model.model_, data, aims, run)
+    solved = solve_together(model.model_, data, extremes if sketch else extremes + aims, run)
     warn_if_unfinished(*solved)
+    if sketch:
+        solved += solve_together(model.model_, data, aims, run, SKETCH_STEPS)
 
     path = [model.plug_in().set_params(delta=each.delta) for each in solved[3:]]
     for estimator, stages in zip(path, solved[3:], strict=True):

@@ -54,7 +54,7 @@ class Study:
 
     @cached_property
     def worst(self) -> WorstCase | None:
-        return self.solve()
+        return worst_case.with_cautions(self.solve)
 
     @property
     def model(self) -> BaseDRUM:

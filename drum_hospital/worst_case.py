@@ -1,17 +1,25 @@
 """The paper's own answer for a target: its predictions if A differs in the least favourable way."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from drum_hospital.cohort import Cohort
 from drum_hospital.estimators import BaseDRUM, DRUMRegressor
 from drum_hospital.fitting.source import Source
-from drum_hospital.messages import TARGET_X, OutOfReach, checked_already, option, warn_of_data
+from drum_hospital.messages import (
+    TARGET_X,
+    OutOfReach,
+    checked_already,
+    option,
+    warn_of_data,
+    worded,
+)
 from drum_hospital.options import Options
 from drum_hospital.radius import path_and_range, worst_case_at_target
-from drum_lib.messages import InputError
+from drum_lib.messages import DRUMWarning, InputError
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,7 @@ class WorstCase:
 
     With the source's rows there is also the corrected `model`, the column `no_shift`, and a `path`
     of models at other radii. `matched` says that the radius was found from the target's mean.
+    `cautions` are what the searches warned of.
     """
 
     table: pd.DataFrame
@@ -28,10 +37,24 @@ class WorstCase:
     model: BaseDRUM | None = None
     path: Sequence[BaseDRUM] = ()
     matched: bool = False
+    cautions: Sequence[str] = ()
+
+
+def with_cautions(solve: Callable[[], WorstCase | None]) -> WorstCase | None:
+    """Keep the searches' warnings with their result. They say nothing of the column `risk`."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        found = solve()
+    cautions = []
+    for each in caught:
+        if isinstance(each.message, DRUMWarning):
+            cautions.append(worded(each.message, flags=True))
+        else:
+            warnings.warn(each.message, stacklevel=2)
+    return found and replace(found, cautions=list(dict.fromkeys(cautions)))
 
 
 def with_source(fitted: Source, source: Cohort, target: Cohort, options: Options) -> WorstCase:
-    """Solve for the target. One more search gives both ends of the range, and the whole path."""
+    """Solve for the target. One more search gives both ends of the range, and a short one the path."""
     X, matched = target.X, options.target_mean is not None
     try:
         model = fitted.solve(X, target_mean=options.target_mean)
@@ -42,7 +65,7 @@ def with_source(fitted: Source, source: Cohort, target: Cohort, options: Options
         model, matched = fitted.solve(X), False
     with checked_already():
         others = [delta for delta in options.deltas if delta != model.delta_]
-        path, table = path_and_range(model, source.X, X, others)
+        path, table = path_and_range(model, source.X, X, others, sketch=True)
         table.insert(0, "prediction", model.predict_mean(X))
         table.insert(1, "no_shift", fitted.solve(X, delta=0, debias=False).predict_mean(X))
     if model.delta_ in options.deltas:

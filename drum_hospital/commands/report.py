@@ -79,7 +79,7 @@ def _report(
     from drum_hospital.commands import terminal
     from drum_hospital.estimators import load
     from drum_hospital.options import Options
-    from drum_hospital.report import answer, contents
+    from drum_hospital.report import answer, contents, scenarios
     from drum_hospital.report.run import Run
 
     names = [name for name in writing.RESULT_FILES if not (has_model and name == "model.drum")]
@@ -108,7 +108,7 @@ def _report(
         report, synthetic = contents.sections(found, run), any(map(study.is_stand_in, inputs))
         replaced = contents.write_results(paths, found, report, log.lines, synthetic)
         progress.update()
-    print(*replaced, f"Open {paths[-1]}", sep="\n")
+    print(*scenarios.cautions(found), *replaced, f"Open {paths[-1]}", sep="\n")
 
 
 if __name__ == "__main__":

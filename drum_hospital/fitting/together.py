@@ -12,9 +12,16 @@ from drum_lib.stages.search import Problem, every_row
 
 
 def solve_together(
-    stages: Model, data: Sample, aims: list[tuple[float, float]], run: SeededRun
+    stages: Model,
+    data: Sample,
+    aims: list[tuple[float, float]],
+    run: SeededRun,
+    steps: int | None = None,
 ) -> list[Model]:
-    """Return `stages.solve`'s plug-in for each (δ, reference), up to noise. The search binds."""
+    """Return `stages.solve`'s plug-in for each (δ, reference), up to noise.
+
+    The search binds. It stops after `steps`, if that is before the recipe's limit.
+    """
     source, recipe, still = stages.source, stages.recipe, stages.solve(data, 0.0, run)
     moving = [aim for aim in dict.fromkeys(aims) if aim[0] and source.net.sizes[-1]]
     found = {aim: replace(still, delta=aim[0]) for aim in aims}
@@ -26,7 +33,8 @@ def solve_together(
     ball, stack = Ball.around(stages.ball, data, recipe, run), source.select([0] * len(moving))
     rows = every_row(data.x).expand(len(moving), -1), every_row(data.x_target)
     run = run.stage("worst case")
-    problem = Problem(stages.f, recipe.members, source, data, objectives, recipe.search, *rows, run)
+    search = replace(recipe.search, steps=min(steps or recipe.search.steps, recipe.search.steps))
+    problem = Problem(stages.f, recipe.members, source, data, objectives, search, *rows, run)
     converged = binding_search(problem, ball, stack, deltas)
     meter, fresh_meter = ball.meter(source, run), ball.meter(source, run.stage("gap"))
     for k, aim in enumerate(moving):

@@ -86,7 +86,10 @@ def margins(found: Validation, method: str) -> str:
         return f"{name} within {least} to {most} (here {here})"
 
     level = "observed / expected" if found.scored.binary else "the bias"
-    parts = against(level, found.level(method)), against("the calibration slope", found.slope(method))
+    parts = (
+        against(level, found.level(method)),
+        against("the calibration slope", found.slope(method)),
+    )
     of_ranking = f" The AUROC's must lie above {USEFUL}." * found.scored.binary
     when = ", after recalibration" * (method == AFTER)
     return f"To pass{when}, a 95% interval must put {', and '.join(parts)}.{of_ranking}"

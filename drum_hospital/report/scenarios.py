@@ -35,8 +35,15 @@ def worst_case(study: Study) -> list[Block]:
         _radius(study, worst),
         *_assumption(study, worst),
         summary,
+        *cautions(study),
         *_pictures(study, worst),
     ]
+
+
+def cautions(study: Study) -> list[str]:
+    """Give what the searches warned of."""
+    lines = study.worst.cautions if study.worst else ()
+    return [f"A caution on the worst case. {line}" for line in lines]
 
 
 def _radius(study: Study, worst: WorstCase) -> str:
@@ -96,7 +103,8 @@ def radius_path(study: Study) -> list[Block]:
     figures.draw_path(ax, study.worst.path, X)
     figures.legend_below(figure)
     caption = (
-        "The worst case as the radius grows, with no bias correction. At 0, A is the source's."
+        "The worst case as the radius grows, with no bias correction. At 0, A is the source's. "
+        "The other radii get a short search, which can stop up to a tenth short of the whole move."
     )
     return [
         "Nothing in the target's covariates can reveal the right radius. If your decision would "
