@@ -272,6 +272,11 @@ show_figure(
 assert steps["high"].iloc[-1] - steps["low"].iloc[-1] < 0.02 < np.ptp(steps.iloc[0])
 
 # %% [markdown]
+# **A model must be used as it was calibrated.** Suppose that the target's patients are sicker in $A$. Outcomes,
+# a rate or means of $A$ then raise every risk to make up for it. A patient's own results would raise their risk
+# again, and the shift would count twice. So `adapt`, given `A`, keeps one calibration with it and one without.
+# [Any other use is refused](../book/tables.md#tables-saved).
+#
 # **A blank is taken to say nothing.** That fails if a test is ordered only for the sickest. Those without it
 # are then healthier than the model assumes, and their risks are too high.
 
@@ -436,7 +441,8 @@ say(
 #
 # ```bash
 # # At the source
-# drum-fit source.csv --outcome died --missing lactate ph rhythm --site hospital --out source.drum
+# drum-fit source.csv --outcome died --missing lactate ph rhythm --site hospital \
+#     --name "Medical ICU, 2001-2008" --dictionary columns.csv --out source.drum
 #
 # # At the target: what is this model, and how well does it do here?
 # drum-report source.drum
@@ -446,8 +452,11 @@ say(
 # drum-predict source.drum target.csv --a-means lactate=3.1 rhythm:VF=0.2 \
 #     --target-mean 0.04 --denominator 850 --outcome died --out risks.csv --save ours.drum
 #
-# # Later, for one new patient, with whatever of A they have
+# # Later, for one new patient. --use-a needs target.csv to have had those columns of A.
 # drum-predict ours.drum patient.csv --use-a
+#
+# # Later still: is the saved model still right?
+# drum-report ours.drum later.csv --outcome died --compare apache_risk
 # ```
 #
 # `risks.csv` has the identifier, `risk`, `risk_low` and `risk_high`. A column `check` appears if a row has a
@@ -456,7 +465,7 @@ say(
 #
 # A target's outcomes are used only if you name them with `--outcome`. Do not then score `risks.csv` on
 # those same patients. Use `drum-report`, which scores each patient with a model that has not seen their
-# outcome.
+# outcome. A saved model is scored as it was saved, so give it later patients.
 #
 # ## Exercises
 #

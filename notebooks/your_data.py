@@ -43,6 +43,7 @@ id_column = None  # the column that identifies a patient
 site = None  # the source's column of hospitals, to compare them and set the interval
 event = None  # the label to predict; None is 1, "yes", or the one that the column is named for
 by = None  # the target's columns whose subgroups are to be scored
+compare = None  # the target's column of the risks, or score, that it uses now
 delta = None  # the radius of the worst case; None is the estimator's default
 reference = None  # where the worst case points: a number or "mean"; None is 0
 ball = "source"  # the site over whose patients the radius is held: "source" or "target"
@@ -63,16 +64,18 @@ seed = 0  # seeds the fits and the bootstrap
 # %% tags=["hide-input"]
 import tempfile
 from functools import partial
+from pathlib import Path
 
 from drum_book.pages.messages import WARNING
 from drum_book.pages.notebook import exact, say, start, trained
 from drum_book.pages.paths import book_path
 from drum_book.validation import showing
 from drum_hospital import reading, study, writing
-from drum_hospital.commands.flags import MEANINGS
+from drum_hospital.commands.flags import OPTIONS
 from drum_hospital.messages import Log
 from drum_hospital.options import Options, input_file
 from drum_hospital.report import contents
+from drum_hospital.report.run import Run
 
 start()
 if default_run := source is None and target is None:
@@ -81,7 +84,7 @@ if default_run := source is None and target is None:
 files = [input_file("source", source), input_file("target", target)]
 synthetic = any(map(study.is_stand_in, files))
 show = partial(showing.show, synthetic=synthetic)
-options = Options.checked(two_files=True, **{name: globals()[name] for name in MEANINGS})
+options = Options.checked(two_files=True, **{name: globals()[name] for name in OPTIONS})
 
 log = Log(flags=False)
 with log.listening():
@@ -92,18 +95,20 @@ scratch = tempfile.TemporaryDirectory() if default_run and out_dir is None else 
 if out_dir is None:
     out_dir = scratch.name if scratch else "out"
 paths = writing.output_files(out_dir, files)
+run = Run(Path("data_stubs", files[1].name)) if scratch else Run(files[1], paths[0].parent)
 
 # %% [markdown]
 # ## May I use this?
 #
 # The next cell fits the model at the source and adapts it to the target. If the target's file has
-# outcomes, they are used only to score it.
+# outcomes, they are used only to score it. The model passes only if those outcomes
+# [rule out an error that matters](../book/tables.md#tables-verdict), which takes a few hundred events.
 
 # %%
 with log.listening():
     found = study.from_source(*cohorts, options)
-    report = contents.sections(found)
-contents.write_results(paths, found, report, log.lines, synthetic)
+    report = contents.sections(found, run)
+replaced = contents.write_results(paths, found, report, log.lines, synthetic)
 
 # %% tags=["remove-input"]
 if synthetic:
@@ -123,6 +128,14 @@ for line in log.lines:
 
 # %% tags=["remove-input"]
 show(report[contents.SCORES])
+
+# %% [markdown]
+# ### Against your present score
+#
+# A model that works may still be no better than the score that you use now. Name that column in `compare`.
+
+# %% tags=["remove-input"]
+show(report.get(contents.PRESENT, ["This run names no score to compare with."]))
 
 # %% [markdown]
 # ### By subgroup
@@ -215,7 +228,7 @@ show(report.get(contents.SITES, ["This run names no site column, so no sites are
 # |---|---|
 # | `predictions.csv` | every target row, in order: its identifier or row number, then the columns below |
 # | `model.drum` | the fitted model, for `drum-predict`, `drum-report` or `drum_hospital.load` |
-# | `report.html` | the results above, as one page that opens in a browser |
+# | `report.html` | the results above, as one page, with the date, the version and the model's hash |
 #
 # | Column | Meaning |
 # |---|---|
@@ -224,7 +237,7 @@ show(report.get(contents.SITES, ["This run names no site column, so no sites are
 # | `prediction` | DRUM's worst case. In Python, `load("out/model.drum").predict_mean(X)` gives it. |
 # | `no_shift` | DRUM's answer if $A$ is distributed as at the source. |
 # | `low`, `high` | The two scenarios within the radius that give the site its lowest and its highest mean. They are not a patient's bounds, and `prediction` can lie outside them. |
-# | `check` | Present only if some row has a value unlike any at the source. It names that row's column. |
+# | `check` | Present only if some row has a value unlike any at the source. It names that row's column. A column in other units marks every row. |
 #
 # The model and the report are made to be sent to another site: see
 # [what they hold](../book/tables.md#tables-privacy). For later patients, a site needs only the model
@@ -239,7 +252,7 @@ if scratch:
     scratch.cleanup()
     say("This run on the synthetic cohorts kept no files. Set out_dir to keep them.")
 else:
-    say("Wrote {}, {} and {}.".format(*paths))
+    say(" ".join(["Wrote {}, {} and {}.".format(*paths), *replaced]))
 
 # %% tags=["remove-cell"]
 # These hold the results more tightly than the sentences above do.

@@ -19,6 +19,8 @@ KINDS = {
     "unlike the rest": "an unfair sample",
     "blanks that mean": "telling blanks",
     "is far outside": "a far value",
+    " is 0 at ": "a far value",
+    "often lies far": "a whole column",
     "cases and controls": "cases and controls",
     "does not fit": "an unfit model",
     "was in the source": "a small, wide source",

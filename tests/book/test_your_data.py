@@ -87,7 +87,9 @@ def test_untidy_files_with_a_quantity_and_no_target_outcome(tmp_path, wards):
         10 + (target["AGE"].mean() - 60) / 5, abs=0.3
     )
     opening = (tmp_path / "out/report.html").read_text("utf-8").split("</header>")[0]
-    assert "Use the column “risk”, once it is checked" in opening and "A 90% interval" in opening
+    assert (
+        "“risk” of predictions.csv until it is checked" in opening and "A 90% interval" in opening
+    )
     assert "assumes outcomes nearer zero" in page
     for report in (page, (tmp_path / "out/report.html").read_text("utf-8")):
         assert "looks like an identifier" in report

@@ -1,7 +1,10 @@
 """A target's file, and a later patient's, through the commands."""
 
+import errno
 import io
+import os
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -187,3 +190,56 @@ def test_a_last_row_is_a_summary_unless_its_word_is_a_category(tmp_path, text, i
     else:
         with pytest.raises(ValueError, match="looks like a total"):
             read_table(path)
+
+
+def test_a_saved_model_serves_both_uses_if_its_file_had_a_and_stops_if_not(run):
+    sicker = patients(2500, 2).query("lactate > 4")
+    audit, later = sicker[::2], sicker[1::2]
+    direct = {
+        use: run(audit, f"--outcome died {use} --save {len(use)}.drum") for use in ("", "--use-a")
+    }
+    for model in ("0.drum", "7.drum"):
+        for use, risks in direct.items():
+            pd.testing.assert_frame_equal(run(audit, use, model), risks)
+    run(audit.drop(columns=A), "--outcome died --save bare.drum")
+    with pytest.raises(SystemExit, match="Leave out --use-a, or recalibrate it in the way"):
+        run(later, "--use-a", "bare.drum")
+    run(audit.assign(lactate=9 * audit["lactate"]), "--outcome died --save unit.drum")
+    assert "cannot be used with --use-a" in run.warned and not load("unit.drum").adaptation_.other
+
+
+def test_empty_columns_of_a_are_said_to_be_of_no_use(run):
+    run(TARGET.reindex(columns=WHOLE.columns), "--use-a")
+    assert "--use-a found nothing to use" in run.warned
+
+
+def test_a_warning_names_no_flag_that_is_not_there_and_no_mean_that_was_not_seen(run):
+    run(TARGET.assign(sbp=120, died=0), "--outcome died")
+    assert "belongs in A" in run.warned and "--A" not in run.warned
+    assert "they move its mean from" in run.warned and "their mean is" not in run.warned
+
+
+def test_only_an_earlier_runs_files_are_replaced(run, sent, tmp_path):
+    run(TARGET, "--save ours.drum")
+    assert "Replaced" not in run.said
+    run(TARGET, "--save ours.drum")
+    assert "Replaced an earlier run's risks.csv, ours.drum." in run.said
+    TARGET.to_csv("mine.csv")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for flags in ("--save mine.csv", "--out mine.csv", "--save risks.csv --out new.csv"):
+        with pytest.raises(SystemExit, match="is not an earlier run's"):
+            run(TARGET, f"{flags} --target-mean 0.3")
+    with pytest.raises(SystemExit, match="is not an earlier run's model"):
+        fit.main([str(sent.with_name("a.csv")), *FITTING.split(), "--out", "mine.csv"])
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("failing", [1, 2])
+def test_a_full_disk_leaves_both_of_a_runs_files_as_they_were(run, tmp_path, monkeypatch, failing):
+    run(TARGET, "--save ours.drum")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    full = OSError(errno.ENOSPC, "No space left on device")
+    monkeypatch.setattr(os, "fsync", mock.Mock(side_effect=[None] * (failing - 1) + [full]))
+    with pytest.raises(SystemExit, match="(?s)No space.*ours.drum still.*risks.csv still"):
+        run(TARGET, "--target-mean 0.3 --save ours.drum")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from drum_book.pages.paths import book_path
-from drum_hospital import options, study, writing
+from drum_hospital import kinds, options, study, writing
+from drum_hospital.kinds import kind_of
 
 
 def test_identifiers_are_written_as_typed_but_never_as_formulas(tmp_path):
@@ -75,6 +76,9 @@ def test_the_suffix_chooses_the_format(tmp_path, name, read):
     writing.check_format(path := tmp_path / name)
     writing.write_rows(path, AWKWARD, RISKS)
     table = read(path)
+    assert kind_of(path) is None
+    writing.write_rows(path, AWKWARD[:1], RISKS.assign(risk_low=0.0, risk_high=1.0))
+    assert kind_of(path) == kinds.RISKS
     assert table["id"][0] == "007" and table["id"][2].endswith("=2+2")
     pd.testing.assert_series_equal(table["risk"], RISKS["risk"].reindex(range(5)))
 

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from drum_hospital import DataWarning, DRUMClassifier, DRUMRegressor, load
 from drum_hospital.adapting.averaging import weighted_draws, with_measured
+from drum_hospital.radius import select_delta
 from drum_lib import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -65,6 +66,7 @@ def test_nothing_measured_is_the_plain_prediction_and_everything_is_predict_give
     local = model.adapt(X, y=Y + 1, A=half(A))
     for nothing in (A * np.nan, A[[]], A[["v"]] * np.nan):
         assert local.predict_with_interval(X, nothing).equals(local.predict_with_interval(X))
+    local = model.adapt(X, y=Y + 1, A=A)
     found = local.adaptation_
     recalibrated = found.slope * model.predict_given(X, A) + found.intercepts[1]
     for everything in (A, A.to_numpy(), A[["w", "u", "v"]].rename(columns=str.upper)):
@@ -199,3 +201,65 @@ def test_every_released_file_can_use_a(path):
     A, local = old.sample(X, law="source").set_axis(X.index), old.adapt(X)
     np.testing.assert_allclose(local.predict_mean(X, A), old.predict_given(X, A), atol=1e-4)
     assert np.isfinite(local.predict_mean(X, half(A))).all()
+
+
+AUDIT, LATER = normal(1500, 3, moved=0.6), normal(1500, 4, moved=0.6)  # Only A has moved.
+# Where A has moved, those who lack it do fare otherwise than the model expects.
+TELLING_BLANKS = pytest.mark.filterwarnings("ignore:.*blanks that mean something")
+KNOWN = {
+    "outcomes": {"y": AUDIT[2]},
+    "mean": {"target_mean": AUDIT[2].mean()},
+    "a_means": {"a_means": AUDIT[1][["u"]].mean()},
+}
+
+
+@TELLING_BLANKS
+@pytest.mark.parametrize("known", KNOWN)
+def test_a_saved_model_counts_a_shift_once_with_a_or_without(model, known, tmp_path):
+    model.adapt(AUDIT[0], A=half(AUDIT[1]), **KNOWN[known]).save(tmp_path / "m")
+    X, A, y = LATER
+    for measured in (half(A), None, A * np.nan):
+        # The shift is worth 1.26, and each sample's mean has a standard error of 0.07.
+        assert load(tmp_path / "m").predict(X, measured).mean() == pytest.approx(y.mean(), abs=0.25)
+
+
+@TELLING_BLANKS
+@pytest.mark.parametrize("known", KNOWN)
+def test_a_use_that_no_calibration_covers_is_refused(model, known):
+    X, A, _ = LATER
+    without = model.adapt(AUDIT[0], **KNOWN[known])
+    for rows in (1, 500):
+        with pytest.raises(InputError, match="calibrated without A.*the way that it will be used"):
+            without.predict(X[:rows], A[:rows])
+    with_half = model.adapt(AUDIT[0], A=half(AUDIT[1])[["u", "v"]], **KNOWN[known])
+    for other in (A[["u", "v"]], half(A)[["u"]], half(A)):
+        with pytest.raises(InputError, match=r"calibrated where \d+% of the patients had"):
+            with_half.predict_with_interval(X, other)
+    some = half(A)[["u", "v"]]
+    alone = [with_half.predict(X[row : row + 1], some[row : row + 1])[0] for row in range(12)]
+    np.testing.assert_allclose(alone, with_half.predict(X, some)[:12], atol=1e-4)
+
+
+def test_a_patient_with_no_a_among_those_with_all_gets_the_calibration_without_it(model):
+    local = model.adapt(AUDIT[0], y=AUDIT[2], A=AUDIT[1])
+    X, A = LATER[0][:100], LATER[1][:100].mask(lambda A: A.apply(lambda _: A.index < 10))
+    expected = model.adapt(AUDIT[0], y=AUDIT[2]).predict(X[:10])
+    np.testing.assert_allclose(local.predict(X, A)[:10], expected, atol=1e-4)
+
+
+def test_an_earlier_releases_calibration_is_used_as_it_was_with_a_warning():
+    old = load(FIXTURES / "release_0_3/adapted.drum")
+    X = pd.read_csv(FIXTURES / "release_0_3/predictions.csv")[old.feature_names_in_]
+    with pytest.warns(DataWarning) as caught:
+        old.predict_mean(X, old.sample(X, law="source"))
+    assert any("was calibrated without A" in str(each.message) for each in caught)
+
+
+def test_every_function_that_pairs_rows_checks_their_index(model):
+    for wrong in (
+        lambda: model.predict_given(X, A.sort_values("u")),
+        lambda: select_delta([model], X.sort_values("x"), pd.Series(Y)),
+        lambda: model.adapt(X.set_axis(X.index + 1), A=A),
+    ):
+        with pytest.warns(DataWarning, match="rows are matched by position"):
+            wrong()

@@ -1,8 +1,12 @@
 """The target's own report, on synthetic sites whose truth is known."""
 
+import hashlib
 import html
 import re
+import shlex
 from dataclasses import replace
+from datetime import date
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +15,14 @@ import pytest
 from scipy.special import expit
 from sklearn.metrics import brier_score_loss, roc_auc_score
 
-from drum_hospital import DRUMRegressor, load, reading, risks, study
+from drum_hospital import DRUMRegressor, load, reading, risks, study, worst_case
+from drum_hospital.commands import fit, predict
 from drum_hospital.commands import report as command
 from drum_hospital.options import Options
-from drum_hospital.report import answer, contents
+from drum_hospital.report import answer, cohorts, contents
 from drum_hospital.report.blocks import Command, Picture, Table, Title
 from drum_hospital.study import AFTER, BEFORE
+from drum_lib import __version__
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 ICU = Path(__file__).parents[4] / "shared" / "data"
@@ -89,7 +95,9 @@ def words(blocks):
 def test_the_first_screen_follows_the_truth(examine, outcome, truth, verdict, evidence):
     said = words(answer.first_screen(examine(site(1000, 1, **truth), outcome)))
     assert said.startswith(verdict) and evidence in said, said
-    assert ("Do not" in said) == verdict.startswith("No:")
+    assert ("Use the column" in said) != ("Do not" in said) and "predictions.csv" in said
+    assert ("Use the column" in said) == verdict.startswith(("It passes", "Only as"))
+    assert ("drum-predict" in said) <= ("mend a ranking" not in said)
     assert outcome in said and "3,000 patients" in said and "not for clinical use" in said
 
 
@@ -98,7 +106,7 @@ def test_risks_that_are_off_and_not_recalibrated_are_not_recommended(examine):
     with_a_source = replace(found, source=examine(site(300, 2)).target)
     said = words(answer.first_screen(with_a_source))
     assert said.startswith("Not as it is") and "Use the column" not in said
-    assert "drum-predict model.drum b.csv --outcome died" in said
+    assert "drum-predict out/model.drum b.csv --outcome died" in said
 
 
 def test_reversed_outcomes_recalibrate_nothing_but_can_be_scored(examine):
@@ -157,9 +165,9 @@ def test_the_scores_are_those_of_models_that_did_not_see_the_outcome(examine, mo
     assert brier_score_loss(died, written) < brier_score_loss(died, after)
 
     # A model that was adapted on these outcomes gets no credit for them.
-    with pytest.warns(UserWarning, match="earlier adaptation is set aside"):
-        again = examine(table, model=found.model)
-    pd.testing.assert_frame_equal(again.validation.scores, found.validation.scores)
+    again = examine(table, model=found.model)
+    assert words(answer.first_screen(again)).startswith("Not known yet: it was calibrated on these")
+    pd.testing.assert_series_equal(again.validation.scored.predictions[AFTER], after)
 
 
 def test_without_outcomes_it_says_how_many_charts_or_which_column(examine):
@@ -170,7 +178,7 @@ def test_without_outcomes_it_says_how_many_charts_or_which_column(examine):
         r"about \d+ patients, chosen at random, would halve", words(bare[contents.LEVEL])
     )
     unused = contents.sections(examine(table, None))
-    assert Command("--outcome died") in unused[contents.ANSWER]
+    assert "b.csv --outcome died" in words(unused[contents.ANSWER])
     assert "Nothing is known" not in words(unused[contents.LEVEL])
 
 
@@ -187,7 +195,7 @@ def test_each_subgroup_gets_its_own_scores_and_curves(examine, outcome, pictures
     assert [b.text for b in blocks if isinstance(b, Title)] == ["ward: A", "ward: B"]
     assert sum(isinstance(block, Picture) for block in blocks) == pictures
     metric, ideal = ("Observed / expected", 1) if outcome == "died" else ("Bias", 0)
-    cells = [block.cells.loc[metric, BEFORE] for block in blocks if isinstance(block, Table)]
+    cells = [block.cells.loc[metric, BEFORE] for block in blocks[2:] if isinstance(block, Table)]
     ends = [list(map(float, re.findall(r"-?[\d.]+", cell)[1:])) for cell in cells]
     assert [low < ideal < high for low, high in ends] == [True, False]
 
@@ -266,4 +274,149 @@ def test_the_cardiac_surgery_unit_is_told_not_to_use_the_model(tmp_path):
     page = html.unescape((tmp_path / "report.html").read_text("utf-8"))
     opening = page.partition("</header>")[0]
     assert "No: it does not tell" in opening and re.search(r"[45]\.\d times too high", opening)
+    assert "drum-predict" not in opening and "any other" not in opening
+    assert not re.search("Recalibrate|plug-in|paper's ball", page.partition("For the record")[0])
     assert "Use the column" not in page and "Nothing is known" not in page
+
+
+def test_a_saved_model_is_scored_as_it_was_saved(examine, models):
+    audit, later = site(2000, 2, shift=-2), site(1500, 3)
+    saved = load(models / "died").adapt(audit[["age", "sex"]], y=audit["died"])
+    found, risk = examine(later, model=saved), saved.predict_mean(later[["age", "sex"]])
+    np.testing.assert_allclose(found.risks.table["risk"], risk)
+    times = later["died"].eq("yes").mean() / risk.mean()
+    said = words(answer.first_screen(found))
+    assert said.startswith("Not as it is") and f"{times:.1f} times too low" in said
+
+
+def test_a_few_events_pass_nothing_and_it_says_how_many_would(examine):
+    said = words(answer.first_screen(examine(site(70, 1))))
+    assert "are too few to show" in said and "Use the column" not in said
+    assert re.search(r"about \d{3} events in all", said)
+
+
+def test_a_failing_subgroup_comes_first_with_its_rates(examine):
+    wards = site(1000, 1, shift=0.8).assign(ward="A"), site(1000, 2, shift=-0.9).assign(ward="B")
+    blocks = answer.first_screen(examine(pd.concat(wards), by="ward,sex"))
+    assert blocks[0].text.endswith("too low for ward A, and too high for ward B.")
+    (table,) = [block.cells for block in blocks if isinstance(block, Table)]
+    assert table["Observed"].tolist() == [f"{w['died'].eq('yes').mean():.1%}" for w in wards]
+    assert "Use the column" not in words(blocks)
+
+
+@pytest.mark.filterwarnings("ignore:.*cases and controls")
+@pytest.mark.parametrize("given", [0.16, 0.33])
+def test_a_level_that_was_given_is_not_checked_by_itself(examine, given):
+    table = site(1500, 1)
+    said = words(answer.first_screen(examine(table, target_mean=given)))
+    assert said.startswith("Not known yet: its level was given")
+    assert f"In this file {table['died'].eq('yes').mean():.1%} had the event" in said
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("outcome", ["died", None])
+def test_when_most_rows_are_flagged_the_verdict_is_about_that(examine, outcome):
+    said = words(answer.first_screen(examine(site(600, 1).eval("age = age * 1.6"), outcome)))
+    assert said.startswith("Not as it is: most of these patients are unlike the source's, in age.")
+    assert "Use the column" not in said and "600 of 600" in said
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_large_quantity_is_written_in_full(examine):
+    table = site(300, 1).eval("days = days * 336")
+    said = words(answer.first_screen(examine(table, "days")))
+    assert f"theirs is {table['days'].mean():,.0f}" in said and "e+0" not in said
+
+
+def test_the_targets_medians_and_shares_stand_beside_the_sources(examine):
+    def beside(table):
+        return cohorts.model_columns(*attrgetter("model", "target")(examine(table, None)))[1].cells
+
+    source, table = site(3000, 0), site(400, 1).eval("age = age + 5")
+    cells, both = beside(table), (source, table)
+    medians = cells.loc["age, median"].astype(float).tolist()
+    assert medians == pytest.approx([each["age"].median() for each in both], abs=0.2)
+    assert cells.loc["sex: m"].tolist() == [f"{each['sex'].eq('m').mean():.0%}" for each in both]
+    few = beside(table.assign(sex=["m"] * 3 + ["<b>f"] * 397))["Here"]
+    assert few.filter(like="sex").tolist() == ["too few"] * 2
+    assert set(beside(table[:4])["Here"]) == {"too few"}
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"compare": "sex"}, "does not hold numbers"),
+        ({"compare": "died"}, "in another column"),
+        ({"compare": "days", "outcome": None}, "needs the target's outcomes"),
+        ({"compare": "apache"}, "lacks"),
+    ],
+)
+def test_a_column_that_cannot_be_compared_is_refused(examine, given, message):
+    with pytest.raises(ValueError, match=message):
+        examine(site(100, 1), **given)
+
+
+def printed_command(folder):
+    """Run the command that a report's first screen gives, as a shell would split it."""
+    page = Path(folder, "report.html").read_text("utf-8")
+    (line,) = re.findall("<pre>(.*?)</pre>", page)
+    name, *arguments = shlex.split(html.unescape(line))
+    {"drum-predict": predict, "drum-report": command}[name].main(arguments)
+
+
+@pytest.mark.parametrize("route", ["source", "model"])
+def test_every_printed_command_runs_and_its_model_passes_later(
+    models, tmp_path, monkeypatch, capsys, route
+):
+    monkeypatch.chdir(tmp_path)
+    Path("my data").mkdir()
+    for name, seed in (("audit", 1), ("later", 2)):
+        table = site(1500, seed, shift=1).drop(columns=["days", "lactate (mmol/L)"])
+        table = table.assign(age=table["age"].mask(table.index < 9, -7), ward="Süd")
+        table.to_csv(f"my data/{name}.csv", sep=";", decimal=",", encoding="cp1252", index=False)
+    flags = shlex.split(
+        "--encoding cp1252 --blank age=-7 --delta 0 --n-resamples 100 --out-dir 'my out'"
+    )
+    if route == "source":
+        site(800, 0).drop(columns="days").to_csv("a.csv", index=False)
+        command.main(["a.csv", "my data/audit.csv", "--outcome", "died", "--deltas", "0", *flags])
+        digest = hashlib.sha256(Path("my out/model.drum").read_bytes()).hexdigest()
+        assert digest in Path("my out/report.html").read_text("utf-8")
+    else:
+        monkeypatch.setattr(worst_case, "from_model", lambda *_: None)  # which is slow
+        command.main([str(models / "died"), "my data/audit.csv", *flags])
+        printed_command("my out")
+    printed_command("my out")
+    assert pd.read_csv("my out/risks.csv")["risk"].count() == 1500
+    capsys.readouterr()
+    command.main(["my out/recalibrated.drum", "my data/later.csv", "--outcome", "died", *flags])
+    assert capsys.readouterr().out.startswith("It passes")
+
+
+def test_the_page_holds_what_a_signature_needs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    site(400, 0).drop(columns="days").to_csv("a.csv", index=False)
+    site(400, 1).assign(now=0.3).to_csv("b.csv", index=False)
+    Path("d.csv").write_text(
+        "column,meaning,unit,codes\nage,<i>Age</i>,years,\ndied,In hospital,,\n"
+    )
+    fitting = "a.csv --outcome died --missing 'lactate (mmol/L)' --name '<u>ICU' --dictionary d.csv"
+    fit.main(shlex.split(fitting))
+    capsys.readouterr()
+
+    def search(*_):
+        assert re.match("Not|With|It passes|Only", capsys.readouterr().out)  # The verdict is out.
+
+    monkeypatch.setattr(worst_case, "from_model", search)
+    typed = "source.drum b.csv --outcome died --compare now --n-resamples 50"
+    command.main(typed.split())
+    page = Path("out/report.html").read_text("utf-8")
+    assert "<i>" not in page and "<u>" not in page
+    for fact in (
+        *(date.today().isoformat(), __version__, f"drum-report {typed}", "400 patients (<u>ICU)"),
+        hashlib.sha256(Path("source.drum").read_bytes()).hexdigest(),
+        *("<i>Age</i>", "years", "died is yes (In hospital)", "Sensitivity", "Your now"),
+        "did not give the meaning of sex, lactate (mmol/L)",
+        "the Brier score of “risk” is better than that score's",
+    ):
+        assert fact in html.unescape(page), fact

@@ -100,3 +100,21 @@ def test_the_ece_interval_holds_its_estimate_and_a_true_zero():
         assert row["low"] <= row["estimate"] <= row["high"]
         covered += row["low"] == 0
     assert covered >= 35
+
+
+def test_a_blank_group_is_a_patient_of_its_own_and_a_blank_weight_is_refused():
+    y, risk = sample(200, levels=10**9)
+    blank = np.where(np.arange(200) < 150, np.nan, np.arange(200))
+    found, apart = (bootstrap(y, {"m": risk}, BRIER, groups=g) for g in (blank, np.arange(200)))
+    pd.testing.assert_frame_equal(found, apart)
+    with pytest.raises(ValueError, match="weights must .* no blanks"):
+        bootstrap(y, {"m": risk}, BRIER, weights=blank)
+
+
+def test_the_intervals_do_not_depend_on_the_scale_of_the_weights():
+    y, risk = sample(300, levels=10**9)
+    plain, scaled = (
+        bootstrap(y, {"m": risk}, {"ECE": ece}, n_resamples=50, weights=np.full(300, each))
+        for each in (1, 1 / 256)
+    )
+    pd.testing.assert_frame_equal(plain, scaled)

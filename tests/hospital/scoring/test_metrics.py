@@ -1,6 +1,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from scipy.special import expit, logit
@@ -125,3 +126,34 @@ def test_bad_options_are_named():
         metrics.ece([0, 1], [0.1, 0.2], bins=0)
     with pytest.raises(ValueError, match="cutoff"):
         metrics.net_benefit([0, 1], [0.1, 0.2], cutoff=1)
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_no_score_depends_on_the_scale_of_its_weights(sample, score):
+    for weights in (
+        np.ones(len(sample[0])),
+        np.random.default_rng(0).lognormal(size=len(sample[0])),
+    ):
+        for scale in (1 / weights.sum(), 1e-12, 1e9):
+            assert score(*sample, scale * weights) == pytest.approx(score(*sample, weights))
+
+
+def test_fractional_weights_agree_with_scikit_learn(sample):
+    weights = np.random.default_rng(0).dirichlet(np.ones(len(sample[0])))
+    expected = peer.average_precision_score(*sample, sample_weight=weights)
+    assert metrics.auprc(*sample, weights) == pytest.approx(expected)
+    assert metrics.auprc([0, 1], [0.1, 0.9], [0.5, 0.5]) == 1
+    even = metrics.calibration_bins(*sample, counts=np.full(len(weights), 1 / len(weights)))
+    np.testing.assert_allclose(even["observed"], metrics.calibration_bins(*sample)["observed"])
+
+
+def test_blanks_and_arrays_in_the_wrong_place_are_named():
+    with pytest.raises(ValueError, match="y must hold"):
+        metrics.auroc(pd.Series([True, pd.NA], dtype="boolean"), [0.1, 0.2])
+    with pytest.raises(ValueError, match="cutoff must be one number"):
+        metrics.net_benefit([0, 1], [0.1, 0.2], cutoff=np.array([0.1, 0.2]))
+    for weights in ([1, np.nan], [1, -1], [0, 0], [1]):
+        with pytest.raises(ValueError, match="counts must"):
+            metrics.brier([0, 1], [0.1, 0.2], weights)
+    with pytest.warns(UserWarning, match="index of risk is a reordering of y's"):
+        metrics.auroc(pd.Series([0, 1]), pd.Series([0.9, 0.1]).sort_values())

@@ -80,3 +80,14 @@ def test_many_numbers_are_divided_at_their_median_and_blanks_stand_apart():
     parts = subgroups(Scored(y, y.to_frame(), np.arange(81), True), age)
     sizes = {name: len(part.y) for name, part in parts.items()}
     assert sizes == {"below 50": 30, "50 or more": 31, "(blank)": 20}
+
+
+def test_one_blank_renames_no_subgroup_and_cannot_be_found_by_subtraction():
+    assert divided({"0": 300, "1": 400, "(blank)": 1}, [30, 40, 1]) == {"0": 300, "1": 401}
+
+
+def test_a_count_that_is_mostly_zero_is_divided_at_one():
+    days = pd.Series([0] * 70 + list(range(1, 31)))
+    y = pd.Series(np.arange(100) % 2)
+    parts = subgroups(Scored(y, y.to_frame(), np.arange(100), True), days)
+    assert {name: len(part.y) for name, part in parts.items()} == {"0": 70, "1 or more": 30}
