@@ -1,5 +1,6 @@
 """A source's own words for its patients and its columns, which travel with its model."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -56,7 +57,7 @@ def read_dictionary(
 
 def as_text(cell: object) -> str:
     """Return a user's words on one line, without the characters that a terminal would act on."""
-    return "".join(filter(str.isprintable, tidy(cell)))
+    return "".join(c for c in tidy(cell) if unicodedata.category(c) not in ("Cc", "Cs"))
 
 
 def with_words(fitted: Fitted, name: str, entries: dict[str, Entry]) -> Fitted:

@@ -102,7 +102,8 @@ class Column:
         column = cls(name, median, [], float(x.mean()), sd, low, high, reach, coding=coding)
         shares = tuple(round(float(np.mean(x == code)), 2) for code in coding)
         near_zero = bool(column._is_a_fraction(x).any())
-        return replace(column, tails=tails(x, patients, least), near_zero=near_zero, shares=shares)
+        ends = () if coding else tails(x, patients, least)  # A unit may admit one kind of patient.
+        return replace(column, tails=ends, near_zero=near_zero, shares=shares)
 
     @classmethod
     def _of_categories(

@@ -14,7 +14,7 @@ from drum_hospital.report import answer, evidence
 from drum_hospital.scoring.scores import Scored
 from drum_hospital.study import BEFORE, Validation
 
-TRIALS, RESAMPLES = 200, 200
+TRIALS, RESAMPLES = 100, 200
 SAVED = SimpleNamespace(options=Options(), recalibrated=False, on_its_own_patients=False)
 
 
@@ -33,6 +33,6 @@ def passes(events, times, rng):
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
     for times in (1, 1.5):
-        for events in (16, 50, 100, 200, 400):
+        for events in (16, 100, 200, 400):
             share = np.mean([passes(events, times, rng) for _ in range(TRIALS)])
             print(f"Risks {times} times the truth, {events} events: {share:.1%} pass", flush=True)

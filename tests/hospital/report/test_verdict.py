@@ -63,7 +63,8 @@ def test_the_bars_of_cases_and_controls_are_as_wide_as_their_points_vary():
         rows = np.r_[rng.choice(cases, 400), rng.choice(controls, 400)]
         points.append(calibration_points(y[rows], risk[rows], 4, None, len(cases) / len(controls)))
     predicted, observed, low, high = np.transpose(points, (1, 0, 2))
-    np.testing.assert_allclose((high - low).mean(0), 2 * 1.96 * observed.std(0), rtol=0.25)
+    off_the_diagonal = observed - predicted
+    np.testing.assert_allclose((high - low).mean(0), 2 * 1.96 * off_the_diagonal.std(0), rtol=0.25)
     assert ((low < predicted) & (predicted < high)).mean() > 0.9
 
 
