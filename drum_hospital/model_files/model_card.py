@@ -17,9 +17,8 @@ def describe(fitted: Fitted) -> list[str]:
     """Return the lines of an estimator's `describe`, but for those on an adaptation."""
     lines = [
         f"The model predicts {predicted(fitted)}.",
-        f"It was fitted on {learnt_from(fitted)}.",
+        " ".join([f"It was fitted on {learnt_from(fitted)}.", *unsaid(fitted)]),
         *_worst_case(fitted),
-        *unsaid(fitted),
     ]
     headings = {"X": "A target needs these columns:", "A": "It is taken to lack these:"}
     table = column_table(fitted)

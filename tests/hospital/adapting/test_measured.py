@@ -205,7 +205,7 @@ def test_every_released_file_can_use_a(path):
 
 AUDIT, LATER = normal(1500, 3, moved=0.6), normal(1500, 4, moved=0.6)  # Only A has moved.
 # Where A has moved, those who lack it do fare otherwise than the model expects.
-TELLING_BLANKS = pytest.mark.filterwarnings("ignore:.*blanks that mean something")
+TELLING_BLANKS = ".*blanks that mean something"
 KNOWN = {
     "outcomes": {"y": AUDIT[2]},
     "mean": {"target_mean": AUDIT[2].mean()},
@@ -213,9 +213,9 @@ KNOWN = {
 }
 
 
-@TELLING_BLANKS
 @pytest.mark.parametrize("known", KNOWN)
 def test_a_saved_model_counts_a_shift_once_with_a_or_without(model, known, tmp_path):
+    warnings.filterwarnings("ignore", TELLING_BLANKS)
     model.adapt(AUDIT[0], A=half(AUDIT[1]), **KNOWN[known]).save(tmp_path / "m")
     X, A, y = LATER
     for measured in (half(A), None, A * np.nan):
@@ -223,9 +223,9 @@ def test_a_saved_model_counts_a_shift_once_with_a_or_without(model, known, tmp_p
         assert load(tmp_path / "m").predict(X, measured).mean() == pytest.approx(y.mean(), abs=0.25)
 
 
-@TELLING_BLANKS
 @pytest.mark.parametrize("known", KNOWN)
 def test_a_use_that_no_calibration_covers_is_refused(model, known):
+    warnings.filterwarnings("ignore", TELLING_BLANKS)
     X, A, _ = LATER
     without = model.adapt(AUDIT[0], **KNOWN[known])
     for rows in (1, 500):
