@@ -5,9 +5,7 @@ A chapter whose code a later release repeats is run once. Released parameters sh
 """
 
 import ast
-import os
 import shutil
-import time
 from pathlib import Path
 
 import pytest
@@ -36,12 +34,6 @@ BY_CODE = {
 }
 
 BY_CHAPTER = sorted(BY_CODE.values(), key=lambda path: path.stem)
-
-
-@pytest.fixture(autouse=True)
-def in_time():
-    if time.time() > float(os.environ.get("RELEASED_UNTIL", "inf")):
-        pytest.skip("This machine ran out of time. `make released` runs every chapter.")
 
 
 @pytest.fixture(autouse=True)
