@@ -102,13 +102,14 @@ class Network:
 
     def __call__(self, x: Tensor) -> Tensor:
         members, shape = len(self), x.shape[:-1]
-        activation = F.silu if self.smooth else F.relu
         hidden = inputs = x.reshape(members, shape.numel() // members, x.shape[-1])
         for number, (weight, bias) in enumerate(self.layers[:-1]):
             hidden = torch.baddbmm(bias, hidden, weight)
             if self.norm and number == 0:
                 hidden = self._normalise(hidden)
-            hidden = activation(hidden, inplace=not hidden.requires_grad)
+            # Working in place saves a copy, but SiLU's gradient needs its input.
+            keep = hidden.requires_grad
+            hidden = F.silu(hidden, inplace=not keep) if self.smooth else hidden.relu_()
         weight, bias = self.layers[-1]
         out = torch.baddbmm(bias, hidden, weight)
         if self.smooth:

@@ -26,6 +26,7 @@ class Adam:
         self.weights, self.steps = weights, 0
         self.mean, self.square = torch.zeros_like(weights), torch.zeros_like(weights)
 
+    @torch.inference_mode()
     def step(self, gradient: Tensor, lr: float, decay: float = 0.0) -> None:
         self.steps += 1
         if decay:
@@ -33,7 +34,8 @@ class Adam:
         self.mean.lerp_(gradient, 0.1)
         self.square.lerp_(gradient * gradient, 0.001)
         mean_bias, spread_bias = 1 - 0.9**self.steps, math.sqrt(1 - 0.999**self.steps)
-        spread = self.square.sqrt() + 1e-8 * spread_bias
+        spread = self.square.sqrt()
+        spread += 1e-8 * spread_bias
         self.weights.addcdiv_(self.mean, spread, value=-lr * spread_bias / mean_bias)
 
 
