@@ -79,7 +79,7 @@ class Search:
     binding : bool
         Make the constraint bind. The multiplier is steered on the log scale, starting from
         `dual_start` times a guess at its size; the gap is measured against the source generator's
-        draws; and an average of the iterates is moved onto the edge of the ball.
+        draws; and an average of the iterates is moved onto the edge of the ball, if that helps.
     levels : int or None
         Most categories of A at which a step tries the outcome model, for each draw. None is all.
     tolerance : float

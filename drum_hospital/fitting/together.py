@@ -39,6 +39,6 @@ def solve_together(
     meter, fresh_meter = ball.meter(source, run), ball.meter(source, run.stage("gap"))
     for k, aim in enumerate(moving):
         worst = replace(stack.select([k]), converged=converged[k])
-        move_to_edge(source, worst, meter, aim[0])
+        move_to_edge(problem.select([k]), worst, meter, aim[0])
         found[aim] = replace(found[aim], worst=worst, gap=fresh_meter(worst), target_gap=None)
     return [found[aim] for aim in aims]

@@ -30,6 +30,7 @@ from drum_lib.stages.search_rows import Rows, RowSampler
 WARM_UP, FULL_SPEED = 10, 100  # steps: the rate rises, holds, then falls as one over their root
 AVERAGING = 6  # The answer is an average of the weights, mostly over this last part of the steps.
 STRETCH = 1.25  # the most that a finished search's move is lengthened, to reach the ball's edge
+ROUGHLY = 0.005  # of the objective's fall: a smaller rise may be chance
 
 # From a batch, its outcomes and the source's draws of A, to the share of a budget that is spent.
 Budget = Callable[[Rows, Tensor, Tensor], Tensor]
@@ -128,13 +129,14 @@ class _Stack:
 
 
 def move_to_edge(
-    source: Generator, worst: Generator, meter: Callable[[Generator], float], delta: float
+    problem: Problem, worst: Generator, meter: Callable[[Generator], float], delta: float
 ) -> None:
     """Remove the dual's last error by sliding along the line from the source's weights.
 
-    A generator that ends well inside the ball had no use for the rest of it, and stays there.
+    A generator that has no use for the rest of the ball stays where it is: one that ends well
+    inside, or one that has reached its reference, and would only be carried past it.
     """
-    origin = source.net.weights
+    origin = problem.source.net.weights
     line = worst.net.weights - origin
 
     @cache
@@ -143,8 +145,15 @@ def move_to_edge(
         error = (max(meter(worst), 0) / delta) ** 0.5 - 1 if t else -1.0
         return error if abs(error) > 0.005 else 0.0
 
+    def objective(t: float) -> float:
+        worst.net.weights.copy_(origin + t * line)
+        return problem.value(worst)
+
     if excess(1.0) >= 0:
         t = brentq(excess, 0.0, 1.0, rtol=2e-3)
     else:
         t = brentq(excess, 1.0, STRETCH, rtol=2e-3) if excess(STRETCH) >= 0 else 1.0
+        if t > 1:
+            start, found, stretched = map(objective, (0.0, 1.0, t))
+            t = 1.0 if stretched - found > ROUGHLY * abs(start - found) else t
     worst.net.weights.copy_(origin + t * line)

@@ -70,6 +70,14 @@ class Problem:
         each = zip(self.objectives, values.unflatten(1, (self.members, -1)), targets, strict=True)
         return torch.stack([objective.by_row(own, rows) for objective, own, rows in each])
 
+    def value(self, generator: Generator) -> float:
+        """Measure the objective of a problem with one generator, on draws that stay the same."""
+        run = self.run.stage("value")
+        targets = run.choose(self.targets, 2048)
+        x = take(self.data.x_target, targets)
+        values = self.outcomes(targets, generator(x, generator.noise(x, self.draws, run)))
+        return self.by_row(values, targets).mean().item()
+
     def balanced_noise(self, x: Tensor) -> Tensor:
         """Draw one noise for all generators, (K, L, n, width), for the rows `x`, (K, n, d_X).
 

@@ -84,5 +84,5 @@ def find_worst_case(
     ball = ball or Ball(data.x)
     converged = binding_search(problem, ball, worst, [delta] * len(worst.net))
     if start is None:
-        move_to_edge(source, worst, ball.meter(source, run), delta)
+        move_to_edge(problem, worst, ball.meter(source, run), delta)
     return replace(worst, converged=all(converged))
