@@ -104,7 +104,7 @@ def radius_path(study: Study) -> list[Block]:
     figures.legend_below(figure)
     caption = (
         "The worst case as the radius grows, with no bias correction. At 0, A is the source's. "
-        "The other radii get a short search, which can stop up to a tenth short of the whole move."
+        "The other radii get a short search, which can stop a fifth or so short of the full move."
     )
     return [
         "Nothing in the target's covariates can reveal the right radius. If your decision would "
