@@ -22,6 +22,7 @@ parts:
       - file: notebooks/choosing_delta
       - file: notebooks/convergence
       - file: book/extending
+      - file: notebooks/your_experiment
       - file: notebooks/your_data
       - file: notebooks/at_the_target
   - caption: Reference

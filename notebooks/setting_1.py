@@ -24,23 +24,19 @@ whole_chapter = False  # True reruns the full study, every method, with these va
 jobs = 1  # worker processes
 
 # %% tags=["hide-input"]
-import warnings
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy.optimize import brentq
 
+from drum_book.bench import compare, plot_errors
 from drum_book.pages.notebook import say, show_figure, show_table, start, verdict
 from drum_book.simulations import claims, findings, show_experiments, show_results, study
-from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.live_run import show_live
 from drum_book.simulations.scores import strongest_rival
 from drum_book.simulations.settings import COEFFICIENTS, nmse
 from drum_book.simulations.show_grids import show_grid
 from drum_book.simulations.show_results import contest, glue_finding, state_claim
-from drum_lib import DRUM, DRUMWarning
-from drum_lib.baselines.regression import Problem
 
 start()
 request = study.check_request(
@@ -49,7 +45,7 @@ request = study.check_request(
     whole_chapter=whole_chapter, jobs=jobs,
 )  # fmt: skip
 seeds, delta, test_noise, jobs = request.seeds, request.delta, request.test_noise, request.jobs
-recipes, methods, design = request.recipes, request.methods, request.designs[0]
+design = request.designs[0]
 
 # %% tags=["remove-input"]
 results = study.study_results(request)  # read from book/results, unless whole_chapter is True
@@ -141,52 +137,13 @@ X, A, y, X_target = design.sample(seed)
 X.shape, A.shape, y.shape, X_target.shape
 
 # %% [markdown]
-# **Fit.** Each method gives one prediction for each target row. To try a method of your own, add its
-# predictions to the dictionary.
-
-
-# %%
-def predict(X, A, y, X_target, seed):
-    ones = np.ones(len(X_target))
-    predictions = {"Zero": 0 * ones, "Source mean": y.mean() * ones}
-
-    # The baselines never see A. They train on 80% of the source.
-    baselines = Problem(X, y, X_target, binary=False, random_state=seed, share=0.8)
-    for name, tuning in study.study_tunings(design, methods).items():
-        predictions[name] = baselines.fit(name, tuning).predict(X_target)
-
-    for name in recipes:
-        drum = DRUM(delta, delta_units="raw", recipe=name, random_state=seed)
-        # So large a shift draws warnings that few source rows resemble it.
-        with warnings.catch_warnings(action="ignore", category=DRUMWarning):
-            drum.fit(X, y, A=A, X_target=X_target)
-        predictions[f"DRUM {name}"] = drum.predict(X_target)
-        predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
-    return predictions
-
-
-# %% [markdown]
-# **Score.** The methods are fitted once for each seed. They then meet the test sets of every scale, and a
-# target with no shift.
-
+# **Fit and score.** `compare` fits each method once for each seed. The baselines never see $A$. The predictions
+# then meet the test sets of every scale, and a target with no shift. The references come unasked, and so does
+# ERM [scaled down](#setting-1-benchmark) until it pays each method's price. To add a method of your own, see
+# [Your own experiment](your_experiment.ipynb).
 
 # %%
-def replicate(seed):
-    X, A, y, X_target = design.sample(seed)
-    predictions, rows = predict(X, A, y, X_target, seed), []
-    unshifted = design.test_outcomes(X_target, scale=None)
-    for s in design.scales:
-        outcomes = design.test_outcomes(X_target, s, test_noise)  # a row per test set
-        predictions["Best function of X"] = outcomes.mean(axis=0)
-        for name, predicted in predictions.items():
-            worst, mean = nmse(predicted, outcomes, y)
-            _, no_shift = nmse(predicted, unshifted, y)
-            rows.append((seed, s, name, worst, mean, no_shift))
-    errors = ["worst_nmse", "mean_nmse", "no_shift_nmse"]
-    return pd.DataFrame(rows, columns=["seed", "scale", "method", *errors])
-
-
-live = pd.concat(Parallel(jobs)(map(delayed(replicate), seeds)), ignore_index=True)
+live = compare(design, request.entries, seeds, delta, jobs=jobs, progress=False)
 show_live(live, request)
 
 # %% [markdown]

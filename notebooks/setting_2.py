@@ -28,17 +28,15 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
+from drum_book.bench import compare, plot_errors
 from drum_book.pages.notebook import say, show_figure, show_table, start
 from drum_book.simulations import claims, scores, show_grids, show_results, study
-from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.live_run import show_live
 from drum_book.simulations.search_grid import REPORTED_STEP, stage_1_errors
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.show_results import contest, state_claim
 from drum_lib import DRUM, DRUMWarning
-from drum_lib.baselines.regression import Problem
 
 start()
 request = study.check_request(
@@ -47,7 +45,7 @@ request = study.check_request(
     whole_chapter=whole_chapter, jobs=jobs,
 )  # fmt: skip
 seeds, delta, test_noise, jobs = request.seeds, request.delta, request.test_noise, request.jobs
-recipes, methods, design = request.recipes, request.methods, request.designs[0]
+design = request.designs[0]
 
 # %% tags=["remove-input"]
 results = study.study_results(request)  # read from book/results, unless whole_chapter is True
@@ -83,45 +81,10 @@ show_results.say_answer(results, live=request.whole)
 # ## A live run
 #
 # This section is computed afresh from the parameters at the top, so it changes when you
-# [rerun the chapter](../book/rerunning.md) with others. First we draw the data and fit each method.
-
-
-# %%
-def predict(X, A, y, X_target, seed):
-    ones = np.ones(len(X_target))
-    predictions = {"Zero": 0 * ones, "Source mean": y.mean() * ones}
-    baselines = Problem(X, y, X_target, binary=False, random_state=seed, share=0.8)
-    for name, tuning in study.study_tunings(design, methods).items():
-        predictions[name] = baselines.fit(name, tuning).predict(X_target)
-    for name in recipes:
-        drum = DRUM(delta, delta_units="raw", recipe=name, random_state=seed)
-        with warnings.catch_warnings(action="ignore", category=DRUMWarning):
-            drum.fit(X, y, A=A, X_target=X_target)
-        predictions[f"DRUM {name}"] = drum.predict(X_target)
-        predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
-    return predictions
-
-
-data = {each: design.sample(each) for each in seeds}
-fitted = Parallel(jobs)(delayed(predict)(*data[each], each) for each in seeds)
-
-# %% [markdown]
-# Then we score the predictions at every scale, and with no shift.
+# [rerun the chapter](../book/rerunning.md) with others.
 
 # %%
-rows = []
-for each, predictions in zip(seeds, fitted, strict=True):
-    _, _, y, X_target = data[each]
-    unshifted = design.test_outcomes(X_target, scale=None)
-    for s in design.scales:
-        outcomes = design.test_outcomes(X_target, s, test_noise)
-        predictions["Best function of X"] = outcomes.mean(axis=0)
-        for name, predicted in predictions.items():
-            _, no_shift = nmse(predicted, unshifted, y)
-            rows.append((each, s, name, *nmse(predicted, outcomes, y), no_shift))
-errors = ["worst_nmse", "mean_nmse", "no_shift_nmse"]
-live = pd.DataFrame(rows, columns=["seed", "scale", "method", *errors])
-
+live = compare(design, request.entries, seeds, delta, jobs=jobs, progress=False)
 show_live(live, request)
 alt = "The worst-case and the mean error of each method, by scale."
 show_figure(plot_errors(live, "scale"), "This run.", alt, synthetic=True)
@@ -294,7 +257,7 @@ say(
 # distance of the test sets from the source for $s$ from 0 to 3, with `design.test_gaps`.
 
 # %% tags=["hide-cell", "solution"]
-X = data[seed].X[:1000]
+X = design.sample(seed).X[:1000]
 distances = {s: np.median(design.test_gaps(X, s, design.noise)) for s in (0, 0.5, 1, 2, 3)}
 table = pd.DataFrame(distances.items(), columns=["s", "Median distance"])
 show_table(table, "The test sets' distance from the source.", synthetic=True, fmt=".2f")

@@ -28,20 +28,17 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
+from drum_book.bench import compare, plot_errors
 from drum_book.pages.notebook import exact, finding, say, show_figure, show_table, start, verdict
 from drum_book.simulations import claims, scores, show_results, study
-from drum_book.simulations.figures import plot_errors
 from drum_book.simulations.judging import decimal, label
 from drum_book.simulations.live_run import show_live
 from drum_book.simulations.search_grid import END_STEPS, WIDTH
 from drum_book.simulations.settings import Design, nmse
 from drum_book.simulations.show_grids import show_grid
 from drum_book.simulations.show_results import contest, state_claim
-from drum_book.simulations.tuning import recipe_for
 from drum_lib import DRUM, DRUMWarning
-from drum_lib.baselines.regression import Problem
 
 start()
 request = study.check_request(
@@ -50,7 +47,7 @@ request = study.check_request(
     whole_chapter=whole_chapter, jobs=jobs,
 )  # fmt: skip
 seeds, delta, test_noise, jobs = request.seeds, request.delta, request.test_noise, request.jobs
-recipes, methods, designs = request.recipes, request.methods, request.designs
+designs = request.designs
 
 # %% tags=["remove-input"]
 results = study.study_results(request)  # read from book/results, unless whole_chapter is True
@@ -84,39 +81,8 @@ show_results.say_answer(results, live=request.whole)
 # [rerun the chapter](../book/rerunning.md) with others. Each width of $A$ is a design of its own, so we draw,
 # fit and score anew for each.
 
-
 # %%
-def replicate(design, seed):
-    X, A, y, X_target = design.sample(seed)
-
-    ones = np.ones(len(X_target))
-    predictions = {"Zero": 0 * ones, "Source mean": y.mean() * ones}
-    baselines = Problem(X, y, X_target, binary=False, random_state=seed, share=0.8)
-    for name, tuning in study.study_tunings(design, methods).items():
-        predictions[name] = baselines.fit(name, tuning).predict(X_target)
-    for name in recipes:
-        sized = recipe_for(design, name)  # sets the size of the generator's noise
-        drum = DRUM(delta, delta_units="raw", recipe=sized, random_state=seed)
-        with warnings.catch_warnings(action="ignore", category=DRUMWarning):
-            drum.fit(X, y, A=A, X_target=X_target)
-        predictions[f"DRUM {name}"] = drum.predict(X_target)
-        predictions[f"DRUM {name} (plug-in)"] = drum.plug_in().predict(X_target)
-
-    outcomes = design.test_outcomes(X_target, design.scales[0], test_noise)
-    unshifted = design.test_outcomes(X_target, scale=None)
-    predictions["Best function of X"] = outcomes.mean(axis=0)
-    return [
-        (seed, design.d_a, name, *nmse(p, outcomes, y), nmse(p, unshifted, y)[1])
-        for name, p in predictions.items()
-    ]
-
-
-# %%
-tasks = [delayed(replicate)(design, each) for design in designs for each in seeds]
-rows = [row for run in Parallel(jobs)(tasks) for row in run]
-errors = ["worst_nmse", "mean_nmse", "no_shift_nmse"]
-live = pd.DataFrame(rows, columns=["seed", "d_a", "method", *errors])
-
+live = compare(designs, request.entries, seeds, delta, jobs=jobs, progress=False)
 show_live(live, request)
 alt = "The worst-case and the mean error of each method, by width of A."
 show_figure(plot_errors(live, "d_a"), "This run.", alt, synthetic=True)

@@ -83,11 +83,13 @@ def run_resumably(
     batch: Callable[[Cell], Hashable],
     paths: Sequence[Path],
     jobs: int,
+    progress: bool = False,
 ) -> list[Any]:
     """Compute `cells` on joblib's current backend, and return their results in order.
 
     Cells of one `batch` go to one call of `compute`, by their numbers. Given `paths`, one for each
-    cell, progress is shown, results are saved there as JSON, and saved ones are not computed again.
+    cell, results are saved there as JSON, and saved ones are not computed again. A bar shows with
+    `paths` or `progress`.
     """
     done = {i: json.loads(path.read_text()) for i, path in enumerate(paths) if path.exists()}
     together: dict[Hashable, dict[int, Cell]] = {}
@@ -96,7 +98,7 @@ def run_resumably(
             together.setdefault(batch(cell), {})[index] = cell
     checked = partial(_with_code, compute, expected=code_digest()) if paths else compute
     tasks = [delayed(checked)(numbered) for numbered in together.values()]
-    quiet = not (paths and tasks)
+    quiet = not ((paths or progress) and tasks)
     with tqdm(desc="cells", total=len(cells), initial=len(done), disable=quiet) as bar:
         for finished in Parallel(jobs, batch_size=1, return_as="generator_unordered")(tasks):
             done |= finished

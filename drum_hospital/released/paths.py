@@ -190,6 +190,9 @@ RENAMED = {
     "drum_book.validation.cohorts": {"read_cohorts": _REPORT},
     "drum_book.validation.radius_figures": {"MOST_BARS": "drum_hospital.report.figures"},
     "drum_book.simulations.claims": {"against_the_source_mean": _SIMULATIONS},
+    "drum_book.simulations.experiments": {"experiments": _SIMULATIONS},
+    "drum_book.simulations.figures": {"plot_errors": "drum_book.bench.figures"},
+    "drum_book.simulations.tuning": {"recipe_for": _SIMULATIONS},
     "drum_book.simulations.scores": dict.fromkeys(
         ["Ruling", "dro_adds_little", "judge"], _SIMULATIONS
     ),

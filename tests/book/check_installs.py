@@ -1,6 +1,7 @@
 """Clean installs outside the checkout. `make installs` runs these; they need the package index."""
 
 import os
+import re
 import subprocess
 import sys
 import venv
@@ -77,6 +78,28 @@ def test_the_library_works_alone_and_each_extra_serves_its_command(origin, tmp_p
     # From outside the copy, so that the stand-in cohorts must be found in the installed package.
     run("papermill", "copy/notebooks/your_data.ipynb", "report.ipynb", "-p", "out_dir", "out")
     assert len(pd.read_csv(tmp_path / "out/predictions.csv")) > 100
+    chapter = re.sub(r"(?m)^# ?", "", (ROOT / "notebooks/your_experiment.py").read_text("utf-8"))
+    (tmp_path / "mine.py").write_text(re.findall(r"(?s)```python\n(.*?)```", chapter)[0])
+    own = [
+        "-p",
+        "experiment",
+        "mine.py",
+        "-p",
+        "n_seeds",
+        "2",
+        "-p",
+        "jobs",
+        "2",
+        "-p",
+        "deltas",
+        "0",
+        "-p",
+        "out_dir",
+        "out",
+    ]
+    run("papermill", "copy/notebooks/your_experiment.ipynb", "mine.ipynb", *own)
+    assert "Ridge" in set(pd.read_csv(tmp_path / "out/experiment.csv")["method"])
+    assert (tmp_path / "mine.ipynb").read_text("utf-8").count('"image/png": "') == 2
     run("drum-book", "copy", "--page", "quickstart", "-p", "delta", "0.0625", "--out", "page")
     assert "delta = 0.0625" in (tmp_path / "page/_sources/notebooks/quickstart.ipynb").read_text()
 

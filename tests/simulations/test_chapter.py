@@ -1,12 +1,13 @@
+from importlib.metadata import version
+
 import jupytext
-import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
 from drum_book.pages.paths import BUNDLED
 from drum_book.simulations import study
 from drum_book.simulations.cells import REFERENCES
-from drum_book.simulations.figures import plot_errors
+from drum_book.simulations.runner import COLUMNS
 from drum_hospital.released.book.simulations import Chapter
 
 GIVEN = {
@@ -60,21 +61,29 @@ def test_an_impossible_parameter_is_named(change, named):
     ("setting", "change"),
     [("I", {}), ("II", {}), ("III", {"recipe": "paper", "n_seeds": 1, "d_a": 9})],
 )
-def test_the_cells_on_show_compute_what_the_study_does(setting, change):
+def test_the_cells_on_show_compute_what_the_study_does(setting, change, tmp_path):
     given = GIVEN | {"methods": "dro, PL-Mean+ERM (validated)"} | change
     source = jupytext.read(BUNDLED / f"notebooks/setting_{len(setting)}.py")
     defaults, *cells = (cell.source for cell in source.cells if cell.cell_type == "code")
     names = {}
     exec(defaults, names)
-    names |= given
+    names |= given | {"out_dir": str(tmp_path)}
     while "live" not in names:
         exec(cells.pop(0).replace("\nstart()\n", "\n"), names)
 
     keys = ["seed", "d_a" if setting == "III" else "scale", "method"]
     chapter = Chapter(setting, given)
     studied = chapter.live["simulations"].query("test_noise == @chapter.noise")
-    shown = names["live"].set_index(keys).sort_index().drop(columns="no_shift_nmse")
-    pd.testing.assert_frame_equal(shown, studied.set_index(keys).sort_index()[list(shown)])
+    studied, saved = studied.set_index(keys), pd.read_csv(tmp_path / "live.csv")
+    assert list(saved) == [*COLUMNS, "no_shift_nmse", "delta", "n", "n_target", "version"]
+    made_by = saved[["delta", "n", "n_target", "version"]].drop_duplicates()
+    assert made_by.values.tolist() == [[0.1, 60, 20, version("drum-book")]]
+    for shown in (names["live"], saved):
+        pd.testing.assert_frame_equal(
+            shown.set_index(keys).loc[studied.index, list(studied)], studied
+        )
+    added = set(saved["method"]) - set(studied.index.get_level_values("method"))
+    assert "ERM, scaled to match DRO" in added and all(name.startswith("ERM") for name in added)
 
 
 def test_only_whole_chapter_replaces_the_stored_results(monkeypatch):
@@ -85,11 +94,3 @@ def test_only_whole_chapter_replaces_the_stored_results(monkeypatch):
         assert (results["simulations"] is fresh) == whole
         assert ("grid_errors" in results) != whole
         assert set(results["tuning"]["setting"]) == {"II"}
-
-
-def test_a_readers_own_methods_are_drawn_in_colours_of_their_own():
-    table = pd.DataFrame({"method": ["ERM", "Ridge", "Lasso"], "scale": 1.0})
-    figure = plot_errors(table.assign(worst_nmse=2.0, mean_nmse=1.0), "scale")
-    colours = {line.get_label(): line.get_color() for line in figure.axes[0].lines}
-    plt.close(figure)
-    assert list(colours) == ["ERM", "Ridge", "Lasso"] and len(set(colours.values())) == 3

@@ -76,3 +76,9 @@ def test_gaps_match_a_monte_carlo_energy_distance(scale, noise, stretch):
     expected = across - (source + test) / 2
     np.testing.assert_allclose(design.test_gaps(x, scale, noise, stretch), expected, atol=0.015)
     assert design.test_gaps(x, None, 0.8) == pytest.approx(0, abs=1e-12)
+
+
+def test_the_scales_are_the_papers_unless_others_are_given():
+    assert Design("I", 5).scales == (0.6, 0.8, 1.0, 1.2, 1.4, 1.6)
+    assert Design("III", 4).scales == replace(SETTING_I, setting="III").scales == (1.2,)
+    assert replace(Design("I", 5, scales=(2.0,)), setting="III").scales == (2.0,)

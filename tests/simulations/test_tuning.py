@@ -2,7 +2,7 @@ import pytest
 
 from drum_book.simulations import tuning
 from drum_book.simulations.settings import SETTING_I, Design
-from drum_book.simulations.tuning import candidates, recipe_for, tune
+from drum_book.simulations.tuning import candidates, tune
 from drum_lib.baselines import BASELINES, Tuning
 from drum_lib.recipes import RECIPES
 
@@ -19,9 +19,9 @@ def test_only_what_the_paper_leaves_open_is_searched():
 
 @pytest.mark.parametrize(("d_a", "latent"), [(3, 4), (9, 9)])
 def test_setting_three_changes_the_printed_latent_dimension(d_a, latent):
-    assert recipe_for(Design("III", d_a), "released").noise == latent
-    assert recipe_for(Design("III", d_a), "converged") == RECIPES["converged"]
-    assert recipe_for(Design("II", 2), "paper").noise == 32
+    assert Design("III", d_a).recipe("released").noise == latent
+    assert Design("III", d_a).recipe("converged") == RECIPES["converged"]
+    assert Design("II", 2).recipe("paper").noise == 32
 
 
 def test_the_two_steps_of_the_search_find_a_planted_minimum(monkeypatch):

@@ -3,12 +3,15 @@
 import ast
 import difflib
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
 
 from drum_hospital.parameters import choice, flag, listed, number, text, whole
 
 __all__ = [
     "choice",
     "flag",
+    "folder",
     "listed",
     "number",
     "refuse_undeclared",
@@ -16,6 +19,18 @@ __all__ = [
     "text",
     "whole",
 ]
+
+
+def folder(name: str, value: Any) -> Path:
+    """Make the folder that a parameter names now, so that a bad name does not cost a run."""
+    given = text(name, value)
+    try:
+        (path := Path(given).expanduser()).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(
+            f"The parameter `{name}` must be a folder, and {given!r} cannot be: {error.strerror}."
+        ) from None
+    return path
 
 
 def _assigned(cell: str) -> list[str]:

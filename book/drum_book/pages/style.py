@@ -10,6 +10,8 @@ import seaborn as sns
 
 #: Colours for things other than methods: blue, orange, green, vermilion, pink, sky blue, black.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+#: Colours for a reader's own methods. None of the book's methods has one of them.
+SPARE = ("#7B3FBF", "#8C510A", "#EE3377", "#00B8C4", "#B2182B", "#66C200")
 
 _LOOKS = {
     "DRUM": ("#0072B2", "-", "o"),

@@ -18,6 +18,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from sklearn.linear_model import LogisticRegression, Ridge
 from threadpoolctl import threadpool_limits
 
+from drum_book.bench import real
 from drum_book.ohca.methods import OHCA_RECIPES, candidates
 from drum_book.real_sites.catalogue import TABLES, Table
 from drum_book.real_sites.controls import blind_predictions, textbook_interval
@@ -57,7 +58,6 @@ from drum_hospital.fitting.together import solve_together
 from drum_hospital.radius import mean_range
 from drum_hospital.released.forwarding import keep_old_names
 from drum_hospital.scoring.linear import encode, predict_linear
-from drum_hospital.scoring.metrics import ece
 from drum_hospital.sites import compare_sites
 from drum_lib import RECIPES
 from drum_lib.baselines import fit_baseline, fit_baselines
@@ -308,12 +308,9 @@ class Transfer:
             self.facts[f"{name}_width"] = np.mean(high - low)
 
     def score(self, predictions: dict[str, Array], rows: np.ndarray, plain: Array) -> pd.DataFrame:
-        y = self.y[rows]
-        table = pd.DataFrame(index=pd.Index(predictions, name="method"))
-        table["error"] = [np.mean((each[rows] - y) ** 2) for each in predictions.values()]
-        table["ratio"] = table["error"] / np.mean((plain[rows] - y) ** 2)
-        table["ece"] = [ece(y, p[rows]) if self.binary else np.nan for p in predictions.values()]
-        return table
+        """Score the target's `rows`, as the bench scores anyone's method."""
+        kept = {name: each[rows] for name, each in predictions.items()}
+        return real.score(kept, self.y[rows], plain[rows], self.binary)
 
 
 keep_old_names(__name__)

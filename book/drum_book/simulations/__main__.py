@@ -14,7 +14,7 @@ from drum_lib import arguments
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the study that the command line asks for."""
-    names = {d.setting + (f"/{d.d_a}" if d.setting == "III" else ""): d for d in DESIGNS}
+    names = {design.name: design for design in DESIGNS}
     parser = argparse.ArgumentParser("python -m drum_book.simulations", description=__doc__)
     add = parser.add_argument
     add("--out", type=Path, default="book/results", help="the folder (default: %(default)s)")

@@ -26,7 +26,7 @@ from drum_book.simulations.scores import (
     with_interval,
 )
 from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP
-from drum_book.simulations.settings import RELEASED_NOISE
+from drum_book.simulations.settings import RELEASED_NOISE, SETTINGS
 from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
@@ -65,9 +65,10 @@ def views(simulations: pd.DataFrame) -> dict[str, pd.DataFrame]:
     They are the paper's, except that the authors' program tests Setting I with more noise. It does
     not run the other settings, but has the same default for them, so "released" is read both ways.
     """
-    noisy, first = simulations["test_noise"] == RELEASED_NOISE, simulations["setting"] == "I"
-    found = {"paper": simulations[~noisy], "released": simulations[noisy == first]}
-    if (noisy & ~first).any():
+    noisy = simulations["test_noise"] == RELEASED_NOISE
+    run = simulations["setting"].isin([name for name in SETTINGS if SETTINGS[name].released_scales])
+    found = {"paper": simulations[~noisy], "released": simulations[noisy == run]}
+    if (noisy & ~run).any():
         found[_AT_DEFAULT_NOISE] = simulations[noisy]
     own = found["paper"]  # our recipe has step sizes of its own
     return found | {"converged": own[own["lr"] == REPORTED_STEP] if "lr" in own else own}
@@ -87,11 +88,12 @@ def at_every_step(results: Results) -> pd.DataFrame:
     table, grid = results["simulations"], results.get("grid_errors")
     copies = [table.assign(lr=REPORTED_STEP)]
     if grid is not None:
-        ends = grid[(grid["setting"] != "I") & grid["lr"].isin(END_STEPS)]
+        reported = [name for name in SETTINGS if SETTINGS[name].reports_drum]
+        ends = grid[~grid["setting"].isin(reported) & grid["lr"].isin(END_STEPS)]
         for lr, fits in ends.groupby("lr"):
             covered = table.merge(fits[["setting", "d_a", "seed"]].drop_duplicates())
             rivals = covered[~covered["method"].isin(fits["method"])]
-            parts = [table[table["setting"] == "I"], rivals, fits[list(table)]]
+            parts = [table[table["setting"].isin(reported)], rivals, fits[list(table)]]
             copies.append(pd.concat(parts).assign(lr=lr))
     return pd.concat(copies, ignore_index=True)
 

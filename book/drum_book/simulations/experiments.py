@@ -7,13 +7,12 @@ import numpy as np
 import torch
 from scipy.optimize import Bounds, minimize
 from scipy.spatial.distance import pdist
-from sklearn.base import clone
 from sklearn.metrics.pairwise import rbf_kernel
 from torch import Tensor
 
 from drum_book.simulations.settings import RELEASED_NOISE, Array, Data, Design, nmse
-from drum_hospital.estimators import DRUMRegressor
-from drum_hospital.fitting.source import Source
+from drum_hospital.released.forwarding import keep_old_names
+from drum_lib import DRUM
 from drum_lib.baselines.regression import Problem
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.stages.correction import normalise, residuals
@@ -22,6 +21,7 @@ from drum_lib.stages.model import Model
 from drum_lib.stages.outcome import OutcomeFunction, Sample
 from drum_lib.stages.prediction import plug_in
 from drum_lib.threads import one_thread
+from drum_lib.units import Rows
 
 Measure = tuple[str, str, dict[str, float]]  # a method, its variant, and the quantities measured
 
@@ -29,45 +29,41 @@ RADII = (0.03, 0.1, 0.3)
 
 
 @one_thread()
-def describe(model: DRUMRegressor, design: Design, data: Data) -> dict[str, float]:
+def describe(model: DRUM, design: Design, data: Data) -> dict[str, float]:
     """Report a corrected fit, and stage 1's error at the target's X and the source's law of A."""
     noise = np.random.default_rng([0, 4]).normal(0, design.noise, (design.n_target, design.d_a))
     A = design.centre(data.X_target) + noise
-    fitted = model.predict_given(data.X_target, A)
+    fitted, stages = model.predict_given(data.X_target, A), model.model_
     return {
         "outcome_mse": float(np.mean((fitted - design.outcome(data.X_target, A)) ** 2)),
         "gap": model.energy_gap_,
         "objective": model.objective_,
-        "effective_rows": model.effective_sample_size_ or 0.0,
-        "correction_weight": model.correction_weight_,
+        "effective_rows": stages.effective_rows or 0.0,
+        "correction_weight": stages.correction.weight if stages.correction else 0.0,
     }
 
 
+def _tensors(model: DRUM, data: Data) -> Sample:
+    return model.units_.sample(Rows.read(data.X, data.y, data.A, data.X_target), binary=False)
+
+
 @one_thread()
-def largest_weight(model: DRUMRegressor, sample: Sample) -> dict[str, float]:
+def largest_weight(model: DRUM, data: Data) -> dict[str, float]:
     """Report the largest weight of a pooled correction, to show whether any was clipped."""
     stages = model.model_
     if stages.recipe.correction != "pooled":
         return {}
+    sample = _tensors(model, data)
     omega = fit_density_ratio(stages.worst, sample, stages.recipe, SeededRun(model.seed_))
     return {"largest_weight": omega.max().item()}
 
 
 @one_thread()
-def experiments(
-    name: str,
-    model: DRUMRegressor,
-    sample: Sample,
-    design: Design,
-    data: Data,
-    source: Source | None = None,
-) -> Iterator[Measure]:
+def variants(name: str, model: DRUM, design: Design, data: Data) -> Iterator[Measure]:
     """Vary the radius and then, by recipe, the outcome's coding or the correction's weights.
 
     Errors are taken at s = 1 with the test noise of the authors' program, and with no shift.
-    `source` is what `model` was solved from. Without it, that is fitted again.
     """
-    source = source or model.fit_source(data.X, data.y, A=data.A)
     shifted = design.test_outcomes(data.X_target, 1.0, RELEASED_NOISE)
     unshifted = design.test_outcomes(data.X_target, None)
 
@@ -83,24 +79,25 @@ def experiments(
     stages, plain = model.model_, f"{name} (plug-in)"
     binding = stages.recipe.search.binding
     for delta in (0.0, *RADII) if binding else (*RADII, 3.0):
-        other = source.solve(data.X_target, delta=delta, debias=False)
+        other = model.refit(delta=delta, debias=False)
         found = {"gap": other.energy_gap_, "objective": other.objective_}
         if not binding:
-            found["multiplier"] = other.history_["worst case"]["multiplier"].iloc[-1]
+            found["multiplier"] = other.history_["worst case"]["multiplier"][-1]
         yield plain, f"delta={delta:g}", found | scores(other.predict(data.X_target))
 
     if binding:
         ends = data.y.min() + data.y.max()  # reverse Y within its range, as 1 - Y does to 0 and 1
-        other = clone(model).set_params(debias=False)
+        other = replace(model, debias=False)
         other.fit(data.X, ends - data.y, A=data.A, X_target=data.X_target)
         yield plain, "reversed", scores(ends - other.predict(data.X_target))
         yield plain, "fitted", scores(model.plug_in().predict(data.X_target))
     elif stages.recipe.weights == "minmax":
         yield name, "weights=minmax", scores(model.predict(data.X_target))
         for weights in ("mean", "zero"):
-            other = source.with_recipe(replace(stages.recipe, weights=weights)).solve(data.X_target)
+            other = model.refit(recipe=replace(stages.recipe, weights=weights))
             yield name, f"weights={weights}", scores(other.predict(data.X_target))
     else:
+        sample = _tensors(model, data)
         yield name, "nothing to correct", _shrinkage(stages, sample, SeededRun(model.seed_))
         yield name, "lagrangian", _lagrangian(stages, sample, design, SeededRun(model.seed_))
 
@@ -164,3 +161,6 @@ def kmm_solvers(problem: Problem) -> Iterator[Measure]:
         matched = 1 - mismatch(weights)[0] / mismatch(equal)[0]
         size = effective_sample_size(torch.as_tensor(weights))
         yield "IW-KMM", solver, {"effective_rows": size, "matched": matched}
+
+
+keep_old_names(__name__)

@@ -1,35 +1,17 @@
 """The figures of the simulation chapters. Bands and bars are one standard error over seeds."""
 
-from collections.abc import Iterable
-from itertools import cycle
-
 import matplotlib.pyplot as plt
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from drum_book.bench.figures import AXES, draw_curves
 from drum_book.pages.style import PALETTE, line
 from drum_book.simulations.scores import CONSTANTS, CORRECTED, MANNER, METRICS, averages
+from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
-AXES = {"scale": "Scale of the shift, s", "d_a": "Columns of A", "delta": "Radius δ"}
 HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "PL-Mean+DRO (validated)", *CONSTANTS, "Best function of X")
 _GREY = "#D0D0D0"
-
-
-def _curves(ax: Axes, table: pd.DataFrame, axis: str, value: str, methods: Iterable[str]) -> None:
-    spare = cycle(PALETTE[::-1])
-    for method in methods:
-        points = table[table["method"] == method].groupby(axis)[value]
-        if not len(points):
-            continue
-        try:
-            look = line(method)
-        except ValueError:  # a method of the reader's own
-            look = {"color": next(spare), "marker": "X"}
-        mean, error = points.mean(), points.sem().fillna(0)
-        ax.plot(mean, label=method, markersize=4, **look)
-        ax.fill_between(mean.index, mean - error, mean + error, fc=look["color"], alpha=0.2, lw=0)
 
 
 def _legend(fig: Figure, columns: int = 3) -> None:
@@ -42,18 +24,6 @@ def _legend(fig: Figure, columns: int = 3) -> None:
     fig.legend(
         [entries[label] for label in labels], labels, loc="outside lower center", ncols=columns
     )
-
-
-def plot_errors(table: pd.DataFrame, axis: str) -> Figure:
-    """Draw both errors along `axis`, for every method in `table`, whatever its name."""
-    methods = table["method"].unique()
-    fig, axes = plt.subplots(1, 2, figsize=(7.5, 3.2 + 0.08 * len(methods)), sharey=True)
-    for ax, (metric, title) in zip(axes, METRICS.items(), strict=True):
-        _curves(ax, table, axis, metric, methods)
-        ax.set(title=title, xlabel=AXES[axis], xticks=table[axis].unique())
-    axes[0].set_ylim(bottom=0)
-    _legend(fig)
-    return fig
 
 
 def plot_recipes(table: pd.DataFrame, axis: str, released: pd.DataFrame | None = None) -> Figure:
@@ -69,7 +39,7 @@ def plot_recipes(table: pd.DataFrame, axis: str, released: pd.DataFrame | None =
         for ax, metric in zip(axes, METRICS, strict=True):
             grey = rows.pivot_table(metric, axis, "method")[others]
             ax.plot(grey, color=_GREY, lw=1, label=["Other baselines"] * len(others))
-            _curves(ax, rows, axis, metric, (*HIGHLIGHTS, *drums))
+            draw_curves(ax, rows, axis, metric, (*HIGHLIGHTS, *drums))
         axes[0].set_title(f"{manner.capitalize()}\ntest noise {rows['test_noise'].iloc[0]:g}")
         axes[1].set(xlabel=AXES[axis], xticks=rows[axis].unique())
     for ax, title in zip(grid[:, 0], METRICS.values(), strict=True):
@@ -150,10 +120,13 @@ def plot_radii(table: pd.DataFrame) -> Figure:
     radii = sorted(table["delta"].unique())
     axes[0].plot(radii, radii, color="#777777", lw=1, ls=":", label="Distance = δ")
     for ax, (value, title) in zip(axes, titles.items(), strict=True):
-        _curves(ax, table, "delta", value, table["method"].unique())
+        draw_curves(ax, table, "delta", value, table["method"].unique())
         ax.set(title=title, xlabel=AXES["delta"], xscale="log", ylim=(0, None))
         ax.set_xticks(radii, [f"{radius:g}" for radius in radii])
     axes[0].set(ylim=(radii[0] / 1.5, radii[-1] * 1.5), yscale="log")
     axes[0].set_yticks(radii, [f"{radius:g}" for radius in radii])
     _legend(fig, 2)
     return fig
+
+
+keep_old_names(__name__)

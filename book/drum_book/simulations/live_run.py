@@ -3,10 +3,12 @@
 A live run has a row for each seed, point and method, with the columns of `scaling_down.ERRORS`.
 """
 
+from importlib.metadata import version
+
 import pandas as pd
 
+from drum_book.bench.simulation import REFERENCES, SCALED
 from drum_book.pages.notebook import say, show_table
-from drum_book.simulations.cells import REFERENCES
 from drum_book.simulations.findings import best_constant
 from drum_book.simulations.runner import COLUMNS, Results
 from drum_book.simulations.scaling_down import ERRORS, with_price
@@ -16,14 +18,16 @@ from drum_book.simulations.study import Request, stored_results
 from drum_hospital.files import atomic_path
 
 _TOLERANCE = 0.15
+_SAVED = [*COLUMNS, "no_shift_nmse", "delta", "n", "n_target", "version"]
 
 
 def _whole_rows(live: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Fill in the columns of simulations.csv that do not vary in this run."""
+    """Fill in any column of live.csv that does not vary in this run, and was left out."""
     design = request.designs[0]
     assert design.scales
     fixed = {"setting": design.setting, "d_a": design.d_a, "scale": design.scales[0]}
-    fixed["test_noise"] = request.test_noise
+    fixed |= {"test_noise": request.test_noise, "delta": request.delta, "n": design.n}
+    fixed |= {"n_target": design.n_target, "version": version("drum-book")}
     return live.assign(**{name: value for name, value in fixed.items() if name not in live})
 
 
@@ -78,6 +82,7 @@ def outcome(live: pd.DataFrame) -> str:
     errors, constant = live.groupby("method")[ERRORS].mean(), best_constant(live)
     level = errors.loc[constant, "worst_nmse"]
     fitted = errors.drop([*REFERENCES, *map(PLUG_IN.format, MANNER)], errors="ignore")
+    fitted = fitted[~fitted.index.str.startswith(SCALED)]
     if fitted.empty:
         return f"This run fits no method. Predicting {CONSTANTS[constant]} scores {level:.2f}."
     best = fitted["worst_nmse"].idxmin()
@@ -90,16 +95,19 @@ def outcome(live: pd.DataFrame) -> str:
     )
     if best != "ERM" and "ERM" in errors.index:
         words += f", where ERM's is {errors.loc['ERM', 'no_shift_nmse']:.2f}"
+    if SCALED + best in errors.index:
+        control = errors.loc[SCALED + best, "worst_nmse"]
+        words += f". ERM, scaled down to that price, has a worst case of {control:.2f}"
     return f"{words}."
 
 
 def show_live(live: pd.DataFrame, request: Request) -> None:
-    """Show what the run found, and write its shifted errors to live.csv in any `out_dir`."""
+    """Show what the run found, and write its errors to live.csv in any `out_dir`."""
     table, differences = beside_the_study(live, request)
     say(outcome(live), _TOLERANCE)
     caption = f"This run's average NMSE, beside the stored study's. {differences}"
     show_table(table, caption, synthetic=True, fmt=".2f", tolerance=_TOLERANCE)
     if request.out_dir:
         with atomic_path(path := request.out_dir / "live.csv") as scratch:
-            _whole_rows(live, request)[COLUMNS].to_csv(scratch, index=False)
-        say(f"This run's errors under the shifts are in {path}.")
+            _whole_rows(live, request)[_SAVED].to_csv(scratch, index=False)
+        say(f"This run's errors are in {path}.")

@@ -15,10 +15,10 @@ import pandas as pd
 from drum_book.resuming import backend, checkpoint, merge_into, run_resumably, sole_use
 from drum_book.simulations.cells import DELTA, GROUPS, Cell, Replication, Tables, compute
 from drum_book.simulations.search_grid import WIDTH, points
-from drum_book.simulations.settings import Design
-from drum_book.simulations.tuning import RIVALS, recipe_for
+from drum_book.simulations.settings import Design, tuning_of
+from drum_book.simulations.tuning import RIVALS
 from drum_hospital.files import atomic_path
-from drum_lib.baselines import BASELINES, Tuning
+from drum_lib.baselines import BASELINES
 from drum_lib.recipes import RECIPES
 
 Results = dict[str, pd.DataFrame]
@@ -59,12 +59,7 @@ def plan(
     diagnose: bool = True,
 ) -> list[Cell]:
     """List the cells that fit `groups`, with the baselines `methods` set by the table `tuning`."""
-    chosen = {
-        (row.setting, row.d_a, row.method): Tuning(
-            tuple(map(int, row.hidden.split("x"))), row.lr, row.epochs, row.rho
-        )
-        for row in tuning.itertuples()
-    }
+    chosen = {(row.setting, row.d_a, row.method): tuning_of(row) for row in tuning.itertuples()}
     cells = []
     for design in designs:
         for group in groups:
@@ -74,7 +69,7 @@ def plan(
             if not all(key in chosen for key in keys):
                 raise ValueError(f"{design} has no tuning yet: add the group 'tuning'.")
             tunings = {key[2]: chosen[key] for key in keys}
-            extra = diagnose and design.setting == "I"
+            extra = diagnose and design.paper.reports_drum
             cells += [Cell(design, seed, group, delta, tunings, extra) for seed in seeds]
     return cells
 
@@ -86,7 +81,7 @@ def _numbered(cells: dict[int, Cell]) -> dict[int, Tables]:
 
 
 def _checkpoint(folder: Path, cell: Cell) -> Path:
-    recipe = recipe_for(cell.design, cell.group) if cell.group in RECIPES else None
+    recipe = cell.design.recipe(cell.group) if cell.group in RECIPES else None
     grid = points(cell.design, "paper", cell.delta) if cell.group == "grid" else None
     return checkpoint(folder, cell, recipe, grid)
 

@@ -5,13 +5,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from drum_book.bench.methods import entry
+from drum_book.bench.testbed import Trial
 from drum_book.simulations.claims import as_released
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import METRICS
 from drum_book.simulations.settings import Design, nmse
-from drum_book.simulations.study import study_tunings
-from drum_lib.baselines.regression import Problem
-from drum_lib.stages.outcome import TRAINING_SHARE
 
 FACTORS = np.arange(21) / 20
 ERRORS = [*METRICS, "no_shift_nmse"]
@@ -43,9 +42,8 @@ def scaled_erm(results: Results, n_seeds: int) -> tuple[pd.DataFrame, pd.DataFra
     rows = []
     for d_a, seed in product(widths, seeds):
         design = Design(cell["setting"], d_a, cell["n"], cell["n_target"], cell["n_tests"])
-        X, _, y, X_target = design.sample(seed)
-        problem = Problem(X, y, X_target, False, seed, TRAINING_SHARE)
-        erm = problem.fit("ERM", study_tunings(design, ["ERM"])["ERM"]).predict(X_target)
+        _, _, y, X_target = data = design.sample(seed)
+        erm = Trial(data, seed, cell["delta"]).predict(entry("ERM", design))
         unshifted = design.test_outcomes(X_target, None)
         prices = [nmse(factor * erm, unshifted, y)[1] for factor in FACTORS]
         for scale, noise in tests:

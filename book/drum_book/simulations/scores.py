@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t
 
+from drum_book.bench.summary import METRICS, interval, over_seeds  # noqa: F401
 from drum_book.pages.verdicts import Answer, answer
 from drum_book.simulations.judging import Judgement, Trial, Views, by_choice, judge_views, label
 from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
-METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}
 MANNER = {"paper": "as printed", "released": "as released", "converged": "when converged"}
 STANDARD, PSEUDO_LABELLED = list(BASELINES[:4]), list(BASELINES[4:])
 #: The methods that predict one number for everyone, and that number in words.
@@ -66,18 +65,6 @@ def leads(
     wide = table.pivot(index=[*points, "seed"], columns="method", values=list(metrics))
     gains = {(m, rival): wide[m, rival] - wide[m, method] for m in metrics for rival in rivals}
     return over_seeds(pd.concat(gains, names=["metric", "rival"]).unstack("seed").T)
-
-
-def over_seeds(values: pd.DataFrame) -> pd.DataFrame:
-    """Give each column's mean as "lead", and half its 95% t interval as "margin"."""
-    margin = values.sem() * t.ppf(0.975, values.count() - 1)
-    return pd.DataFrame({"lead": values.mean(), "margin": margin}).sort_index()
-
-
-def interval(values: pd.Series) -> pd.Series:
-    """Return the mean over seeds, and the low and the high end of its 95% t interval."""
-    mean, margin = over_seeds(values.to_frame()).iloc[0]
-    return pd.Series([mean, mean - margin, mean + margin])
 
 
 def with_interval(ends: pd.Series, fmt: str = ".2f") -> str:

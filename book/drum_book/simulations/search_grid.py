@@ -4,10 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from torch import Tensor
 
 from drum_book.simulations.settings import Array, Data, Design
-from drum_hospital.estimators import DRUMRegressor
+from drum_lib import DRUM
 from drum_lib.nets.seeded_run import SeededRun
 from drum_lib.recipes import Recipe, Search
 from drum_lib.stages.generator import repeat
@@ -19,6 +18,8 @@ REPORTED_STEP = Search.lr  # the one that the paper reports for Setting I
 END_STEPS = (STEPS[0], STEPS[-1])  # the claims are judged at these too
 #: To save computing, Setting III is tried at one width of A: where the released lead is least.
 WIDTH = 3
+#: The grid's other axes are tried in the cheapest setting alone.
+_OTHER_MOVES = {"II": ({"dual_lr": 1e-5}, {"dual_lr": 1e-3}, {"delta": 0.15}, {"delta": 0.2})}
 
 
 class Point(NamedTuple):
@@ -42,27 +43,24 @@ def points(design: Design, recipe: str, delta: float) -> list[Point]:
 
     The released recipe has the same search as the printed one, so it is run only for the verdicts.
     """
-    if design.setting == "III" and design.d_a != WIDTH:
+    if design.paper.axis == "d_a" and design.d_a != WIDTH:
         return []
     if recipe == "released":
-        return [] if design.setting == "I" else [Point(delta, lr) for lr in END_STEPS]
-    tried = [Point(0.0), *(Point(delta, lr) for lr in STEPS)]
-    if design.setting == "II":
-        tried += [Point(delta, dual_lr=dual_lr) for dual_lr in (1e-5, 1e-3)]
-        tried += [Point(radius) for radius in (0.15, 0.2)]
-    return list(dict.fromkeys(tried))
+        return [] if design.paper.reports_drum else [Point(delta, lr) for lr in END_STEPS]
+    moves = [{"delta": 0.0}, *({"lr": lr} for lr in STEPS), *_OTHER_MOVES.get(design.setting, ())]
+    return list(dict.fromkeys(Point(delta)._replace(**move) for move in moves))
 
 
 @one_thread()
-def reached(plug_in: DRUMRegressor, design: Design, data: Data, x: Tensor) -> dict[str, float]:
+def reached(plug_in: DRUM, design: Design, data: Data) -> dict[str, float]:
     """Measure a plug-in's gap, its error on the source's held-out rows, and stage 1's error.
 
-    Stage 1 is set against the true f, at the target's rows `x` and the worst case's draws of A.
+    Stage 1 is set against the true f, at the target's rows and the worst case's draws of A.
     """
     held_out = SeededRun(plug_in.seed_).split(design.n, TRAINING_SHARE)[1][0].numpy()
     misses = plug_in.predict(data.X[held_out]) - data.y[held_out]
 
-    stages = plug_in.model_
+    stages, x = plug_in.model_, plug_in.units_.x.encode(data.X_target)
     a = stages.worst(x, stages.noise[:32, None].expand(-1, len(x), -1))
     fitted, truth = stages.f(repeat(x, a), a).numpy(), design.outcome(data.X_target, a.numpy())
     found = {"gap": plug_in.energy_gap_, "validation_mse": float(np.mean(misses**2))}

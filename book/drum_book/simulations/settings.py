@@ -1,13 +1,18 @@
 """The paper's Settings I to III: their data, their test sets and the error on them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 from scipy.special import gamma, hyp1f1
 
-Array = NDArray[np.float64]
+from drum_book.bench.simulation import GAP_ROWS, Shift, Simulation, nmse  # noqa: F401
+from drum_book.bench.testbed import Array, Data
+from drum_book.pages.paths import book_path
+from drum_lib.baselines import Tuning
+from drum_lib.recipes import RECIPES, Recipe
 
 #: The paper's coefficient matrix. A setting uses its first d_A columns.
 COEFFICIENTS = 0.1 * np.array(
@@ -34,18 +39,67 @@ RELEASED_NOISE = 1.2  # of A in the test sets of the authors' program
 RELEASED_SCALES = (0.5, 1.0, 1.5)  # at which that program tests Setting I
 
 
-class Data(NamedTuple):
-    """One replication: the labelled source, and the target's covariates."""
+@dataclass(frozen=True)
+class Setting:
+    """All that sets one of the paper's settings apart from the others.
 
-    X: Array
-    A: Array
-    y: Array
-    X_target: Array
+    Attributes
+    ----------
+    widths, scales : tuple
+        The numbers of columns of A, and the sizes of the shift, at which the paper tests it.
+    noise : float
+        The standard deviation of A given X at the source.
+    bend, tanh : float
+        The weight of the curved terms in E[A | x], and of tanh(x) a in the outcome.
+    released_scales : tuple
+        Where the authors' program tests it, if that runs it at all.
+    reports_drum, reports_imputers : bool
+        Whether the paper gives DRUM's hyperparameters, and any for the baselines that impute.
+    tunes_layers : bool
+        Whether the paper's grid includes the layers of ERM and DRO.
+    least_latent : int or None
+        If given, the generator's noise has d_A dimensions, or at least this many.
+    """
+
+    widths: tuple[int, ...]
+    scales: tuple[float, ...] = SCALES
+    noise: float = 0.3
+    bend: float = 0.1
+    tanh: float = 0.3
+    released_scales: tuple[float, ...] = ()
+    reports_drum: bool = False
+    reports_imputers: bool = True
+    tunes_layers: bool = False
+    least_latent: int | None = None
+
+    @property
+    def axis(self) -> str:
+        """The column along which the paper's figure runs."""
+        return "d_a" if len(self.widths) > 1 else "scale"
+
+
+SETTINGS = {
+    "I": Setting(
+        widths=(5,),
+        noise=0.8,
+        bend=0.0,
+        tanh=0.0,
+        released_scales=RELEASED_SCALES,
+        reports_drum=True,
+        reports_imputers=False,
+    ),
+    "II": Setting(widths=(2,)),
+    "III": Setting(widths=tuple(range(3, 11)), scales=(1.2,), tunes_layers=True, least_latent=4),
+}
+
+
+class _PaperScales(tuple[float, ...]):
+    """Scales that nobody chose, so that a design copied to another setting takes that one's."""
 
 
 @dataclass(frozen=True)
-class Design:
-    """One simulation design.
+class Design(Simulation):
+    """One of the paper's designs, which `compare` takes as it does a `Mechanism`.
 
     Parameters
     ----------
@@ -56,6 +110,8 @@ class Design:
         Source rows, target rows, and test sets at each scale.
     scales : tuple of float, optional
         The sizes of the shift, by default the paper's.
+    test_noise : float, optional
+        The standard deviation of A's noise in `compare`'s test sets, by default the source's.
 
     Examples
     --------
@@ -74,24 +130,58 @@ class Design:
     n_target: int = 1000
     n_tests: int = 500
     scales: tuple[float, ...] | None = None
+    test_noise: float | None = None
+
+    binary = False
+    standardise = False  # The paper trains its baselines on the data as they are.
 
     def __post_init__(self) -> None:
-        if self.setting not in ("I", "II", "III"):
-            raise ValueError(f"setting must be 'I', 'II' or 'III', not {self.setting!r}.")
+        if self.setting not in SETTINGS:
+            raise ValueError(
+                f"setting must be 'I', 'II' or 'III', not {self.setting!r}. For a design of your "
+                "own, use drum_book.bench.Mechanism."
+            )
+        if self.scales is None or isinstance(self.scales, _PaperScales):
+            vars(self)["scales"] = _PaperScales(self.paper.scales)
         if not 2 <= self.d_a <= 10:
             raise ValueError(f"d_a must be from 2 to 10, not {self.d_a!r}.")
 
     @property
+    def paper(self) -> Setting:
+        """What the paper says of this design's setting."""
+        return SETTINGS[self.setting]
+
+    @property
+    def name(self) -> str:
+        """The setting, with the width of A unless that is the setting's only one: "III/4"."""
+        return self.setting + ("" if self.paper.widths == (self.d_a,) else f"/{self.d_a}")
+
+    @property
     def noise(self) -> float:
         """The standard deviation of A given X at the source."""
-        return 0.8 if self.setting == "I" else 0.3
+        return self.paper.noise
 
     @property
     def tests(self) -> list[tuple[float, float]]:
         """The pairs of scale and test noise at which the paper, or its program, scores methods."""
-        printed = self.scales or ((1.2,) if self.setting == "III" else SCALES)
-        released = RELEASED_SCALES if self.setting == "I" else printed
+        printed = self.scales or self.paper.scales
+        released = self.paper.released_scales or printed
         return [(s, self.noise) for s in printed] + [(s, RELEASED_NOISE) for s in released]
+
+    def tuning(self, name: str) -> Tuning:
+        """Return a baseline's hyperparameters in the stored study, at the nearest width of A."""
+        stored = pd.read_csv(book_path("book/results/tuning.csv"))
+        rows = stored[(stored["setting"] == self.setting) & (stored["method"] == name)]
+        if rows.empty:
+            raise ValueError(f"The stored study has no tuning of {name} in Setting {self.setting}.")
+        return tuning_of(min(rows.itertuples(), key=lambda row: abs(row.d_a - self.d_a)))
+
+    def recipe(self, name: str) -> Recipe:
+        """Return a named recipe, with the dimension of noise that the paper gives this setting."""
+        recipe, least = RECIPES[name], self.paper.least_latent
+        if least is None or recipe.noise is None:
+            return recipe
+        return replace(recipe, noise=max(least, self.d_a))
 
     def sample(self, seed: int) -> Data:
         """Draw the source and the target."""
@@ -103,15 +193,14 @@ class Design:
     def outcome(self, x: Array, a: Array) -> Array:
         """Return the true f(x, a), for shapes (n, 15) and (..., n, d_A)."""
         x = x[:, : self.d_a]
-        slope = 0.1 + 0.1 * x + (0 if self.setting == "I" else 0.3 * np.tanh(x))
+        slope = 0.1 + 0.1 * x + self.paper.tanh * np.tanh(x)
         slope[:, :2] += 0.3 * x[:, [1, 0]]
         return (a * (slope + 0.1 * a) + 0.2 * x**2 * np.sign(a)) @ np.ones(self.d_a)
 
     def centre(self, x: Array, scale: float | None = None) -> Array:
         """Return E[A | x] at the source, or in each test set of a scale: (n_tests, n, d_A)."""
         terms, slopes = x.copy(), COEFFICIENTS[:, : self.d_a]
-        if self.setting != "I":
-            terms[:, :5] += 0.1 * x[:, :5] * (x[:, 1:6] + np.abs(x[:, :5]))
+        terms[:, :5] += self.paper.bend * x[:, :5] * (x[:, 1:6] + np.abs(x[:, :5]))
         if scale is None:
             return terms @ slopes
         directions = np.random.default_rng([0, 2]).uniform(-1, 1, (self.n_tests, *slopes.shape))
@@ -145,13 +234,24 @@ class Design:
         between = np.interp(offsets, knots, length(knots, noise**2 + self.noise**2)).mean(-1)
         return between - 0.5 * (length(0.0, 2 * noise**2) + length(0.0, 2 * self.noise**2))
 
+    def shifted(self, data: Data, seed: int) -> Iterator[Shift]:
+        """Give the test sets of each scale, for `compare`."""
+        noise = self.noise if self.test_noise is None else self.test_noise
+        for scale in self.scales or self.paper.scales:
+            labels = {"shift": f"s = {scale:g}", "setting": self.setting, "d_a": self.d_a}
+            labels |= {"scale": scale, "test_noise": noise}
+            gap = np.median(self.test_gaps(data.X[:GAP_ROWS], scale, noise))
+            yield Shift(labels, self.test_outcomes(data.X_target, scale, noise), float(gap))
 
-def nmse(prediction: Array, outcomes: Array, y: Array) -> tuple[float, float]:
-    """Return the worst and the mean squared error over test sets, over the variance of `y`."""
-    squares = np.einsum("ri,ri->r", outcomes, outcomes) + prediction @ prediction
-    errors = (squares - 2 * outcomes @ prediction) / len(prediction) / y.var(ddof=1)
-    return float(errors.max()), float(errors.mean())
+    def unshifted(self, data: Data, seed: int) -> Array:
+        """Give the outcomes of test sets whose A follows the source's law, for `compare`."""
+        return self.test_outcomes(data.X_target, None)
 
 
-SETTING_I = Design("I", 5)
-DESIGNS = (SETTING_I, Design("II", 2), *(Design("III", d_a) for d_a in range(3, 11)))
+def tuning_of(row: Any) -> Tuning:
+    """Read a row of tuning.csv."""
+    return Tuning(tuple(map(int, row.hidden.split("x"))), row.lr, row.epochs, row.rho)
+
+
+DESIGNS = tuple(Design(name, d_a) for name, paper in SETTINGS.items() for d_a in paper.widths)
+SETTING_I = DESIGNS[0]

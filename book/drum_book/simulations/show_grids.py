@@ -15,9 +15,11 @@ from drum_book.simulations.judging import decimal
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import CONSTANTS, by_seed, interval, with_interval
 from drum_book.simulations.search_grid import REPORTED_STEP, STEPS, WIDTH, Point
+from drum_book.simulations.settings import SETTINGS
 from drum_book.simulations.show_results import listing, printed_noise
 from drum_book.simulations.study import select_setting
 
+_TABLE_NUMBERS = {"I": 2, "III": 3}
 _RATES = (1e-5, 1e-4, 1e-3)
 #: Quoted from Table 2 and Appendix E.1.1: each grid, its choice, and our column if we vary it.
 _DRUM_GRID = {
@@ -46,16 +48,16 @@ def _values(values: Iterable[Any]) -> str:
 
 def show_grid(stored: Results, setting: str) -> None:
     """Set the grids of Setting I or III beside the values that we try and use."""
-    own = select_setting(stored, setting)
+    own, paper = select_setting(stored, setting), SETTINGS[setting]
     rows: dict[tuple[str, str], tuple[str | None, ...]] = {}
-    if setting == "I":
+    if paper.reports_drum:
         searches = stored["grid_fits"].query("delta > 0")
         for title, (grid, chosen, column) in _DRUM_GRID.items():
             tried = _values(searches[column]) if column else None
             rows["DRUM", title] = (_values(grid), tried, decimal(chosen))
     same = True
     for column, (title, quoted) in _BASELINE_GRID.items():
-        if column != "hidden" or setting == "III":
+        if column != "hidden" or paper.tunes_layers:
             validated, used = own["validation"], own["tuning"]
             if column == "rho":
                 used = used[used["method"].str.contains("DRO")]
@@ -63,7 +65,7 @@ def show_grid(stored: Results, setting: str) -> None:
                 map(_values, (quoted, validated[column], used[column]))
             )
             same &= set(validated[column]) == set(quoted)
-    number = 2 if setting == "I" else 3
+    number = _TABLE_NUMBERS[setting]
     show_table(
         pd.DataFrame(rows, index=["The paper's grid", "We try", "We use"]).T,
         f"The grids of hyperparameters for Setting {setting}.",

@@ -16,7 +16,7 @@ from drum_book.simulations.runner import (
     run_cells,
     tuned_baselines,
 )
-from drum_book.simulations.settings import DESIGNS, Design
+from drum_book.simulations.settings import DESIGNS, SETTINGS, Design
 from drum_book.simulations.tuning import RIVALS
 from drum_lib.baselines import Tuning
 from drum_lib.recipes import RECIPES
@@ -36,6 +36,12 @@ class Request:
     test_noise: float | None = None  # None is the source's noise
     out_dir: Path | None = None
 
+    @property
+    def entries(self) -> list[str]:
+        """The bench's names for the baselines and recipes asked for, with each plug-in."""
+        kinds = ("", " (plug-in)")
+        return [*self.methods, *(f"DRUM {name}{kind}" for name in self.recipes for kind in kinds)]
+
 
 def check_request(setting: str, /, **given: Any) -> Request:
     """Check the parameters of a setting's chapter, given by their names, and name any bad one."""
@@ -47,37 +53,27 @@ def check_request(setting: str, /, **given: Any) -> Request:
     recipes = check.listed("recipe", given["recipe"], check.choice, empty=True, options=RECIPES)
     methods = check.listed("methods", given["methods"], check.choice, empty=True, options=RIVALS)
     designs = [design for design in DESIGNS if design.setting == setting]
-    if setting == "III":
-        points = check.listed("d_a", given["d_a"], check.whole, low=3, high=10)
+    if axis_of(setting) == "d_a":
+        low, *_, high = SETTINGS[setting].widths
+        points = check.listed("d_a", given["d_a"], check.whole, low=low, high=high)
         scales = [check.number("scale", given["scale"], low=0)]
         designs = [design for design in designs if design.d_a in points]
     else:
         points = scales = check.listed("scales", given["scales"], check.number, low=0)
     if whole and len(points) < 2:
         raise ValueError(f"`whole_chapter` judges trends: give two values of {axis_of(setting)}.")
-    designs = [replace(design, scales=tuple(sorted(scales)), **sizes) for design in designs]
     jobs = check.whole("jobs", given["jobs"], 1)
     noise, out_dir = given.get("test_noise"), given.get("out_dir")
     noise = designs[0].noise if noise is None else check.number("test_noise", noise, low=0)
-    folder = None if out_dir is None else _make_folder(check.text("out_dir", out_dir))
+    sizes |= {"scales": tuple(sorted(scales)), "test_noise": noise}
+    designs = [replace(design, **sizes) for design in designs]
+    folder = None if out_dir is None else check.folder("out_dir", out_dir)
     return Request(designs, seeds, delta, recipes, methods, whole, jobs, noise, folder)
-
-
-def _make_folder(name: str) -> Path:
-    """Make the folder now, so that a bad name does not cost the reader a run."""
-    folder = Path(name).expanduser()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(
-            f"The parameter `out_dir` must be a folder, and {name!r} cannot be: {error.strerror}."
-        ) from None
-    return folder
 
 
 def axis_of(setting: str) -> str:
     """Name the column along which a setting's figures run."""
-    return "d_a" if setting == "III" else "scale"
+    return SETTINGS[setting].axis
 
 
 def stored_results(setting: str | None = None) -> Results:
@@ -105,8 +101,7 @@ def study_tunings(design: Design, methods: list[str]) -> dict[str, Tuning]:
     >>> study_tunings(Design("I", 5), ["DRO"])
     {'DRO': Tuning(hidden=(128, 128), lr=0.0005, epochs=50, rho=0.25)}
     """
-    (cell,) = plan([design], [0], ["baselines"], stored_results()["tuning"], methods=methods)
-    return dict(cell.tunings)
+    return {name: design.tuning(name) for name in methods}
 
 
 def run_request(request: Request) -> Results:

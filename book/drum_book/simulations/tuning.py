@@ -1,13 +1,12 @@
 """The hyperparameters of each design: the paper's where it reports them, and searched otherwise."""
 
 import math
-from dataclasses import replace
 
 from drum_book.simulations.settings import Design
+from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES, VALIDATED, Tuning, grid
 from drum_lib.baselines.regression import Problem, without_trainer
 from drum_lib.baselines.search import validation_errors
-from drum_lib.recipes import RECIPES, Recipe
 from drum_lib.stages.outcome import TRAINING_SHARE
 
 ARCHITECTURES = ((128, 128), (256, 128), (128, 128, 64), (256, 256, 128))
@@ -29,14 +28,6 @@ _REPORTED = {
 }
 
 
-def recipe_for(design: Design, name: str) -> Recipe:
-    """Return a named recipe, with the paper's latent dimension for Setting III."""
-    recipe = RECIPES[name]
-    if design.setting == "III" and recipe.noise is not None:
-        return replace(recipe, noise=max(4, design.d_a))
-    return recipe
-
-
 def candidates(design: Design, name: str) -> list[Tuning]:
     """Return the part of a baseline's grid that agrees with what the paper reports as selected.
 
@@ -48,7 +39,7 @@ def candidates(design: Design, name: str) -> list[Tuning]:
     name = without_trainer(name)
     if name in _REPORTED.get(design.setting, {}):
         return [_REPORTED[design.setting][name]]
-    if design.setting == "I":
+    if not design.paper.reports_imputers:
         return grid()
     if name in ("ERM", "DRO"):
         return grid(ARCHITECTURES[: 4 if design.d_a >= 8 else 3])
@@ -82,7 +73,7 @@ def search_errors(design: Design, seed: int) -> dict[str, dict[Tuning, float]]:
     problem, found = Problem(X, y, X_target, False, seed, TRAINING_SHARE), {}
     for name in RIVALS:
         options = candidates(design, name)
-        if name.startswith("PL-") and design.setting != "I":
+        if name.startswith("PL-") and design.paper.reports_imputers:
             options = grid(lr=[options[0].lr])
         errors = validation_errors(problem, name, [t for t in options if t.rho == options[0].rho])
         if "DRO" in name:
@@ -91,3 +82,6 @@ def search_errors(design: Design, seed: int) -> dict[str, dict[Tuning, float]]:
             errors |= validation_errors(problem, name, rest)
         found[name] = errors
     return found
+
+
+keep_old_names(__name__)

@@ -3,15 +3,16 @@
 `drum_hospital.released.paths` puts each of these at its released path.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
+from drum_book.bench import plot_errors
 from drum_book.pages.notebook import claim, exact, show_figure, trained, verdict
 from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS
 from drum_book.simulations import (
     claims,
-    figures,
     findings,
     scores,
     show_experiments,
@@ -19,12 +20,29 @@ from drum_book.simulations import (
     study,
 )
 from drum_book.simulations.cells import REFERENCES
+from drum_book.simulations.experiments import Measure, variants
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import CORRECTED, MANNER, PSEUDO_LABELLED, averages, both
+from drum_book.simulations.settings import Data, Design
 from drum_book.simulations.show_results import chapter_of, glue_claim, glue_finding, printed_noise
+from drum_lib import DRUM, Recipe
 
 Ruling = tuple[str, str]  # a verdict, and what was found
 PRIOR_SD, LOGIT_SD = 0.25, 2.0  # the priors of release 0.2's recalibration
+
+
+def recipe_for(design: Design, name: str) -> Recipe:
+    """Return a named recipe, with the paper's latent dimension for Setting III."""
+    return design.recipe(name)
+
+
+def experiments(
+    name: str, model: Any, sample: Any, design: Design, data: Data, source: Any = None
+) -> Iterator[Measure]:
+    """Run the `variants` of a fitted estimator for tables, by fitting it again on arrays."""
+    shared = DRUM().get_params().keys() & model.get_params().keys()
+    again = DRUM(**{key: getattr(model, key) for key in shared} | {"random_state": model.seed_})
+    return variants(name, again.fit(data.X, data.y, A=data.A, X_target=data.X_target), design, data)
 
 
 class Chapter:
@@ -57,7 +75,7 @@ class Chapter:
         table = printed_noise(self.live["simulations"]).query("method != 'Zero'")
         caption = f"The live run: {show_results.describe_sizes(self.live)}."
         alt = "Two errors for each method fitted."
-        show_figure(figures.plot_errors(table, self.axis), caption, alt, synthetic=True)
+        show_figure(plot_errors(table, self.axis), caption, alt, synthetic=True)
         glue_live(self.key, table)
 
     def show_errors(self, figure: int) -> None:

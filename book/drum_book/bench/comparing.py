@@ -1,0 +1,198 @@
+"""Running methods on designs: in parallel, with the controls, and with every failure named."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+from joblib import effective_n_jobs
+from threadpoolctl import threadpool_limits
+
+from drum_book.bench.methods import entry
+from drum_book.bench.shipping import Parcel
+from drum_book.bench.testbed import Method, Predictions, Row, Testbed, Trial
+from drum_book.resuming import backend, run_resumably
+from drum_hospital import parameters as check
+from drum_lib.threads import one_thread
+
+
+class MethodWarning(UserWarning):
+    """A method failed in a comparison, which kept the other results."""
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One design and seed, with all that a worker needs for it."""
+
+    design: Testbed
+    methods: dict[str, Method]
+    seed: int
+    delta: float
+
+
+def compare(
+    design: Testbed | Sequence[Testbed],
+    methods: Mapping[str, Method | str] | Sequence[str],
+    seeds: Iterable[int] | None = None,
+    delta: float | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Fit each method on a design, and score it beside the book's controls.
+
+    A method that raises, or returns a wrong shape or NaN, has no rows for that trial. It is named
+    in a `MethodWarning` and in ``table.attrs["failures"]``, and all else is kept.
+
+    Parameters
+    ----------
+    design : Mechanism, Design or list of them
+        Or `transfers()`.
+    methods : dict
+        For each name in the results, a function ``method(X, A, y, X_target, seed)`` that returns a
+        prediction for each target row. If it has an argument `delta` or `binary` with no default,
+        it gets that too. In place of a function, give the name of a baseline, such as "ERM" or
+        "PL-Mean+DRO (validated)", or "DRUM", "DRUM paper" or "DRUM released", each with or without
+        " (plug-in)". A list of such names will do.
+    seeds : list of int, optional
+        Each draws a simulation's data afresh. By default 0 to 4, or 0 to 2 for the transfers.
+    delta : float, optional
+        The radius, in the units of A as a method gets it. By default the paper's 0.3, or the
+        library's 0.01 for the transfers.
+    jobs : int, optional
+        Worker processes, by default one for each core. A worker takes one design and seed.
+    scheduler : str, optional
+        The address of a Dask scheduler, to compute on its workers.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `design`, `seed`, `shift` and `method`. `worst_nmse` and `mean_nmse` are the
+        greatest and the mean squared error over the shift's test sets, divided by the variance of
+        the source's outcome. `no_shift_nmse` is the mean with the source's law of A. `gap` is the
+        shift's distance from the source, in the units of δ. `delta`, `n`, `n_target`, `n_tests`
+        and `version` say what made the row, and `warned` has any warnings that the method gave.
+
+        The controls are "ERM", "Zero", "Source mean", "Best function of X", and for each method
+        "ERM, scaled to match" it: times the `factor` that gives it the same error with no shift.
+
+        For the transfers, a row is a `table`, `site`, `seed` and `method`, with the squared
+        `error`, its `ratio` to plain regression's, and the `ece`. The book's own methods and
+        controls follow, marked as `stored`. One whose name you took gains " (stored)".
+
+    Examples
+    --------
+    >>> from drum_book.simulations.settings import Design
+    >>> def half(X, A, y, X_target, seed):
+    ...     return [y.mean() / 2] * len(X_target)
+    >>> design = Design("II", 2, n=200, n_target=50, n_tests=10, scales=(1.0,))
+    >>> table = compare(design, {"Half": half}, seeds=[0], progress=False)
+    >>> list(table["method"])
+    ['ERM', 'Half', 'Zero', 'Source mean', 'Best function of X', 'ERM, scaled to match Half']
+    """
+    if isinstance(seeds, int):
+        raise check.refusal("seeds", seeds, f"a list, such as [{seeds}] or range({seeds})")
+    designs, tasks = _checked_designs(design), []
+    for each in designs:
+        functions = _functions(methods, each)
+        radius = check.number("delta", each.default_delta if delta is None else delta, low=0)
+        listed = check.listed("seeds", each.default_seeds if seeds is None else seeds, check.whole)
+        tasks += [_Task(each, functions, seed, radius) for seed in listed]
+        seeds = None if seeds is None else listed  # It may have been an iterator.
+
+    with backend(scheduler):
+        workers = -1 if jobs is None else check.whole("jobs", jobs, 1)
+        workers = workers if scheduler else min(effective_n_jobs(workers), len(tasks))
+        parcels = [Parcel(task) for task in tasks]
+        done = run_resumably(parcels, _numbered, id, [], workers, progress)
+
+    rows = [row for found, _ in done for row in found]
+    taken = set(tasks[0].methods)
+    for each in designs:
+        for row in each.stored():
+            name = f"{row['method']} (stored)" if row["method"] in taken else row["method"]
+            rows.append({"design": each.name} | row | {"method": name, "warned": ""})
+    table = pd.DataFrame(rows)
+    table.attrs["failures"] = _report([failure for _, failures in done for failure in failures])
+    return table
+
+
+def _checked_designs(given: Any) -> list[Testbed]:
+    designs = list(given) if isinstance(given, list | tuple) else [given]
+    if not designs or not all(isinstance(design, Testbed) for design in designs):
+        raise check.refusal("design", given, "a Mechanism, a Design, a list of them or transfers()")
+    names = [design.name for design in designs]
+    if len(set(names)) < len(names):
+        raise ValueError(f"Designs that are compared together need different names, not {names}.")
+    return designs
+
+
+def _functions(methods: Any, design: Testbed) -> dict[str, Method]:
+    if isinstance(methods, list | tuple) and all(isinstance(name, str) for name in methods):
+        methods = {name: name for name in methods}
+    if not isinstance(methods, Mapping):
+        raise check.refusal("methods", methods, "a dict of names and functions")
+    for name, method in methods.items():
+        if not (isinstance(name, str) and name.strip()):
+            raise ValueError(f"A method's name must be text, not {name!r}.")
+        if design.is_control(name):
+            raise ValueError(f"{name!r} is a control, which is always there. Use another name.")
+        if not (callable(method) or isinstance(method, str)):
+            raise ValueError(
+                f"The method {name!r} must be a function of (X, A, y, X_target, seed), or a name "
+                f"such as 'ERM', not {method!r}."
+            )
+    return {
+        name: entry(method, design) if isinstance(method, str) else method
+        for name, method in methods.items()
+    }
+
+
+_Failure = tuple[str, str, str]  # a method, where it failed, and why
+
+
+def _numbered(parcels: dict[int, Parcel]) -> dict[int, tuple[list[Row], list[_Failure]]]:
+    return {index: _run(parcel.open()) for index, parcel in parcels.items()}
+
+
+@one_thread()
+def _run(task: _Task) -> tuple[list[Row], list[_Failure]]:
+    failures: list[_Failure] = []
+    warned: dict[str, str] = {}  # by each method, in the latest trial
+
+    def predict(trial: Trial) -> Predictions:
+        predictions = {}
+        for name, method in task.methods.items():
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                try:
+                    predictions[name] = trial.predict(method)
+                except (Exception, SystemExit) as error:
+                    where = f"{task.design.name} with seed {task.seed}"
+                    failures.append((name, where, f"{type(error).__name__}: {error}"))
+            warned[name] = " ".join(dict.fromkeys(str(each.message) for each in caught or ()))
+        return predictions
+
+    key = {"design": task.design.name, "seed": task.seed}
+    made_by = {"delta": task.delta, "version": version("drum-book")}
+    with threadpool_limits(1):
+        rows = [
+            key | row | made_by | {"warned": warned.get(row["method"], "")}
+            for row in task.design.evaluate(task.seed, task.delta, predict)
+        ]
+    return rows, failures
+
+
+def _report(failures: list[_Failure]) -> list[str]:
+    """Warn once of each method that failed, and return those messages."""
+    messages = []
+    for method in dict.fromkeys(name for name, _, _ in failures):
+        (where, why), *others = (failure[1:] for failure in failures if failure[0] == method)
+        more = f", and in {len(others)} more of its trials" if others else ""
+        messages.append(f"The method {method!r} failed on {where}{more}. {why}")
+        warnings.warn(messages[-1], MethodWarning, stacklevel=3)
+    return messages

@@ -1,0 +1,245 @@
+import importlib
+import sys
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit
+
+from drum_book.bench import Mechanism, MethodWarning, compare, summarise
+from drum_book.bench.simulation import factor_at_the_price_of
+from drum_book.simulations.settings import COEFFICIENTS, Design
+from drum_lib import DRUM
+
+run = partial(compare, seeds=[0], jobs=1, progress=False)
+LINEAR = Mechanism(
+    draw_x=lambda n, rng: rng.normal(size=(n, 2)),
+    draw_a=lambda x, rng: rng.normal(x[:, 0]),
+    outcome=lambda x, a: 3 + x[:, 1] + a,
+    shifts={
+        "lower": lambda x, rng: rng.normal(x[:, 0] - 1),
+        "same": lambda x, rng: rng.normal(x[:, 0]),
+    },
+    n=300,
+    n_target=200,
+    n_tests=100,
+)
+
+
+def truth(X, A, y, X_target, seed):
+    return 3 + X_target.sum(1)
+
+
+def lowered(X, A, y, X_target, seed, delta):
+    return 3 + X_target.sum(1) - delta
+
+
+def test_errors_and_distances_have_their_closed_forms():
+    table = run(LINEAR, {"Truth": truth, "Lowered": lowered}, delta=1).set_index(
+        ["method", "shift"]
+    )
+    errors = table[["mean_nmse", "no_shift_nmse"]] * LINEAR.sample(0).y.var(ddof=1)
+    # A's noise adds 1 to every error, and a mean that is off by 1 adds 1 more.
+    np.testing.assert_allclose(errors.loc["Truth"], [[2, 1], [1, 1]], rtol=0.03)
+    np.testing.assert_allclose(errors.loc["Lowered"], [[1, 2], [2, 2]], rtol=0.03)
+    assert (table["worst_nmse"] > table["mean_nmse"]).all()
+    across, within = (stats.foldnorm(c / 2**0.5, scale=2**0.5).mean() for c in (1, 0))
+    np.testing.assert_allclose(table.loc["Zero", "gap"], [across - within, 0], atol=0.006)
+
+
+def test_the_controls_come_unasked_and_every_row_says_what_made_it():
+    table = run(LINEAR, {"Lowered": lowered}, seeds=iter([3, 4]), delta=1)
+    control = "ERM, scaled to match Lowered"
+    assert set(table["method"]) == {
+        "Lowered",
+        "ERM",
+        "Zero",
+        "Source mean",
+        "Best function of X",
+        control,
+    }
+    assert len(table) == len(table[["design", "seed", "shift", "method"]].drop_duplicates()) == 24
+    made_by = table[["delta", "n", "n_target", "version"]].drop_duplicates()
+    assert made_by.values.tolist() == [[1, 300, 200, version("drum-book")]]
+    prices = table.pivot_table("no_shift_nmse", "seed", "method")
+    np.testing.assert_allclose(prices[control], prices["Lowered"])
+
+    worst = table.pivot_table("worst_nmse", "seed", "method")
+    paired = stats.ttest_rel(worst[control], worst["Lowered"]).confidence_interval()
+    assert tuple(summarise(table).loc["Lowered", ["Low", "High"]]) == pytest.approx(paired)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_factor_is_the_one_that_a_search_finds(seed):
+    rng = np.random.default_rng(seed)
+    outcomes = rng.normal(rng.normal(1, 1, 30), 1, (5, 30))
+    plain, other = (rng.normal(k * outcomes.mean(0), 0.3) for k in rng.uniform([0.6, -0.3], 1.4))
+    factors = np.linspace(1, 0, 2001)
+    errors = np.mean((factors[:, None, None] * plain - outcomes) ** 2, (1, 2))
+    reached = factors[errors >= np.mean((other - outcomes) ** 2)]
+    expected = reached[0] if len(reached) else 0
+    assert factor_at_the_price_of(other, plain, outcomes) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_sweep_is_never_averaged_and_a_methods_own_delta_is_kept():
+    methods = {"Asks": lowered, "Has": partial(lowered, delta=1)}
+    sweep = pd.concat(run(LINEAR, methods, delta=delta) for delta in (0, 1))
+    errors = summarise(sweep)["Mean NMSE"]
+    assert errors[0, "Has"] == errors[1, "Has"] == errors[1, "Asks"] != errors[0, "Asks"]
+
+
+@pytest.mark.parametrize(
+    ("method", "why"),
+    [
+        (lambda X, A, y, X_target, seed: 1 / 0, "ZeroDivisionError"),
+        (lambda X, A, y, X_target, seed: sys.exit("no licence"), "no licence"),
+        (lambda X, A, y, X_target, seed: y, r"shape \(200,\).*not \(300,\)"),
+        (lambda X, A, y, X_target, seed: X_target, r"not \(200, 2\)"),
+        (lambda X, A, y, X_target, seed: X_target[:, 0] * np.nan, "NaN"),
+        (lambda X, A, y, X_target, seed: ["high"] * 200, "must return numbers"),
+        (lambda X, A, y, X_target, seed: None, "returned nothing"),
+        (lambda X, y: y, "TypeError"),
+    ],
+)
+def test_a_method_that_fails_is_named_and_the_rest_are_kept(method, why):
+    with pytest.warns(MethodWarning, match=f"'Bad' failed on Mechanism with seed 0.*{why}"):
+        table = run(LINEAR, {"Bad": method, "Truth": truth})
+    assert len(table.attrs["failures"]) == 1
+    pd.testing.assert_frame_equal(table, run(LINEAR, {"Truth": truth}))
+
+
+def test_a_method_cannot_spoil_anothers_data_and_its_warnings_are_kept():
+    def spoiler(X, A, y, X_target, seed):
+        y[:], X_target[:] = 0, 0
+        np.log(y)
+        return X_target[:, :1]
+
+    table = run(LINEAR, {"Spoiler": spoiler, "Truth": truth})
+    own = table["method"].str.endswith("Spoiler")
+    pd.testing.assert_frame_equal(table[~own].reset_index(drop=True), run(LINEAR, {"Truth": truth}))
+    assert "divide by zero" in table[own]["warned"].iloc[0]
+
+
+def test_a_name_is_only_a_label():
+    table = run(LINEAR, {"ERM+DRO, mine": truth, "Truth": truth, "Ridge": "DRO", "DRO": "DRO"})
+    errors = table.groupby("method")["mean_nmse"].mean()
+    assert errors["ERM+DRO, mine"] == errors["Truth"] != errors["ERM"]
+    assert errors["Ridge"] == errors["DRO"] != errors["ERM"]
+
+
+def test_a_baseline_does_not_depend_on_the_designs_units():
+    far = replace(
+        LINEAR,
+        draw_x=lambda n, rng: 60 + 10 * rng.normal(size=(n, 2)),
+        draw_a=lambda x, rng: rng.normal((x[:, 0] - 60) / 10),
+        outcome=lambda x, a: 120 + 20 * ((x[:, 1] - 60) / 10 + a),
+    )
+    near, far = (run(each, []).query("method == 'ERM'")["no_shift_nmse"] for each in (LINEAR, far))
+    np.testing.assert_allclose(near, far, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+def test_drum_by_name_is_the_librarys_on_a_binary_design():
+    def by_hand(X, A, y, X_target, seed):
+        assert set(y) == {0, 1}
+        model = DRUM(0.05, delta_units="raw", binary=True, debias=False, random_state=seed)
+        return model.fit(X, y, A=A, X_target=X_target).predict(X_target)
+
+    design = replace(LINEAR, outcome=lambda x, a: expit(a), binary=True, n=100, n_target=30)
+    table = run(design, {"Named": "DRUM (plug-in)", "By hand": by_hand}, delta=0.05)
+    errors = table.groupby("method")["mean_nmse"].mean()
+    assert errors["Named"] == pytest.approx(errors["By hand"])
+
+
+def test_setting_one_as_a_mechanism_matches_the_built_in_one():
+    built_in, B = (
+        Design("I", 5, n=2000, n_target=500, n_tests=300, scales=(1.0,)),
+        COEFFICIENTS[:, :5],
+    )
+    written = Mechanism(
+        draw_x=lambda n, rng: rng.normal(size=(n, 15)),
+        draw_target_x=lambda n, rng: rng.normal(0.1, 1.1, (n, 15)),
+        draw_a=lambda x, rng: rng.normal(x @ B, 0.8),
+        outcome=built_in.outcome,
+        shifts={"s = 1": lambda x, rng: rng.normal(x @ (B * rng.uniform(-1, 1, B.shape)), 0.8)},
+        n=2000,
+        n_target=500,
+        n_tests=300,
+        noise=0.05,
+    )
+    table = run([built_in, written], [], seeds=range(3))
+    for column, within in {"mean_nmse": 0.08, "no_shift_nmse": 0.12, "gap": 0.05}.items():
+        found = table.pivot_table(column, "method", "design")
+        np.testing.assert_allclose(found["Mechanism"], found["I"], rtol=within)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"shifts": {}}, "`shifts`"),
+        ({"draw_a": 3}, "`draw_a` must be a function"),
+        ({"n": 2.5}, "`n`"),
+        ({"binary": True, "noise": 1}, "`noise`"),
+        ({"binary": True}, "is a risk, from 0 to 1"),
+        ({"draw_x": lambda n, rng: rng.normal(size=n)}, r"draw_x must return shape \(300, d_X\)"),
+        ({"draw_target_x": lambda n, rng: np.ones((n, 3))}, "gives 3 columns"),
+        ({"outcome": lambda x, a: x[:, :1] + a}, r"outcome must .* not \(300, 300\)"),
+        ({"outcome": lambda x, a: 0 * a}, "Y must vary"),
+        ({"shifts": {"wide": lambda x, rng: x}}, r"'wide' must return shape \(200, 1\)"),
+        ({"shifts": {"gone": lambda x, rng: x[:, 0] * np.nan}}, "'gone' returned NaN"),
+    ],
+)
+def test_a_faulty_design_is_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        run(replace(LINEAR, **change), [])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"methods": {"Ridge": "Ridge"}}, "no method 'Ridge'"),
+        ({"methods": ["PL-Mean+DR"]}, r"Did you mean 'PL-Mean\+DRO'"),
+        ({"methods": {"Zero": truth}}, "is a control"),
+        ({"methods": {"Mine": DRUM()}}, "must be a function"),
+        ({"methods": truth}, "`methods`"),
+        ({"design": "I"}, "`design`"),
+        ({"design": [LINEAR, LINEAR]}, "different names"),
+        ({"seeds": [1, 1]}, "`seeds`"),
+        ({"seeds": 5}, r"range\(5\)"),
+        ({"delta": -1}, "`delta`"),
+    ],
+)
+def test_a_bad_argument_is_named(given, message):
+    with pytest.raises(ValueError, match=message):
+        run(**{"design": LINEAR, "methods": []} | given)
+
+
+def test_workers_get_a_users_file_as_it_is_now(tmp_path, monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        local_directory=tmp_path,
+    )
+    monkeypatch.syspath_prepend(
+        tmp_path
+    )  # after the cluster has started, so that it lacks the file
+    with cluster:
+        for level in (1, 25):
+            text = f"def mine(X, A, y, X_target, seed):\n    return [{level}] * len(X_target)\n"
+            (tmp_path / "my_method.py").write_text(text)
+            monkeypatch.delitem(sys.modules, "my_method", raising=False)
+            methods = {"Mine": importlib.import_module("my_method").mine}
+            here = run(LINEAR, methods, seeds=[0, 1])
+            for where in ({"jobs": 2}, {"scheduler": cluster.scheduler_address}):
+                there = compare(LINEAR, methods, [0, 1], **where)
+                pd.testing.assert_frame_equal(there, here)
+    assert "2/2" in capsys.readouterr().err
