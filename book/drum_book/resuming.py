@@ -157,3 +157,31 @@ def study_command(folder: Path) -> Iterator[None]:
     except KeyboardInterrupt:
         sys.exit("Stopped. The same command resumes from the finished cells.")
     print(f"The results are in {folder}.")
+
+
+def _each(compute: Callable[..., Any], cells: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+    return {index: compute(*cell) for index, cell in cells.items()}
+
+
+def one_table_study(
+    module: str,
+    description: str,
+    argv: Sequence[str] | None,
+    file: str,
+    cells: Sequence[tuple[Any, ...]],
+    compute: Callable[..., list[dict[str, Any]]],
+    keys: list[str],
+) -> None:
+    """Be the command of a study whose cells, each the arguments of `compute`, fill one `file`."""
+    parser = argparse.ArgumentParser(f"python -m {module}", description=description)
+    add = parser.add_argument
+    add("--out", type=Path, default="book/results", help="default: %(default)s")
+    add("--jobs", type=at_least(1), help="worker processes (default: one for each core)")
+    args = parser.parse_args(argv)
+    paths = [checkpoint(args.out, file, cell) for cell in cells]
+    with study_command(args.out), sole_use(args.out):
+        computed = run_resumably(cells, partial(_each, compute), tuple, paths, args.jobs or -1)
+        table = pd.DataFrame([row for rows in computed for row in rows])
+        merge_into(args.out / file, None, table, keys)
+        for path in paths:  # last, so that a kill while storing loses nothing
+            path.unlink()

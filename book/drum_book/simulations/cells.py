@@ -11,8 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from drum_book.bench.methods import Shared, baseline, entry, fit_drum
 from drum_book.bench.simulation import GAP_ROWS, REFERENCES, references, score
-from drum_book.bench.testbed import Array, Predictions, Row, Testbed, Trial
+from drum_book.bench.testbed import Method, Predictions, Row, Testbed, Trial
 from drum_book.resuming import versions
+from drum_book.simulations import controls
 from drum_book.simulations.experiments import (
     Measure,
     describe,
@@ -28,7 +29,7 @@ from drum_lib.baselines import Tuning
 from drum_lib.baselines.regression import Problem
 from drum_lib.recipes import RECIPES
 
-GROUPS = ("tuning", "baselines", *RECIPES, "grid")
+GROUPS = ("tuning", "baselines", *RECIPES, "grid", "controls")
 DRUMS = tuple(f"DRUM {recipe}{kind}" for recipe in RECIPES for kind in ("", " (plug-in)"))
 METHODS = (*RIVALS, *REFERENCES, *DRUMS)
 DELTA = Testbed.default_delta  # the paper's radius, in raw units
@@ -45,7 +46,7 @@ class Cell:
     ----------
     group : str
         One of `GROUPS`: the baselines' searches, the baselines with the references, one recipe,
-        or DRUM at other points of its grid.
+        DRUM at other points of its grid, or the `controls`.
     tunings : dict
         The baselines to fit, with their hyperparameters.
     diagnose : bool
@@ -81,7 +82,7 @@ def compute(cell: Cell, shared: Replication | None = None) -> Tables:
     started, design = time.thread_time(), cell.design
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", DRUMWarning)  # the gap and the overlap are recorded instead
-        work = {"tuning": _tune, "grid": _try_grid}.get(cell.group, _evaluate)
+        work = {"tuning": _tune, "grid": _try_grid, "controls": _control}.get(cell.group, _evaluate)
         tables = work(cell, shared)
     sizes = {"n": design.n, "n_target": design.n_target, "n_tests": design.n_tests}
     seconds = round(time.thread_time() - started, 1)
@@ -127,14 +128,24 @@ def _try_grid(cell: Cell, shared: Replication) -> Tables:
     return tables
 
 
-def _fit_baselines(cell: Cell, trial: Trial) -> tuple[Predictions, list[Measure]]:
-    def predict(name: str) -> Array:
-        tuned = partial(baseline, name=name, tuning=cell.tunings[name], standardise=False)
-        return trial.predict(tuned)
+def _tuned(cell: Cell, name: str) -> Method:
+    return partial(baseline, name=name, tuning=cell.tunings[name], standardise=False)
 
+
+def _control(cell: Cell, shared: Replication) -> Tables:
+    design, trial, outcomes = cell.design, shared.trial(cell.delta), shared.test_outcomes
+    erm = trial.predict(_tuned(cell, "ERM"))
+    return {
+        "scaled": list(controls.scaled(erm, design, outcomes, shared.data.y)),
+        "parts": list(controls.parts(trial, design, outcomes)) if design.paper.splits_gain else [],
+    }
+
+
+def _fit_baselines(cell: Cell, trial: Trial) -> tuple[Predictions, list[Measure]]:
     # A shorter run with the same steps is then read off the longer one.
     longest_first = sorted(cell.tunings, key=lambda name: -cell.tunings[name].epochs)
-    predictions, y = {name: predict(name) for name in longest_first}, trial.data.y
+    predictions = {name: trial.predict(_tuned(cell, name)) for name in longest_first}
+    y = trial.data.y
     measures = [("Source mean", "", {"mean_prediction": y.mean(), "variance": y.var()})]
     for name in [name for name in ("IW-KMM", "IW-Classify") if name in predictions]:
         fitted = trial.shared[Problem].fit(name, cell.tunings[name])

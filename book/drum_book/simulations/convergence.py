@@ -1,23 +1,13 @@
 """How near does the default search come to a much longer one? A killed run resumes."""
 
-import argparse
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import torch
 
-from drum_book.resuming import (
-    at_least,
-    checkpoint,
-    merge_into,
-    run_resumably,
-    sole_use,
-    study_command,
-)
+from drum_book.resuming import one_table_study
 from drum_book.simulations.cells import DELTA
 from drum_book.simulations.settings import Design
 from drum_hospital import DRUMRegressor
@@ -39,8 +29,6 @@ SEARCHES = {
     LONG: replace(_OWN, steps=3200, target_batch=192, source_batch=96, tolerance=-1.0),
 }
 DRAWS = 64  # of A for each target row and each of stage 1's networks, to measure an objective
-
-_Cell = tuple[Design, int]
 
 
 def fresh_objective(model: Model, data: Sample, reference: float) -> float:
@@ -83,26 +71,11 @@ def _compute(design: Design, seed: int) -> list[dict[str, Any]]:
     return [key | {"search": name} | row for name, row in found.items()]
 
 
-def _numbered(cells: dict[int, _Cell]) -> dict[int, Any]:
-    return {index: _compute(*cell) for index, cell in cells.items()}
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     """Compute the study, and write it to `FILE`."""
-    name = "python -m drum_book.simulations.convergence"
-    parser = argparse.ArgumentParser(name, description=__doc__)
-    add = parser.add_argument
-    add("--out", type=Path, default="book/results", help="default: %(default)s")
-    add("--jobs", type=at_least(1), help="worker processes (default: one for each core)")
-    args = parser.parse_args(argv)
     cells = [(design, seed) for seed in range(3) for design in DESIGNS]
-    paths = [checkpoint(args.out, cell, RECIPES, SEARCHES) for cell in cells]
-    with study_command(args.out), sole_use(args.out):
-        computed = run_resumably(cells, _numbered, lambda cell: cell, paths, args.jobs or -1)
-        table = pd.DataFrame([row for rows in computed for row in rows])
-        merge_into(args.out / FILE, None, table, ["setting", "d_a", "seed"])
-        for path in paths:  # last, so that a kill while storing loses nothing
-            path.unlink()
+    name, keys = "drum_book.simulations.convergence", ["setting", "d_a", "seed"]
+    one_table_study(name, __doc__, argv, FILE, cells, _compute, keys)
 
 
 if __name__ == "__main__":

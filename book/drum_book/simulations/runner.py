@@ -23,15 +23,15 @@ from drum_lib.recipes import RECIPES
 
 Results = dict[str, pd.DataFrame]
 
-GRID_TABLES = ("grid_fits", "grid_errors")
+GRID_TABLES, CONTROL_TABLES = ("grid_fits", "grid_errors"), ("scaled", "parts")
 TABLES = ("simulations", "near_source", "test_laws", "diagnostics", "tuning", "validation", "cells")
 COLUMNS = ["setting", "d_a", "scale", "test_noise", "seed", "method", "worst_nmse", "mean_nmse"]
 KEYS = ["setting", "d_a", "seed", "group", "method"]  # new rows replace old rows with these values
 
 
 def read_results(folder: Path) -> Results:
-    """Read each of `TABLES` and `GRID_TABLES` that `folder` holds."""
-    paths = {name: folder / f"{name}.csv" for name in (*TABLES, *GRID_TABLES)}
+    """Read each of the study's tables that `folder` holds."""
+    paths = {name: folder / f"{name}.csv" for name in (*TABLES, *GRID_TABLES, *CONTROL_TABLES)}
     return {  # a blank variant is the study's own fit, and not a missing value
         name: pd.read_csv(path, dtype={"variant": str}).fillna({"variant": ""})
         for name, path in paths.items()
@@ -65,7 +65,8 @@ def plan(
         for group in groups:
             if group == "grid" and not points(design, "paper", delta):
                 continue
-            keys = [(design.setting, design.d_a, name) for name in methods if group == "baselines"]
+            needed = {"baselines": methods, "controls": ["ERM"]}.get(group, [])
+            keys = [(design.setting, design.d_a, name) for name in needed]
             if not all(key in chosen for key in keys):
                 raise ValueError(f"{design} has no tuning yet: add the group 'tuning'.")
             tunings = {key[2]: chosen[key] for key in keys}

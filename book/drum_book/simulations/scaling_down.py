@@ -1,18 +1,13 @@
 """A control that knows nothing of A or of the shift: ERM's predictions, times a factor."""
 
-from itertools import product
-
 import numpy as np
 import pandas as pd
 
-from drum_book.bench.methods import entry
-from drum_book.bench.testbed import Trial
 from drum_book.simulations.claims import as_released
-from drum_book.simulations.runner import Results
+from drum_book.simulations.runner import Results, gather, plan, run_cells
 from drum_book.simulations.scores import METRICS
-from drum_book.simulations.settings import Design, nmse
+from drum_book.simulations.settings import Design
 
-FACTORS = np.arange(21) / 20
 ERRORS = [*METRICS, "no_shift_nmse"]
 
 
@@ -23,34 +18,19 @@ def with_price(results: Results, shifted: pd.DataFrame) -> pd.DataFrame:
     return shifted.join(unshifted.rename("no_shift_nmse"), on=fit)
 
 
-def scaled_erm(results: Results, n_seeds: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Fit a setting's ERM again, and score it at each of `FACTORS`, on the test sets as released.
+def scaled_erm(results: Results, n_seeds: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the `ERRORS` of a setting's methods as released, and of ERM at each "factor".
 
-    To save time, only the first `n_seeds` are used, and only the narrowest and the widest A.
-
-    Returns
-    -------
-    methods, scaled : DataFrame
-        The `ERRORS` of the study's methods on those same data, and those of each "factor".
+    With `n_seeds`, only the first so many are used. The results of an earlier release lack the
+    group "controls", which is then computed.
     """
     table, cell = with_price(results, as_released(results)), results["cells"].iloc[0]
     seeds = sorted(set(table["seed"]))[:n_seeds]
-    widths = sorted({table["d_a"].min(), table["d_a"].max()})
-    methods = table[table["seed"].isin(seeds) & table["d_a"].isin(widths)]
-    tests = methods[["scale", "test_noise"]].drop_duplicates().to_numpy()
-
-    rows = []
-    for d_a, seed in product(widths, seeds):
-        design = Design(cell["setting"], d_a, cell["n"], cell["n_target"], cell["n_tests"])
-        _, _, y, X_target = data = design.sample(seed)
-        erm = Trial(data, seed, cell["delta"]).predict(entry("ERM", design))
-        unshifted = design.test_outcomes(X_target, None)
-        prices = [nmse(factor * erm, unshifted, y)[1] for factor in FACTORS]
-        for scale, noise in tests:
-            outcomes = design.test_outcomes(X_target, scale, noise)
-            for factor, price in zip(FACTORS, prices, strict=True):
-                rows.append((d_a, seed, factor, *nmse(factor * erm, outcomes, y), price))
-    return methods, pd.DataFrame(rows, columns=["d_a", "seed", "factor", *ERRORS])
+    if "scaled" not in results:
+        sizes = cell["n"], cell["n_target"], cell["n_tests"]
+        designs = [Design(cell["setting"], d_a, *sizes) for d_a in sorted(set(table["d_a"]))]
+        results = gather(run_cells(plan(designs, seeds, ["controls"], results["tuning"])))
+    return table[table["seed"].isin(seeds)], results["scaled"].query("seed in @seeds")
 
 
 def at_the_same_price(fits: pd.DataFrame, scaled: pd.DataFrame) -> pd.DataFrame:

@@ -57,6 +57,8 @@ class Setting:
         Whether the paper gives DRUM's hyperparameters, and any for the baselines that impute.
     tunes_layers : bool
         Whether the paper's grid includes the layers of ERM and DRO.
+    splits_gain : bool
+        Whether our study takes DRUM's gain apart here.
     least_latent : int or None
         If given, the generator's noise has d_A dimensions, or at least this many.
     """
@@ -70,6 +72,7 @@ class Setting:
     reports_drum: bool = False
     reports_imputers: bool = True
     tunes_layers: bool = False
+    splits_gain: bool = False
     least_latent: int | None = None
 
     @property
@@ -88,7 +91,7 @@ SETTINGS = {
         reports_drum=True,
         reports_imputers=False,
     ),
-    "II": Setting(widths=(2,)),
+    "II": Setting(widths=(2,), splits_gain=True),
     "III": Setting(widths=tuple(range(3, 11)), scales=(1.2,), tunes_layers=True, least_latent=4),
 }
 

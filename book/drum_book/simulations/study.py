@@ -110,7 +110,7 @@ def run_request(request: Request) -> Results:
     cells = plan(
         request.designs,
         request.seeds,
-        ["baselines", *([*RECIPES, "grid"] if request.whole else request.recipes)],
+        ["baselines", *([*RECIPES, "grid", "controls"] if request.whole else request.recipes)],
         tuning,
         request.delta,
         tuned_baselines(tuning, first) if request.whole else request.methods,
