@@ -25,7 +25,7 @@ import pandas as pd
 from drum_book.pages import parameters as check
 from drum_book.pages.notebook import say, show_figure, show_table, start
 from drum_book.pages.style import color
-from drum_book.real_sites.recalibration import move_to, recalibrate
+from drum_book.real_sites.recalibration import move_by_a, move_to, recalibrate
 from drum_book.theory.narrowing import narrowing, plot_narrowing
 from drum_book.theory.two_clinics import true_risk, two_clinics
 from drum_hospital import DRUMClassifier, load
@@ -145,8 +145,8 @@ say(
 
 # %% [markdown]
 # Does this take DRUM? We give the same knowledge to a logistic regression on age and sex, and to a
-# control that knows nothing of any patient and quotes one risk to all. Neither uses $A$, so its means
-# leave them as they were.
+# control that knows nothing of any patient and quotes one risk to all. Given the means of $A$, both move
+# by $A$'s coefficients in a regression at the source, which needs the source's rows.
 
 
 # %% tags=["hide-input"]
@@ -158,7 +158,8 @@ def distance(risks, site_shift=shift):
 def told(risks):
     """Any model's risks, after each kind of knowledge in turn."""
     with_outcomes = recalibrate(risks, np.arange(labelled), outcomes, binary=True, sd=1.0)
-    return [risks, risks, with_outcomes, move_to(risks, rate, binary=True)]
+    with_means = move_by_a(risks, source.X, source.A, died, target.X, pd.Series(reported), True)
+    return [risks, with_means, with_outcomes, move_to(risks, rate, binary=True)]
 
 
 one_risk = np.full(len(target.X), source.y.mean())
@@ -178,9 +179,10 @@ with_outcomes = (
     else "Given outcomes or the rate, the two models differ here, as the table shows."
 )
 with_means = (
-    "What the adapted model adds is the use of the means of A, which need no outcome at all."
-    if lead["Means of A"] > 0.015
-    else "The means of A add little here."
+    "With the means of A the two are level. What the adapted model adds is that it needs only the file."
+    if abs(lead["Means of A"]) < 0.015
+    else f"With the means of A, the {'adapted model' if lead['Means of A'] > 0 else 'regression'} "
+    "does better here. At real sites the two tie."
 )
 say(f"{with_outcomes} {with_means}")
 
@@ -398,7 +400,7 @@ worst = worst_case_at_target(model, target.X, delta=0.05)
 # %% tags=["hide-input"]
 sent = as_sent.predict_mean(target.X)
 rivals = {
-    "Worst case": worst["prediction"],
+    "Guarded model": worst["prediction"],
     "Model as sent": sent,
     "Model as sent, scaled down": sent * worst["prediction"].mean() / sent.mean(),
     "One risk for all": one_risk,
@@ -410,15 +412,15 @@ trade = pd.DataFrame(
 caption = (
     "Distance from the true risks, if the target's blood tests are better or worse than the source's "
     f"by {sites['sicker']:g} SD. The third row multiplies every risk by one factor, to reach the "
-    "worst case's mean."
+    "guarded model's mean."
 )
 show_table(trade, caption, synthetic=True, tolerance=0.015)
 
-gain = trade.loc["Model as sent"] - trade.loc["Worst case"]
+gain = trade.loc["Model as sent"] - trade.loc["Guarded model"]
 assert gain["healthier"] > 0 > gain["sicker"]
-over_scaling = trade.loc["Model as sent, scaled down"] - trade.loc["Worst case"]
+over_scaling = trade.loc["Model as sent, scaled down"] - trade.loc["Guarded model"]
 say(
-    "The worst case gains where the target is healthier than the source, and loses where it is sicker. "
+    "The guarded model gains where the target is healthier than the source, and loses where it is sicker. "
     + (
         "Scaling all risks down does much the same."
         if over_scaling.abs().max() < 0.02

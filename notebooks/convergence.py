@@ -4,7 +4,7 @@
 # # Has the search found the worst case?
 #
 # DRUM's answer is the solution of a minimisation. Among all distributions of the missing covariates $A$
-# within a distance δ of the source's, it looks for the one with the least mean squared prediction. We call
+# within an energy gap δ of the source's, it looks for the one with the least mean squared prediction. We call
 # that quantity the *objective*. A search that stops early gives some other predictor, and a range of
 # predictions that is too narrow. Does our default search go far enough?
 
@@ -82,12 +82,12 @@ falling.minorticks_off()
 spent.plot(steps["step"], steps["gap"], **look)
 spent.axhline(delta, color="#666666", linestyle=":")
 spent.annotate("δ", (0, delta), xytext=(0, -12), textcoords="offset points")
-spent.set(xlabel="Steps", ylabel="Distance from the source")
+spent.set(xlabel="Steps", ylabel="Gap from the source")
 show_figure(
     fig,
     "This run. The search starts at the source's distribution, and moves out to the radius. It "
-    "then goes on for as long as it finds a better use for that distance.",
-    "The objective falls and levels off, while the distance rises to the radius and stays there.",
+    "then goes on for as long as it finds a better use for that gap.",
+    "The objective falls and levels off, while the gap rises to the radius and stays there.",
     synthetic=True,
     label="convergence-steps",
 )
@@ -108,7 +108,7 @@ table = objective[[NONE, DEFAULT, LONG]].assign(
     **{"Default is above by": excess, "Its steps": stored["steps", DEFAULT]}
 )
 show_table(
-    table.rename_axis(index=["Setting", "d_A", "Seed"], columns=None),
+    table.rename_axis(index=["Setting", "Columns of A", "Seed"], columns=None),
     "The objective, from stored results at δ = 0.3; lower is better. The long search takes "
     f"{SEARCHES[LONG].steps:,} steps, with batches "
     f"{SEARCHES[LONG].target_batch // usual.target_batch} times as large. Each objective is "
@@ -136,11 +136,11 @@ assert (stored["gap"][[DEFAULT, LONG]] / 0.3 - 1).abs().max(axis=None) < 0.1
 #
 # | Part | What it does, and why |
 # |---|---|
-# | The multiplier | It is steered on the log scale until the distance equals δ, so the radius sets the robustness. |
+# | The multiplier | It is steered on the log scale until the gap equals δ, so the radius sets the robustness. |
 # | The steps | They are Adam's, taken along the principal axes of each layer's gradients ([Vyas et al., 2024](../book/references.md#vyas2024soap)). Plain Adam is slow here. |
-# | The batches | They favour the rows whose $A$ has moved furthest, with weights that undo the preference. A few such rows carry much of the distance. |
+# | The batches | They favour the rows whose $A$ has moved furthest, with weights that undo the preference. A few such rows carry much of the gap. |
 # | The answer | It is an average of the last steps' weights, moved onto the edge of the radius. |
-# | The stopping rule | Doubling the steps must have gained less than `tolerance` at the same distance, as a share of the objective, or of its fall so far if that is less. It never stops before 400 steps. |
+# | The stopping rule | Doubling the steps must have gained less than `tolerance` at the same gap, as a share of the objective, or of its fall so far if that is less. It never stops before 400 steps. |
 #
 # `prediction_range` and `target_mean` use the same search. If its limit of steps comes first, `converged_` is
 # False and the fit warns. To search further, lower `tolerance` or raise `steps` in the recipe's `search`.

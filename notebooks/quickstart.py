@@ -112,8 +112,8 @@ say(
     tolerance=0.04,
 )
 say(
-    f"The worst case lies at a distance of {model.energy_gap_:.3f} from the source's distribution. "
-    "The paper calls this the *energy gap*, and the fit reports it as `model.energy_gap_`.",
+    "How far a distribution lies from the source's is its *energy gap*. The worst case has a gap "
+    f"of {model.energy_gap_:.3f}, which the fit reports as `model.energy_gap_`.",
     tolerance=0.08 * delta,
     markup=True,
 )

@@ -111,7 +111,7 @@ show_table(
 )
 
 # %% [markdown]
-# Not all of these sites are hospitals, and the last four tables are not about health. They show how real
+# These sites are mostly not hospitals, but diagnoses, years, states and the like. And the last four tables are not about health. They show how real
 # groups differ, but they are no random sample of the transfers that you might try.
 #
 # A table's targets share one source, so our averages give each table the same weight. Brackets hold 95%
@@ -139,7 +139,7 @@ say(
 # three ways to predict:
 #
 # - **Regression** is linear or logistic regression on $X$. Given knowledge, it moves its intercept.
-# - **The worst case** is the paper's idea, with our default settings. It assumes that $A$ has shifted as
+# - **Guarding** is the paper's idea, with our default settings. It assumes that $A$ has shifted as
 #   far as a radius $\delta$ allows, in the direction that lowers the predictions.
 # - **Adapting** is [our addition](at_the_target.ipynb#at_the_target). It assumes no shift, and moves
 #   DRUM's model only as far as the knowledge says.
@@ -157,7 +157,7 @@ known = {
     LABELS: f"The outcomes of {benchmark.LABELLED} patients",
     RATE: "Its rate, or mean outcome",
 }
-ways = {REGRESSION: "Regression", DRUM: "Worst case", ADAPT: "Adapting", CONSTANT: "A constant"}
+ways = {REGRESSION: "Regression", DRUM: "Guarding", ADAPT: "Adapting", CONSTANT: "A constant"}
 headline = ratio.unstack().loc[list(known), list(ways)]
 headline.loc[A_MEANS, REGRESSION] = ratio[A_MEANS, summary.IMPUTED]
 show_table(
@@ -170,16 +170,16 @@ show_table(
 
 contests = {
     "Nothing: adapting": (NOTHING, ADAPT),
-    "Nothing: worst case": (NOTHING, DRUM),
-    "Nothing: worst case, ball='target'": (NOTHING, TARGET_BALL),
-    "Direction: worst case": (DIRECTION, DRUM),
+    "Nothing: guarding": (NOTHING, DRUM),
+    "Nothing: guarding, target's ball": (NOTHING, TARGET_BALL),
+    "Direction: guarding": (DIRECTION, DRUM),
     "A's means: adapting": (A_MEANS, ADAPT),
     "Labels: adapting": (LABELS, ADAPT),
-    "Labels: worst case": (LABELS, DRUM),
+    "Labels: guarding": (LABELS, DRUM),
     "Rate: adapting": (RATE, ADAPT),
     "Rate: adapting, with A's means too": (RATE, summary.ADAPT_BOTH),
-    "Rate: worst case": (RATE, DRUM),
-    "Rate: worst case, ball='target'": (RATE, TARGET_BALL),
+    "Rate: guarding": (RATE, DRUM),
+    "Rate: guarding, target's ball": (RATE, TARGET_BALL),
 }
 by_kind = comparisons.by_kind(scores, contests)
 show_table(
@@ -208,7 +208,7 @@ uses = {
     ),
 }
 show_table(
-    pd.DataFrame(uses, ["Regression", "Worst case", "Argument of adapt"]).T.rename(index=known),
+    pd.DataFrame(uses, ["Regression", "Guarding", "Argument of adapt"]).T.rename(index=known),
     "How each method uses what it is told.",
     synthetic=False,
     fold=True,
@@ -218,8 +218,8 @@ show_table(
 health_cost = cost.drop(index=list(NOT_HEALTH))
 moved = summary.moves(pairs)
 say(
-    f"**Guessing a shift {'pays' if default_wins else 'does not pay'}.** With no knowledge, the "
-    f"worst case's error is {in_words(mean(cost))} regression's on average, and "
+    f"**Guessing a shift {'pays' if default_wins else 'does not pay'}.** With no knowledge, "
+    f"guarding's error is {in_words(mean(cost))} regression's on average, and "
     f"{in_words(cost.max())} it at the worst site. It lowers the predictions, but "
     f"{mean(moved['observed'] > 0):.0%} of these targets have a higher mean than X suggests. "
     f"It loses most in the {' and '.join(lose_most)} tables. On the health tables alone its error "
@@ -252,9 +252,9 @@ say(
 losses = {name: against(scores, RATE, name, REGRESSION) for name in (DRUM, TARGET_BALL, ADAPT)}
 worst_table, worst_site = losses[DRUM].idxmax()
 say(
-    f"**{'Adapting' if losses[ADAPT].max() < losses[DRUM].max() else 'The worst case'} is the "
-    f"safer way to use a rate.** At its worst site, {worst_site} in the {worst_table} table, the "
-    f"worst case's error is {in_words(losses[DRUM].max())} that of regression with the same rate. "
+    f"**{'Adapting' if losses[ADAPT].max() < losses[DRUM].max() else 'Guarding'} is the "
+    f"safer way to use a rate.** At its worst site, {worst_site} in the {worst_table} table, "
+    f"guarding's error is {in_words(losses[DRUM].max())} that of regression with the same rate. "
     f"At its own worst site, the adapted model's is {in_words(losses[ADAPT].max())}. "
     "[Exercise 2](#real-sites-georgia) looks at how a worst case reaches a rate.",
     markup=True,
@@ -266,7 +266,7 @@ say(
 #
 # ### More methods, and calibration
 #
-# The next figure adds boosted trees, a plain neural network (ERM), and the paper's strongest baseline,
+# The next figure and table add boosted trees, a plain neural network (ERM), and the paper's strongest baseline,
 # PL-Mean+DRO, [trained in two ways](../book/recipes.md#method-trainers). "DRUM paper" is DRUM with the
 # settings that the paper prints for its cardiac arrest study. "Target's ball" is the option
 # `ball="target"`, which limits the shift in $A$ over the target's patients and not the source's.
@@ -278,18 +278,17 @@ say(
 left_out = [summary.CORRECTED, summary.NETWORKS, summary.ADAPT_BOTH, SCALED]
 shown = league.drop(index=left_out, level="method")
 show_figure(
-    figures.plot_league(shown),
-    "Lower is better. Squared error is a ratio to that of regression that knows nothing. "
+    figures.plot_league(shown.loc[[NOTHING]]),
+    "Knowing nothing of the target. Lower is better, and squared error is a ratio to regression's. "
     "Calibration error (ECE) is the mean distance between predicted and observed risk, over tenths "
     "of the patients, for binary outcomes. A bar followed by dots is cut short.",
-    "Bars of the mean and the worst squared error and calibration error, for each method at each "
-    "level of knowledge.",
+    "Bars of the mean and the worst squared error and calibration error, for each method.",
     synthetic=False,
     label="real-sites-league",
 )
 show_table(
     shown,
-    f"The figure's numbers. Scores with labels are means over {benchmark.DRAWS} samples of patients.",
+    f"The same at every level of knowledge. Scores with labels are means over {benchmark.DRAWS} samples of patients.",
     synthetic=False,
     fold=True,
 )
@@ -432,7 +431,7 @@ show_table(
     priced[priced.index.isin([*listed, "Regression, told the rate"])],
     "What lowering the risks gains, and what it costs. Squared error is a ratio to regression's. "
     f"The ordinary targets are the {len(pairs.loc[binary])} above with a binary outcome. "
-    "The plug-in is the paper's worst case before its bias correction.",
+    "The plug-in is the paper's method before its bias correction.",
     synthetic=False,
     fmt=".2f",
     label="real-sites-gain-and-price",
@@ -462,7 +461,7 @@ say(
 plug_in = mean(low[summary.PAPER_PLUG_IN])
 from_correction = plug_in - mean(low[PAPER]) > 1 - plug_in
 say(
-    f"Most of DRUM's gain there comes from the {'bias correction' if from_correction else 'worst case'}. "
+    f"Most of DRUM's gain there comes from the {'bias correction' if from_correction else 'search'}. "
     f"Before the correction, the error is {in_words(plug_in)} regression's. With our default "
     f"settings it is {in_words(mean(low[DRUM]))}."
 )
@@ -482,7 +481,7 @@ say(
 #
 # DRUM guards against every distribution of $A$ given $X$ within a radius $\delta$ of the source's. Since
 # we hid $A$ ourselves, we can measure the radius that each target would have needed. We call it the
-# target's *distance* from the source, and measure $A$ in the source's standard deviations.
+# target's *energy gap* from the source, and measure $A$ in the source's standard deviations.
 
 # %% tags=["remove-input"]
 gaps = pairs["gap"]
@@ -491,16 +490,16 @@ show_figure(
     figures.plot_gaps(
         pairs, {"our default": default_delta, "the paper's δ": benchmark.PAPER_DELTA}
     ),
-    "Each dot is a target. Small distances are measured roughly: "
+    "Each dot is a target. Small gaps are measured roughly: "
     f"{mean(pairs['gap_low'] <= 0):.0%} are within chance of zero, and an estimate below zero is "
     f"drawn at zero. The largest is {gaps.max():.2g}.",
-    "A line for each table, with a dot for each target's distance, beside our default radius and "
+    "A line for each table, with a dot for each target's gap, beside our default radius and "
     "the paper's.",
     synthetic=False,
     label="real-sites-distances",
 )
 say(
-    f"**A typical target is at a distance of {typical:.2g}.** Our default radius covers "
+    f"**A typical target is at a gap of {typical:.2g}.** Our default radius covers "
     f"{mean(gaps <= default_delta):.0%} of the targets. The paper's {benchmark.PAPER_DELTA:g} is "
     + (
         "wider than any of them needs."
@@ -571,7 +570,7 @@ say(
 
 # %% [markdown]
 # DRUM can also give the lowest and the highest rate that a radius allows. If the assumption holds, this
-# range should hold a target's rate when the radius is that target's own distance.
+# range should hold a target's rate when the radius is that target's own gap.
 
 # %% tags=["remove-input"]
 broken = (pairs["unexplained_low"] > 0) | (pairs["unexplained_high"] < 0)
@@ -584,13 +583,13 @@ show_figure(
     f"reaches the orange diamond. At {mean(broken):.0%} of the targets, the two differ by more than "
     f"chance. The blue range meets the interval at {mean(touched):.0%}.",
     "For each target, the observed mean outcome, the mean expected from X and A, and the range "
-    "that DRUM allows at the target's distance.",
+    "that DRUM allows at the target's gap.",
     synthetic=False,
     label="real-sites-means",
 )
 in_units = ["rows", "observed", "expected_from_x", "expected_from_x_and_a", "range_low"]
 show_table(
-    pairs[[*in_units, "range_high", "gap"]].rename(columns={"gap": "distance"}),
+    pairs[[*in_units, "range_high", "gap"]].rename(columns=lambda name: name.replace("_", " ")),
     "The same, in each outcome's own units.",
     synthetic=False,
     fold=True,
@@ -602,7 +601,7 @@ say(
     f"**The range is a sensitivity analysis, and no guarantee.** It holds the observed rate at "
     f"{covered:.0%} of the targets. A fixed band of the same average width, which knows nothing of "
     f"A, does {'better' if by_band > covered else 'no better'}: it holds {by_band:.0%}. The range "
-    "makes no allowance for chance, so it is too narrow where the distance is near zero. It can also "
+    "makes no allowance for chance, so it is too narrow where the gap is near zero. It can also "
     "be very wide, since the radius hardly limits A for patients unlike any at the source.",
     markup=True,
 )
@@ -641,7 +640,8 @@ own_holds = 0.85 <= mean(own["held"]) <= 0.95
 worst_own, worst_band = (each["held"].groupby("table").mean().min() for each in (own, band))
 say(
     f"**The interval from a source's own sites {'holds' if own_holds else 'does not hold'} about as "
-    f"often as it says:** at {mean(own['held']):.0%} of the sites. Our control is a fixed band, wide "
+    f"often as it says:** at {mean(own['held']):.0%} of the sites, which are diagnoses, years, states "
+    "and the like. Our control is a fixed band, wide "
     f"enough for nine in ten of the other tables' sites. It holds {mean(band['held']):.0%}, is "
     f"{'wider' if mean(band['half_width']) > mean(own['half_width']) else 'no wider'}, and does "
     f"{'worse' if worst_band < worst_own else 'no worse'} in its worst table.",
@@ -743,7 +743,10 @@ say(
 # %% [markdown]
 # <a id="real-sites-advice"></a>
 #
-# ## When to use DRUM
+# ## What to do at a new site
+#
+# This advice is for the least error at a typical site. For a guarantee, see
+# [when to use DRUM itself](what_drum_does.ipynb#does-when).
 #
 # | What you know of the target | Our advice |
 # |---|---|
@@ -757,7 +760,7 @@ say(
 # [At the target](at_the_target.ipynb#at_the_target) shows how. If you already have a regression, you can
 # adjust it in the same ways.
 #
-# Use the worst case to ask a question that an intercept cannot: *how far could the predictions move, if the
+# Use the search for the worst case to ask a question that an intercept cannot: *how far could the predictions move, if the
 # covariates that we lack differ by this much?* The columns `low` and `high` of
 # [your report](your_data.ipynb#your_data) are two such scenarios for the site. They are not bounds for a
 # patient.
@@ -777,6 +780,9 @@ for key, value in {
     "tables": len(TABLES),
     "default_change": in_words(mean(cost)),
     "default_change_rest": in_words(mean(cost_rest)),
+    "default_low": in_words(summary.interval(cost)[0]),
+    "default_high": in_words(summary.interval(cost)[1]),
+    "health_change": in_words(mean(health_cost)),
     "default_cost": with_interval(cost - 1, "+.1%"),
     "health_cost": with_interval(health_cost - 1, "+.1%"),
     "rate_change": in_words(mean(given_rate)),
@@ -829,7 +835,7 @@ finding(
 #
 # ## Test your own sites
 #
-# `compare_sites` measures the distances and tests the assumption, for any table with a column of sites.
+# `compare_sites` measures the gaps and tests the assumption, for any table with a column of sites.
 # `drum-report` runs it if you give `--site`. Here it runs on the table that the parameter `table` names.
 
 # %%
@@ -843,8 +849,8 @@ found = compare_sites(X, y, A=A, site=rows["site"], source=next(iter(sites)), ra
 
 # %% tags=["remove-input"]
 show_table(
-    found.drop(columns="rows").T,
-    f"This run, on {table}: each target against the source. The gap is its distance, and DRUM "
+    found.drop(columns="rows").T.rename(index=lambda name: name.replace("_", " ")),
+    f"This run, on {table}: each target against the source. DRUM "
     "assumes that nothing is unexplained. Names that end in low and high are 95% intervals.",
     synthetic=False,
     tolerance=0.02,

@@ -102,8 +102,8 @@ show_comparison(table)
 
 # %% [markdown]
 # In a simulation, the error is the *NMSE*: the mean squared error against the true outcome model, over the
-# variance of the source's outcome. Each shift is drawn many times, and the worst case is the worst of those test
-# sets. The bench adds these unasked.
+# variance of the source's outcome. Each shift is drawn many times, and we give the mean error over those test
+# sets and the largest. The bench adds these unasked.
 #
 # | Control | What it shows |
 # |---|---|
@@ -112,7 +112,7 @@ show_comparison(table)
 # | Best function of X | The least mean error that any method could have. It sees the answers. |
 # | The error with no shift | The *price* of a method's robustness. |
 # | ERM, scaled to match a method | What that price buys with no use of $A$: ERM times a factor, chosen so that the two prices agree. |
-# | The distance from the source | Whether a shift lies within the radius δ. For your own design, it is estimated from draws. |
+# | The energy gap from the source | Whether a shift lies within the radius δ. For your own design, it is estimated from draws. |
 #
 # ## A sweep over δ
 #

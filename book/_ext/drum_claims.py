@@ -1,5 +1,7 @@
 """A Sphinx extension: claims, verdicts and their counts, from the notebooks' stored outputs."""
 
+import re
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -30,6 +32,13 @@ def _results(book: Path) -> dict[str, Glued]:
 
 def _label(verdict: str) -> nodes.inline:
     return nodes.inline(text=verdict, classes=["drum-verdict", f"drum-{_CLASSES[verdict]}"])
+
+
+def _count(group: str, results: dict[str, Glued]) -> int:
+    groups = {verdict: {verdict} for verdict in _CLASSES}
+    groups |= {"all": set(_CLASSES), "checked": set(_CLASSES) - {verdicts.PRIVATE}}
+    given = [result.text for key, result in results.items() if f"{key}_found" in results]
+    return sum(map(groups[group].__contains__, given))
 
 
 def _box(name: str, *children: nodes.Node) -> nodes.container:
@@ -66,11 +75,7 @@ class VerdictCount(_Role):
     """``{verdict-count}`holds```: how many claims have a verdict; or "all", or "checked"."""
 
     def render(self, text: str, results: dict[str, Glued]) -> list[nodes.Node]:
-        groups = {verdict: {verdict} for verdict in _CLASSES}
-        groups |= {"all": set(_CLASSES), "checked": set(_CLASSES) - {verdicts.PRIVATE}}
-        given = [result.text for key, result in results.items() if f"{key}_found" in results]
-        count = sum(map(groups[text].__contains__, given))
-        return [nodes.inline(text=str(count), classes=["pasted-text"])]
+        return [nodes.inline(text=str(_count(text, results)), classes=["pasted-text"])]
 
 
 class Expect(_Role):
@@ -137,6 +142,40 @@ class ClaimGroup(SphinxDirective):
         return [_box("claim", _box("says", says), _box("found", found), judged, folded)]
 
 
+def _filled_in(markdown: str, results: dict[str, Glued]) -> str:
+    """Put a page's results in place of its directives and roles."""
+
+    def row(found: re.Match[str]) -> str:
+        key, says = found["key"], " ".join(found["says"].replace(":real:", "").split())
+        verdict = f" **{results[key].text.capitalize()}.**" if found["kind"] == "claim" else ""
+        return f"- {says}{verdict} {results[f'{key}_found'].text}"
+
+    def table(found: re.Match[str]) -> str:
+        rows = [re.findall(r"- (.*)", cells) for cells in found[1].split("\n* ")[1:]]
+        rows.insert(1, ["---"] * len(rows[0]))
+        return "\n".join(f"| {' | '.join(cells)} |" for cells in rows)
+
+    changes: dict[str, str | Callable[[re.Match[str]], str]] = {
+        r"(?s):::\{(?P<kind>claim|finding)\} (?P<key>\w+) \S+\n(?P<says>.*?)\n:::": row,
+        r"(?s)```\{list-table\}(.*?)```": table,
+        r"(?s)```\{glue\}.*?```\n|(?m:^(:::.*?|\([\w-]+\)=)\n)|\s\{expect\}`[^`]*`": "",
+        r"\{verdict-count\}`([^`]*)`": lambda found: str(_count(found[1], results)),
+        r"\{glue:text\}`[^`]*::(\w+):s`": lambda found: results[found[1]].text,
+        r"\{(?:verdict|ref|doc)\}`([^`<]*?)(?: <[^`]*>)?`": r"\1",
+        r"\{cite:p\}`([^`]*)`": r"[@\1]",
+    }
+    for pattern, replacement in changes.items():
+        markdown = re.sub(pattern, replacement, markdown)
+    return markdown
+
+
+def fill_in_downloads(app: Sphinx, failure: Exception | None) -> None:
+    """Give the Markdown download of each page that rests on results those results."""
+    for path in () if failure else Path(app.outdir, "_sources").rglob("*.md"):
+        if "{expect}" in (markdown := path.read_text("utf-8")):
+            path.write_text(_filled_in(markdown, _results(app.env.srcdir)), "utf-8")
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.add_directive("claim", Row)
@@ -145,4 +184,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_role("verdict", Verdict())
     app.add_role("verdict-count", VerdictCount())
     app.add_role("expect", Expect())
+    app.connect("build-finished", fill_in_downloads)
     return {"parallel_read_safe": True}

@@ -110,6 +110,23 @@ def drop_live_code(app: Sphinx, page: str, template: str, context: dict, doctree
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
 
 
+def mend_links_to_docs(
+    app: Sphinx, page: str, template: str, context: dict, doctree: object
+) -> None:
+    """Point each [docs] of a source page at the name under which the API page has that object."""
+    if not page.startswith("_modules/") or "body" not in context:
+        return
+    known = app.env.get_domain("py").objects
+    module = page.removeprefix("_modules/").replace("/", ".")
+
+    def landing(link: re.Match[str]) -> str:
+        entry = known.get(f"{module}.{link['name']}")
+        return f"{link['start']}{entry.node_id}" if entry else link[0]
+
+    pattern = r'(?P<start>id="(?P<name>[\w.]+)">\s*<a class="viewcode-back" href="[^"#]*#)[\w.]+'
+    context["body"] = re.sub(pattern, landing, context["body"])
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.add_directive("parameters", Parameters)
@@ -117,4 +134,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", frame_figures)
     app.connect("doctree-read", fold_solutions)
     app.connect("html-page-context", drop_live_code, priority=900)
+    app.connect("html-page-context", mend_links_to_docs)
     return {"parallel_read_safe": True}

@@ -39,6 +39,15 @@ def _papers_parts(env: BuildEnvironment, page: str) -> addnodes.index:
     return addnodes.index(entries=entries)
 
 
+def _equations(doctree: nodes.document) -> addnodes.index:
+    """Make each equation that has the paper's number an answer to "equation 11"."""
+    entries = []
+    for equation in doctree.findall(nodes.math_block):
+        if equation["ids"] and (tag := re.search(r"\\tag\{(\d+)\}", equation.astext())):
+            entries.append(("single", f"equation {tag[1]}", equation["ids"][0], "main", None))
+    return addnodes.index(entries=entries)
+
+
 def _folded_code(doctree: nodes.document) -> Iterator[nodes.literal_block]:
     for cell in doctree.findall(nodes.container):
         if {"tag_hide-input", "tag_hide-cell"} & set(cell["classes"]):
@@ -53,7 +62,7 @@ def choose_what_is_indexed(app: Sphinx) -> None:
         prose = doctree.deepcopy()
         for code in list(_folded_code(prose)):
             code.parent.remove(code)
-        prose += _papers_parts(app.env, page)
+        prose += [_papers_parts(app.env, page), _equations(doctree)]
         index_page(page, prose, title)
 
     if index_page:

@@ -40,13 +40,33 @@
   });
 
   addEventListener("DOMContentLoaded", () => {
-    // book.css says that a figure scrolls, while it does.
+    // book.css says that a figure or a table scrolls, while it does.
     const frames = new ResizeObserver((changes) => {
       for (const { target } of changes) {
         target.classList.toggle("drum-scrolls", target.scrollWidth > target.clientWidth + 1);
       }
     });
-    document.querySelectorAll(".drum-figure").forEach((frame) => frames.observe(frame));
+    const scrolling = ".drum-figure, .drum-scroll, .pst-scrollable-table-container";
+    document.querySelectorAll(scrolling).forEach((frame) => frames.observe(frame));
+  });
+
+  // "Fig. 4" is "figure 4", and a page comes first for the words of its own title.
+  addEventListener("DOMContentLoaded", () => {
+    if (typeof Search === "undefined") return;
+    const kinds = { fig: "figure", eq: "equation", eqn: "equation", alg: "algorithm", tab: "table" };
+    const numbered = /\b(fig|eqn?|alg|tab|equation)\.?\s*\(?(\d+)\)?/gi;
+    const spell = (_, kind, number) => `${kinds[kind.toLowerCase()] ?? kind} ${number}`;
+    const words = (text) => ` ${text.toLowerCase().match(/[\p{L}\p{N}]+/gu)?.join(" ")} `;
+    const find = Search.query;
+    Search.query = (typed) => {
+      const query = typed.replace(numbered, spell);
+      Scorer.score = ([, title, anchor, , score]) => {
+        const [whole, part] = [words(title), words(query)];
+        const fits = [whole === part, whole.startsWith(part), whole.includes(part)];
+        return anchor ? score : score + 1000 * fits.filter(Boolean).length;
+      };
+      find(query);
+    };
   });
 
   // A search result quotes the page's prose, and not its buttons or its folded code.
@@ -57,6 +77,11 @@
       const page = new DOMParser().parseFromString(html, "text/html");
       const unread = ".bd-header-article, .onlyprint, .hide > summary, .hide .cell_input";
       page.querySelectorAll(unread).forEach((part) => part.remove());
+      // Maths is not typeset here, so only the simplest is kept.
+      for (const math of page.querySelectorAll(".math")) {
+        const plain = math.textContent.replace(/\\[()]/g, "").replaceAll("\\delta", "δ");
+        math.textContent = /[\\^_{]/.test(plain) ? "…" : plain;
+      }
       // drum_search.py joined "table 2" into one word.
       const parted = [...words].map((word) => word.replace(/_(?=\d+$)/, " "));
       // A label in an output is an empty element, which has nothing to quote.

@@ -200,7 +200,8 @@ RENAMED = {
         ["show_authors", "show_radii", "show_sites", "show_weights"], _SIMULATIONS
     ),
     "drum_book.simulations.show_results": dict.fromkeys(
-        ["glue_errors", "glue_live", "show_comparisons", "show_price", "show_test_laws"],
+        ["glue_errors", "glue_live", "show_comparisons", "show_price", "show_test_laws"]
+        + ["show_errors", "show_distances"],
         _SIMULATIONS,
     ),
 }

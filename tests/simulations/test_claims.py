@@ -121,7 +121,7 @@ def test_dro_must_add_little_for_every_imputer(plain, validated, verdict):
 
 @pytest.mark.parametrize(
     ("printed", "converged", "verdict"),
-    [(2, 9, HOLDS), (0.5, 9, FAILS), (0.5, 0.5, FAILS), (1.02, 9, TOO_CLOSE)],
+    [(2, 9, HOLDS), (0.5, 9, DEPENDS), (0.5, 0.5, FAILS), (1.02, 9, TOO_CLOSE)],
 )
 def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdict):
     jitter = np.exp([-0.1, 0, 0.1])

@@ -97,13 +97,13 @@ def _show_simulation(table: pd.DataFrame, scope: str) -> None:
         plot_errors(named, "shift"),
         f"Each method under each shift, with δ = {delta:g}. Bars are one standard error, over "
         f"{scope}.",
-        "The worst-case and the mean error of each method and control, by shift.",
+        "The largest and the mean error of each method and control, by shift.",
         synthetic=True,
     )
     show_table(
         summarise(table).rename_axis(index={"method": None}),
-        f"Errors averaged over the shifts and {scope}. “Scaled ERM” is that control's worst case, "
-        "and “Gain” is how far the method lies below it, with a 95% interval.",
+        f"Errors averaged over the shifts and {scope}. “Scaled ERM” is that control's largest "
+        "error, and “Gain” is how far the method lies below it, with a 95% interval.",
         synthetic=True,
         fmt=_FORMATS,
         tolerance=_TOLERANCE,
@@ -111,7 +111,7 @@ def _show_simulation(table: pd.DataFrame, scope: str) -> None:
     gaps = named.groupby("shift", sort=False)["gap"].mean().rename_axis(None)
     inside = (gaps <= delta).map({True: "yes", False: "no"})
     show_table(
-        pd.DataFrame({"Distance from the source": gaps, f"Within δ = {delta:g}": inside}),
+        pd.DataFrame({"Gap from the source": gaps, f"Within δ = {delta:g}": inside}),
         "DRUM promises nothing of a shift that lies beyond its radius.",
         synthetic=True,
     )

@@ -75,7 +75,7 @@ def compare(
         A row for each `design`, `seed`, `shift` and `method`. `worst_nmse` and `mean_nmse` are the
         greatest and the mean squared error over the shift's test sets, divided by the variance of
         the source's outcome. `no_shift_nmse` is the mean with the source's law of A. `gap` is the
-        shift's distance from the source, in the units of δ. `delta`, `n`, `n_target`, `n_tests`
+        shift's energy gap from the source, in the units of δ. `delta`, `n`, `n_target`, `n_tests`
         and `version` say what made the row, and `warned` has any warnings that the method gave.
 
         The controls are "ERM", "Zero", "Source mean", "Best function of X", and for each method

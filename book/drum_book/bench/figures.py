@@ -17,7 +17,7 @@ from drum_book.bench.summary import TITLES
 from drum_book.pages.style import SPARE, line
 
 AXES = {"scale": "Scale of the shift, s", "d_a": "Columns of A", "delta": "Radius δ"}
-AXES |= {"gap": "Distance from the source", "n": "Source rows", "shift": "Shift", "table": "Table"}
+AXES |= {"gap": "Gap from the source", "n": "Source rows", "shift": "Shift", "table": "Table"}
 _TITLES = TITLES | {"ratio": "Squared error, over regression's"}
 _CONTROL = {"linestyle": (0, (1, 1.5)), "linewidth": 1.2, "marker": "_", "markersize": 9}
 _WIDTH = 7.5

@@ -105,7 +105,7 @@ class Mechanism(Simulation):
         return Data(X, A.reshape(self.n, -1), y, X_target)
 
     def shifted(self, data: Data, seed: int) -> Iterator[Shift]:
-        """Draw the test sets of each shift, and estimate its distance from the source."""
+        """Draw the test sets of each shift, and estimate its gap from the source."""
         for name, draw in self.shifts.items():
             who = f"The shift {name!r}"
             outcomes = self._test_sets(draw, data, seed, who)

@@ -13,7 +13,7 @@ from drum_book.bench.testbed import Array, Data, Predictions, Row, Testbed, Tria
 REFERENCES = ("Zero", "Source mean", "Best function of X")
 PLAIN = "ERM"
 SCALED = "ERM, scaled to match "  # and then the name of a method
-GAP_ROWS = 1000  # of the source, over which a shift's distance is a mean
+GAP_ROWS = 1000  # of the source, over which a shift's gap is a mean
 
 
 class Shift(NamedTuple):

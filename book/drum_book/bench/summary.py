@@ -6,7 +6,7 @@ from scipy.stats import t
 from drum_book.bench.simulation import REFERENCES, SCALED
 from drum_book.real_sites import summary as real
 
-METRICS = {"worst_nmse": "Worst-case NMSE", "mean_nmse": "Mean NMSE"}
+METRICS = {"worst_nmse": "Largest NMSE", "mean_nmse": "Mean NMSE"}
 TITLES = METRICS | {"no_shift_nmse": "NMSE with no shift"}
 _RUN = ("design", "delta", "n", "n_target", "version")  # Rows that differ here are never averaged.
 
@@ -27,7 +27,7 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
     """Give each method of a `compare` one row, or one for each design, δ or size in a sweep.
 
     For a simulation, the errors are averaged over shifts and then over seeds. "Gain" is how far the
-    worst case lies below that of ERM scaled to the same price, and "Low" and "High" are its 95% t
+    largest error is below that of ERM scaled to the same price, and "Low" and "High" are its 95% t
     interval over seeds.
 
     For the transfers, "Ratio" is the squared error over plain regression's. Seeds are averaged

@@ -61,7 +61,7 @@ def _span(values: pd.Series, fmt: str) -> str:
 
 
 def _with_best(score: pd.DataFrame, *methods: str) -> pd.DataFrame:
-    best = score.loc[list(RIVALS)].min().rename("Best baseline")
+    best = score.loc[_TEN].min().rename("Best baseline")
     return pd.concat([score.loc[list(methods)], best.to_frame().T])
 
 
@@ -204,11 +204,12 @@ def of_calibration(
         "cause": Row(
             _judge(by_the_worst_case),
             f"Singapore's calibration error is {ece.loc['ERM', TARGET]:.3f} for ERM, "
-            f"{ece.loc[_PLUG_IN, TARGET]:.3f} for the worst case alone and "
+            f"{ece.loc[_PLUG_IN, TARGET]:.3f} for the plug-in and "
             f"{ece.loc[_DRUM, TARGET]:.3f} after the correction.",
             tolerance=0.01,
             table=ece.filter(["ERM", SCALED, _PLUG_IN, CONTROL, _DRUM], axis=0),
-            note="In the paper's Table 6 the plug-in is less specific than ERM in every column, "
+            note="Section 6 also credits the correction. In the paper's Table 6 the plug-in is "
+            "less specific than ERM in every column, "
             "so its worst case did not bring those risks below ERM's.",
         ),
     }

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator
 
-from drum_book.ohca.registries import BINS, TITLES, Study
+from drum_book.ohca.registries import BINS, TITLES, Study, in_words
 from drum_book.pages.style import PALETTE, color
 from drum_book.validation.calibration import plot_calibration
 
@@ -50,6 +50,7 @@ def shapley(shares: pd.Series, missing: Collection[str]) -> Figure:
     """Draw each variable's share as a bar, with those `missing` at the target in another colour."""
     fig, ax = plt.subplots(figsize=(7, 2.6))
     in_a = shares.index.isin(missing)
+    shares = shares.rename(index=in_words)
     ax.barh(shares.index[~in_a], 100 * shares[~in_a], color=PALETTE[0], label="X, at every site")
     ax.barh(shares.index[in_a], 100 * shares[in_a], color=PALETTE[1], label="A, at the source only")
     ax.set_xlabel("Share of the mean absolute Shapley value (%)")
@@ -81,7 +82,11 @@ def marginals(
             ax.ecdf(observed[column], color="#BBBBBB", linewidth=3, label="Observed")
             ax.ecdf(draws[name, "source"][column], color=PALETTE[6], lw=1, label="Source generator")
             ax.ecdf(draws[name, "worst"][column], color=PALETTE[1], ls="--", label="Worst case")
-            ax.set(xlabel=f"{column} (SD)", ylabel=f"{name}\nShare at or below", xlim=(-3.5, 3.5))
+            ax.set(
+                xlabel=f"{in_words(column)} (SD)",
+                ylabel=f"{name}\nShare at or below",
+                xlim=(-3.5, 3.5),
+            )
             ax.label_outer()
     legend_below(fig, columns=3)
     return fig

@@ -26,6 +26,19 @@ TITLES = {SOURCE: "US-ROC", TARGET: "Singapore", "japan": "Japan", "korea": "Kor
 BINS = {TARGET: 8, "japan": 10, "korea": 10}
 
 
+def in_words(text: str) -> str:
+    """Write a column's name, alone or at the start of a row's, as a reader would.
+
+    Examples
+    --------
+    >>> in_words("witness_cpr: no/yes (%)"), in_words("ph"), in_words("response_time")
+    ('witnessed/CPR: no/yes (%)', 'pH', 'response time')
+    """
+    name, colon, rest = text.partition(":")
+    words = {"witness_cpr": "witnessed/CPR", "ph": "pH"}
+    return words.get(name, name.replace("_", " ")) + colon + rest
+
+
 def find_files(**given: str | None) -> tuple[dict[str, Path], list[str]]:
     """Return each site's file, where None is its stand-in, and the sites that have a stand-in.
 

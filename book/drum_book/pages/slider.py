@@ -99,8 +99,8 @@ def show_slider(
     )
     markup = (
         row_markup(controls, 16)
+        + f'<p role="status">{reading}</p>'  # here, so that a phone shows it beside the sliders
         + row_markup(pictures, 16)
-        + f'<p role="status">{reading}</p>'
         + caption_markup(caption, synthetic)
     )
     show_markup(markup, caption, "slider", tolerance)

@@ -15,14 +15,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
-from sklearn.linear_model import LogisticRegression, Ridge
 from threadpoolctl import threadpool_limits
 
 from drum_book.bench import real
 from drum_book.ohca.methods import OHCA_RECIPES, candidates
 from drum_book.real_sites.catalogue import TABLES, Table
 from drum_book.real_sites.controls import blind_predictions, textbook_interval
-from drum_book.real_sites.recalibration import STEP, move_to, recalibrate
+from drum_book.real_sites.recalibration import STEP, move_by_a, move_to, recalibrate
 from drum_book.real_sites.summary import (
     A_MEANS,
     ADAPT,
@@ -49,7 +48,7 @@ from drum_book.real_sites.summary import (
 from drum_book.resuming import versions
 from drum_book.simulations.cells import Tables
 from drum_hospital import DRUMClassifier, DRUMRegressor
-from drum_hospital.adapting.recalibration import Array, from_scores, shift_for_mean, to_scores
+from drum_hospital.adapting.recalibration import Array, shift_for_mean, to_scores
 from drum_hospital.adapting.spread import chance_margin
 from drum_hospital.adapting.target import Target
 from drum_hospital.estimators import BaseDRUM
@@ -186,18 +185,6 @@ class Transfer:
                     raise
                 del means[named[0]]
 
-    def _moved_by_a(self, plain: Array) -> Array:
-        """Move regression by A's coefficients, times how far A's means are from those expected."""
-        A, (x, x_target) = self.source.A, encode(self.source.X, self.X)
-        blank, filled = A.isna().mean(), A.fillna(A.median())
-        expected = Ridge().fit(x, filled).predict(x_target).mean(0)
-        moved = ((1 - blank) * self.a_means + blank * A.median())[A.columns] - expected
-        both = np.column_stack([x, (filled - filled.mean()) / filled.std()])
-        regression = LogisticRegression(max_iter=1000) if self.binary else Ridge()
-        slopes = regression.fit(both, self.source.y).coef_.ravel()[x.shape[1] :]
-        shift = slopes @ (moved / filled.std()).fillna(0)
-        return from_scores(to_scores(plain, self.binary) + shift, self.binary)
-
     @cached_property
     def printed(self) -> dict[str, Array]:
         """Predict with the paper's recipe, after its correction and before."""
@@ -243,6 +230,8 @@ class Transfer:
         self.facts["converged"] = getattr(default, "converged_", None)
         adapted, means = self.source.sent.adapt(X), self._reachable_means()
         self.facts["interval_low"], self.facts["interval_high"] = adapted.mean_interval_
+        at_source = self.source.X, self.source.A, self.source.y
+        moved = move_by_a(rivals[REGRESSION], *at_source, X, self.a_means, self.binary)
         levels = {
             NOTHING: rivals
             | {DRUM: default.predict_mean(X), ADAPT: adapted.predict_mean(X)}
@@ -254,7 +243,7 @@ class Transfer:
                 for name, each in rivals.items()
             }
             | {DRUM: (upward if sign > 0 else default).predict_mean(X)},
-            A_MEANS: {REGRESSION: rivals[REGRESSION], IMPUTED: self._moved_by_a(rivals[REGRESSION])}
+            A_MEANS: {REGRESSION: rivals[REGRESSION], IMPUTED: moved}
             | {ADAPT: self._adapted(a_means=means)},
             RATE: {name: move_to(each, mean, self.binary) for name, each in rivals.items()}
             | {DRUM: given_rate, TARGET_BALL: self._given_rate("target")[0]}

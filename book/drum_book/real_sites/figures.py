@@ -35,7 +35,7 @@ def plot_gaps(pairs: pd.DataFrame, radii: dict[str, float]) -> Figure:
     ax.set_xticks(np.sqrt(ticks), [f"{tick:g}" for tick in ticks])
     ax.set_yticks(range(len(order)), order)
     ax.set(
-        xlabel="Distance from the source, as a radius δ (square-root scale)",
+        xlabel="Gap from the source, as a radius δ (square-root scale)",
         ylim=(-0.6, len(order) - 0.4),
     )
     fig.legend(loc="outside lower center", ncols=2)

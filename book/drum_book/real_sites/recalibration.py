@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression, Ridge
 
 from drum_hospital.adapting.recalibration import (
     Array,
@@ -13,6 +15,7 @@ from drum_hospital.adapting.recalibration import (
 )
 from drum_hospital.adapting.spread import benchmark_spread, chance_margin
 from drum_hospital.released.forwarding import keep_old_names
+from drum_hospital.scoring.linear import encode
 
 STEP = 0.1  # how far a model's mean moves in a known direction, in SD of the source's outcome
 
@@ -39,6 +42,30 @@ def recalibrate(prediction: Array, rows: np.ndarray, y: Array, binary: bool, sd:
     margin = math.hypot(benchmark_spread(binary, sd).margin, chance_margin(scores, binary, sd))
     slope, (_, intercept, _) = fit_to_outcomes(scores, known, binary, sd, margin)
     return from_scores(slope * scores + intercept, binary)
+
+
+def move_by_a(
+    plain: Array,
+    X: pd.DataFrame,
+    A: pd.DataFrame,
+    y: pd.Series,
+    X_target: pd.DataFrame,
+    a_means: pd.Series,
+    binary: bool,
+) -> Array:
+    """Move regression by A's coefficients, times how far A's means are from those expected.
+
+    It needs the source's rows. A column with no mean is taken to be as expected.
+    """
+    x, x_target = encode(X, X_target)
+    blank, filled = A.isna().mean(), A.fillna(A.median())
+    expected = Ridge().fit(x, filled).predict(x_target).mean(0)
+    moved = ((1 - blank) * a_means + blank * A.median())[A.columns] - expected
+    both = np.column_stack([x, (filled - filled.mean()) / filled.std()])
+    regression = LogisticRegression(max_iter=1000) if binary else Ridge()
+    slopes = regression.fit(both, y).coef_.ravel()[x.shape[1] :]
+    shift = slopes @ (moved / filled.std()).fillna(0)
+    return from_scores(to_scores(plain, binary) + shift, binary)
 
 
 keep_old_names(__name__)

@@ -105,19 +105,19 @@ def measured(results: Results, method: str, variant: str = "") -> pd.DataFrame:
     return rows.pivot(index=["d_a", "seed"], columns="quantity", values="value")
 
 
-def headline(simulations: pd.DataFrame) -> tuple[Judgement, pd.DataFrame]:
+def headline(simulations: pd.DataFrame, method: str = CORRECTED) -> tuple[Judgement, pd.DataFrame]:
     """Corrected DRUM beats every baseline, at every scale and dimension (Discussion)."""
     # Settings I and III share a width of A and a scale, so a point must name its setting.
     points = simulations.assign(d_a=simulations["setting"] + simulations["d_a"].astype(str))
-    return beats(views(points), CORRECTED, BASELINES)
+    return beats(views(points), method, BASELINES)
 
 
 def above(setting: Views, level: float) -> Judgement:
-    """The four standard baselines have a worst-case error above `level`, averaged over scales."""
+    """The four standard baselines have a largest error above `level`, averaged over scales."""
 
     def test(_: str, table: pd.DataFrame) -> Trial:
         errors = by_seed(table)[STANDARD]
-        clause = f"their worst-case errors run from {_span(errors.mean())}"
+        clause = f"their largest errors run from {_span(errors.mean())}"
         return Trial(all_positive(errors - level), clause, errors.mean().to_dict())
 
     return judge_views(test, setting, note="We average each method's error over the scales.")
@@ -171,12 +171,12 @@ def _less(here: pd.DataFrame, there: pd.DataFrame) -> pd.DataFrame:
 
 
 def higher(setting: Views, first: Views) -> Judgement:
-    """The four standard baselines have a higher worst-case error than in Setting I."""
+    """The four standard baselines have a higher largest error than in Setting I."""
 
     def test(_: str, *tables: pd.DataFrame) -> Trial:
         here, there = (by_seed(table)[STANDARD] for table in tables)
         clause = (
-            f"their worst-case error averages {here.mean(axis=None):.2f} here, "
+            f"their largest error averages {here.mean(axis=None):.2f} here, "
             f"against {there.mean(axis=None):.2f} in Setting I"
         )
         figures = {"Here": here.mean(axis=None), "Setting I": there.mean(axis=None)}
@@ -186,13 +186,13 @@ def higher(setting: Views, first: Views) -> Judgement:
 
 
 def _slopes(table: pd.DataFrame, axis: str) -> pd.DataFrame:
-    """Fit a line to the worst-case error: a slope for each seed (row) and method (column)."""
+    """Fit a line to the largest error: a slope for each seed (row) and method (column)."""
     curves = table.pivot_table("worst_nmse", axis, ["seed", "method"])
     return pd.Series(np.polyfit(curves.index, curves, 1)[0], curves.columns).unstack()
 
 
 def steeper(setting: Views, first: Views) -> Judgement:
-    """The worst-case error of DRUM and the standard baselines rises faster than in Setting I."""
+    """The largest error of DRUM and the standard baselines rises faster than in Setting I."""
 
     def test(recipe: str, *tables: pd.DataFrame) -> Trial:
         drum = CORRECTED.format(recipe)
@@ -203,7 +203,7 @@ def steeper(setting: Views, first: Views) -> Judgement:
             for where, slopes in (("here", here), ("Setting I", there))
         }
         clause = (
-            f"DRUM's worst-case error rises by {here[drum].mean():.2f} for each unit of s, "
+            f"DRUM's largest error rises by {here[drum].mean():.2f} for each unit of s, "
             f"against {there[drum].mean():.2f} in Setting I"
         )
         return Trial(all_positive(_less(here, there)), clause, figures)
@@ -213,11 +213,11 @@ def steeper(setting: Views, first: Views) -> Judgement:
 
 
 def degrade(setting: Views) -> Judgement:
-    """The worst-case error of the four standard baselines rises with the width of A."""
+    """The largest error of the four standard baselines rises with the width of A."""
 
     def test(_: str, table: pd.DataFrame) -> Trial:
         slopes = _slopes(table, "d_a")[STANDARD]
-        clause = f"each further column of A adds {_span(slopes.mean())} to their worst-case errors"
+        clause = f"each further column of A adds {_span(slopes.mean())} to their largest errors"
         return Trial(all_positive(slopes), clause, slopes.mean().to_dict())
 
     return judge_views(
@@ -226,7 +226,7 @@ def degrade(setting: Views) -> Judgement:
 
 
 def often_above(setting: Views, level: float) -> Judgement:
-    """Each standard baseline has a worst-case error above `level` at several widths of A."""
+    """Each standard baseline has a largest error above `level` at several widths of A."""
 
     def test(_: str, table: pd.DataFrame) -> Trial:
         errors = table.pivot_table("worst_nmse", "seed", ["method", "d_a"])[STANDARD]
@@ -314,25 +314,28 @@ def radius(results: Results) -> tuple[Judgement, bool]:
         answers[recipe] = all_positive(pd.DataFrame(spare | fall))
         rows[manner.capitalize()] = {
             f"{title} at δ = {delta}": fits[quantity].mean()
-            for quantity, title in {"gap": "Distance", "objective": "Objective"}.items()
+            for quantity, title in {"gap": "Gap", "objective": "Objective"}.items()
             for delta, fits in ((0.03, small), (0.3, large))
         }
     narrow, wide, *_ = rows["As printed"].values()
     table = pd.DataFrame(rows).T
     finding = Finding(
-        f"As printed, the search moves A a distance of {narrow:.3f} when δ is 0.03, and "
+        f"As printed, the search reaches a gap of {narrow:.3f} when δ is 0.03, and "
         f"{wide:.3f} when δ is ten times as large.",
-        "We ask that the distance exceed δ by at most 10%, and that a tenfold δ lower the "
+        "We ask that the gap exceed δ by at most 10%, and that a tenfold δ lower the "
         "objective by 5%. This tests the search. Section 3.1 is true of the exact optimum.",
         table,
-        {column: ".3f" if column.startswith("Distance") else ".2f" for column in table},
+        {column: ".3f" if column.startswith("Gap") else ".2f" for column in table},
     )
     verdict = rule([answers["paper"]], [answers["released"]])
     return Judgement.of(verdict, finding), answers["converged"] == Answer.YES
 
 
 def amplifies(printed: pd.DataFrame, converged: pd.DataFrame) -> Judgement:
-    """The worst case amplifies stage 1's error. As everywhere, our own recipe gives no verdict.
+    """The worst case amplifies stage 1's error.
+
+    The claim is about the method in general, and names no settings. So both are choices that the
+    paper leaves open, as for its claim that a generator can solve the search.
 
     Each table has `stage_1_errors` by "seed" and "delta": at 0, and at one radius above it.
     """
@@ -350,13 +353,13 @@ def amplifies(printed: pd.DataFrame, converged: pd.DataFrame) -> Judgement:
         rows[name]["Ratio of the inherited errors"] = with_interval(np.exp(interval(growth)), ".3g")
         rows[name]["Seeds"] = str(len(growth))
     finding = Finding(
-        f"As printed, the squared error that the plug-in inherits {changes['As printed']}. "
-        f"With our converged settings it {changes['Converged']}.",
+        f"With Setting I's hyperparameters, the squared error that the plug-in inherits "
+        f"{changes['As printed']}. With our converged ones it {changes['Converged']}.",
         "Errors against the true f, at Setting II's target. An arrow leads from the source's "
         "distribution of A to the worst case. A ratio is a geometric mean, with its 95% interval.",
         pd.DataFrame(rows),
     )
-    return Judgement.of(rule([answers["As printed"]]), finding)
+    return Judgement.of(rule(answers.values()), finding)
 
 
 def residuals_help(results: Results) -> Judgement:

@@ -10,7 +10,7 @@ from drum_book.simulations.scores import CONSTANTS, CORRECTED, MANNER, METRICS, 
 from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
-HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "PL-Mean+DRO (validated)", *CONSTANTS, "Best function of X")
+HIGHLIGHTS = ("ERM", "PL-Mean+DRO", "Source mean")
 _GREY = "#D0D0D0"
 
 
@@ -31,15 +31,16 @@ def plot_recipes(table: pd.DataFrame, axis: str, released: pd.DataFrame | None =
 
     `released` has the errors for that recipe's column, if it has test sets of its own.
     """
-    fig, grid = plt.subplots(2, 3, figsize=(7.8, 6.6), sharex="col", sharey="row")
+    fig, grid = plt.subplots(2, 3, figsize=(7.8, 5.8), sharex="col", sharey="row")
     others = [name for name in BASELINES if name not in HIGHLIGHTS]
     for axes, (recipe, manner) in zip(grid.T, MANNER.items(), strict=True):
         rows = released if recipe == "released" and released is not None else table
-        drums = f"DRUM {recipe}", f"DRUM {recipe} (plug-in)"
+        drums = {f"DRUM {recipe}": "DRUM", f"DRUM {recipe} (plug-in)": "DRUM (plug-in)"}
+        rows = rows.replace({"method": drums})
         for ax, metric in zip(axes, METRICS, strict=True):
             grey = rows.pivot_table(metric, axis, "method")[others]
             ax.plot(grey, color=_GREY, lw=1, label=["Other baselines"] * len(others))
-            draw_curves(ax, rows, axis, metric, (*HIGHLIGHTS, *drums))
+            draw_curves(ax, rows, axis, metric, (*HIGHLIGHTS, *drums.values()))
         axes[0].set_title(f"{manner.capitalize()}\ntest noise {rows['test_noise'].iloc[0]:g}")
         axes[1].set(xlabel=AXES[axis], xticks=rows[axis].unique())
     for ax, title in zip(grid[:, 0], METRICS.values(), strict=True):
@@ -72,7 +73,7 @@ def plot_trade(methods: pd.DataFrame, scaled: pd.DataFrame) -> Figure:
     for name in named:
         (marker,) = ax.plot(*points.loc[name], label=name, markersize=8, **line(name))
         marker.set_linestyle("none")
-    ax.set(xlabel="NMSE with no shift", ylabel="Worst-case NMSE under the shifts")
+    ax.set(xlabel="NMSE with no shift", ylabel="Largest NMSE under the shifts")
     ax.set(xlim=(0, None), ylim=(0, None))
     _legend(fig)
     return fig
@@ -82,7 +83,7 @@ def plot_ranking(shifted: pd.DataFrame, unshifted: pd.DataFrame) -> Figure:
     """Draw every method's error under the shifts, beside its error with none."""
     order = averages(shifted).sort_values("worst_nmse", ascending=False).index
     panels = [
-        (shifted, "worst_nmse", "Shifted: worst case"),
+        (shifted, "worst_nmse", "Shifted: largest"),
         (shifted, "mean_nmse", "Shifted: mean"),
         (unshifted, "mean_nmse", "No shift"),
     ]
@@ -93,6 +94,21 @@ def plot_ranking(shifted: pd.DataFrame, unshifted: pd.DataFrame) -> Figure:
             errors, look = by_seed[method], line(method) | {"linestyle": "none"}
             ax.errorbar([errors.mean()], [method], xerr=errors.sem(), **look)
         ax.set(title=title, xlabel="NMSE", xlim=(0, None))
+    return fig
+
+
+def plot_parts(table: pd.DataFrame, steps: dict[str, str]) -> Figure:
+    """Draw the gain and the price of the methods in `steps`, each under its title there."""
+    panels = {"worst_nmse": "Largest NMSE, shifted", "no_shift_nmse": "NMSE with no shift"}
+    fig, axes = plt.subplots(1, 2, figsize=(7.8, 3.2), sharey=True)
+    tints = [_GREY if number < 2 else PALETTE[0] for number in range(len(steps))]
+    for ax, (error, title) in zip(axes, panels.items(), strict=True):
+        seeds = table.pivot_table(error, "seed", "method")[list(steps)]
+        bars = ax.barh(list(steps.values()), seeds.mean(), xerr=seeds.sem().fillna(0), color=tints)
+        ax.bar_label(bars, fmt="%.2f", padding=3, size=9)
+        ax.set(title=title, xmargin=0.2)
+        ax.yaxis.grid(False)
+    axes[0].invert_yaxis()
     return fig
 
 
@@ -108,17 +124,17 @@ def plot_test_laws(laws: pd.DataFrame, axis: str, delta: float) -> Figure:
             where, mid, [mid - low, high - mid], fmt="o", color=tint, capsize=3, label=label
         )
     ax.axhspan(0, delta, color="#DDDDDD", label=f"Within the radius, δ = {delta:g}")
-    ax.set(xlabel=AXES[axis], ylabel="Distance from the source", ylim=(0, None))
+    ax.set(xlabel=AXES[axis], ylabel="Gap from the source", ylim=(0, None))
     _legend(fig)
     return fig
 
 
 def plot_radii(table: pd.DataFrame) -> Figure:
-    """Draw each plug-in's gap, objective and worst-case error against a positive radius."""
-    titles = {"gap": "Distance reached", "objective": "Objective", "worst_nmse": "Worst-case NMSE"}
+    """Draw each plug-in's gap, objective and largest error against a positive radius."""
+    titles = {"gap": "Gap reached", "objective": "Objective", "worst_nmse": "Largest NMSE"}
     fig, axes = plt.subplots(1, 3, figsize=(7.8, 3.4), sharex=True)
     radii = sorted(table["delta"].unique())
-    axes[0].plot(radii, radii, color="#777777", lw=1, ls=":", label="Distance = δ")
+    axes[0].plot(radii, radii, color="#777777", lw=1, ls=":", label="Gap = δ")
     for ax, (value, title) in zip(axes, titles.items(), strict=True):
         draw_curves(ax, table, "delta", value, table["method"].unique())
         ax.set(title=title, xlabel=AXES["delta"], xscale="log", ylim=(0, None))

@@ -38,7 +38,7 @@ def _beside_drum(errors: pd.DataFrame, *methods: str) -> pd.DataFrame:
 
 
 def best_constant(table: pd.DataFrame) -> str:
-    """Name the one of `CONSTANTS` that has the lower worst-case error."""
+    """Name the one of `CONSTANTS` that has the lower largest error."""
     return str(averages(table).loc[list(CONSTANTS), "worst_nmse"].idxmin())
 
 
@@ -47,8 +47,8 @@ def constant(printed: pd.DataFrame) -> Finding:
     errors, best = averages(printed), best_constant(printed)
     own, drum = errors.loc[[best, "DRUM released"], "worst_nmse"]
     return Finding(
-        f"Predicting {CONSTANTS[best]} for everyone has a worst-case error of {own:.2f}, against "
-        f"{drum:.2f} for DRUM as released.",
+        f"Averaged over the shifts, predicting {CONSTANTS[best]} for everyone has a largest error "
+        f"of {own:.2f}, against {drum:.2f} for DRUM as released.",
         "The paper has no constant among its baselines.",
         _beside_drum(errors, *CONSTANTS),
     )
@@ -75,7 +75,7 @@ def higher_mean(results: Results) -> Finding:
     return Finding(
         f"At a site with a higher mean outcome, the mean error is {drum:.2f} for DRUM as released "
         f"and {erm:.2f} for ERM.",
-        f"The site lies at a distance of {gap:.2f} from the source, and the radius is "
+        f"The site lies at a gap of {gap:.2f} from the source, and the radius is "
         f"{results['cells']['delta'].iloc[0]:g}. The paper makes no claim about such a site.",
         _beside_drum(errors, "ERM", "Source mean"),
     )

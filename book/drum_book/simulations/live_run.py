@@ -88,8 +88,9 @@ def outcome(live: pd.DataFrame) -> str:
     best = fitted["worst_nmse"].idxmin()
     worst, _, price = fitted.loc[best]
     words = (
-        f"In this run, {best} has the least worst-case error of the fitted methods, plug-ins "
-        f"aside: {worst:.2f}. Predicting {CONSTANTS[constant]} for everyone does "
+        f"In this run, at test noise {live['test_noise'].iloc[0]:g}, {best} is the best fitted "
+        f"method, plug-ins aside, with a largest error of {worst:.2f}. "
+        f"Predicting {CONSTANTS[constant]} for everyone does "
         f"{'better' if level < worst else 'worse'}, at {level:.2f}. "
         f"With no shift, the error of {best} is {price:.2f}"
     )
@@ -97,14 +98,14 @@ def outcome(live: pd.DataFrame) -> str:
         words += f", where ERM's is {errors.loc['ERM', 'no_shift_nmse']:.2f}"
     if SCALED + best in errors.index:
         control = errors.loc[SCALED + best, "worst_nmse"]
-        words += f". ERM, scaled down to that price, has a worst case of {control:.2f}"
+        words += f". ERM, scaled down to that price, has a largest error of {control:.2f}"
     return f"{words}."
 
 
 def show_live(live: pd.DataFrame, request: Request) -> None:
     """Show what the run found, and write its errors to live.csv in any `out_dir`."""
     table, differences = beside_the_study(live, request)
-    say(outcome(live), _TOLERANCE)
+    say(outcome(_whole_rows(live, request)), _TOLERANCE)
     caption = f"This run's average NMSE, beside the stored study's. {differences}"
     show_table(table, caption, synthetic=True, fmt=".2f", tolerance=_TOLERANCE)
     if request.out_dir:

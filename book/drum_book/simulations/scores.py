@@ -21,7 +21,7 @@ CONSTANTS = {"Source mean": "the source's mean", "Zero": "zero"}
 SUBSTANTIAL = 0.1
 
 PLUG_IN, CORRECTED = "DRUM {} (plug-in)", "DRUM {}"  # each takes a recipe's name
-MEASURES = {"worst_nmse": "worst-case", "mean_nmse": "mean"}
+MEASURES = {"worst_nmse": "largest", "mean_nmse": "mean"}
 
 
 def with_errors(
@@ -49,7 +49,7 @@ def both(table: pd.DataFrame, method: str) -> str:
 
 
 def slopes(table: pd.DataFrame, axis: str) -> pd.Series:
-    """Return the least-squares slope of each method's worst-case error along `axis`."""
+    """Return the least-squares slope of each method's largest error along `axis`."""
     curves = table.pivot_table("worst_nmse", axis, "method")
     return curves.apply(lambda curve: np.polyfit(curves.index, curve, 1)[0])
 
@@ -168,7 +168,7 @@ def beats(
 
 
 def strongest_rival(views: Views) -> Judgement:
-    """Judge that PL-Mean+DRO has the least average worst-case error of the six that impute."""
+    """Judge that PL-Mean+DRO has the least average largest error of the six that impute."""
 
     def test(_: str, table: pd.DataFrame) -> Trial:
         errors = by_seed(table)[PSEUDO_LABELLED]
@@ -176,7 +176,7 @@ def strongest_rival(views: Views) -> Judgement:
         rival, least = errors.mean().idxmin(), errors.mean().min()
         return Trial(
             all_positive(errors.sub(own, axis=0)),
-            f"PL-Mean+DRO's worst-case error is {own.mean():.2f}, against {least:.2f} for {rival}, "
+            f"PL-Mean+DRO's largest error is {own.mean():.2f}, against {least:.2f} for {rival}, "
             "the best of the others",
             {"PL-Mean+DRO": own.mean(), "Best of the others": f"{least:.2f} ({rival})"},
         )

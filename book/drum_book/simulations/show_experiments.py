@@ -11,7 +11,7 @@ from drum_book.simulations.scores import CONSTANTS, CORRECTED, MANNER, METRICS, 
 from drum_hospital.released.forwarding import keep_old_names
 
 _SCORES = {**METRICS, "no_shift_nmse": "NMSE with no shift", "mean_prediction": "Mean prediction"}
-_SEARCH = {"gap": "Distance", "objective": "Objective", "multiplier": "Last λ"}
+_SEARCH = {"gap": "Gap", "objective": "Objective", "multiplier": "Last λ"}
 
 
 def _tabulate(rows: pd.DataFrame, index: list[str], titles: dict[str, str]) -> pd.DataFrame:
@@ -51,7 +51,7 @@ def show_search_by_radius(results: Results) -> None:
         plot_radii(path.reset_index().query("delta > 0")),
         'The plug-in at several radii. The line of "released" can hide that of "paper". Bands are '
         "one standard error.",
-        "Three panels: the distance reached, the objective and the worst-case error against the "
+        "Three panels: the gap reached, the objective and the largest error against the "
         "radius, for each version.",
         synthetic=True,
         label="setting-1-radii",
@@ -75,7 +75,7 @@ def show_near_sites(results: Results) -> pd.Series:
     compared = ["ERM", *map(CORRECTED.format, MANNER), *CONSTANTS, "Best function of X"]
     table = with_errors(results["near_source"], "method", "stretch", "mean_nmse").loc[compared]
     sites = results["test_laws"].query("scale.isna()").groupby("stretch").mean(numeric_only=True)
-    facts = {"The site's mean outcome": "mean_outcome", "Its distance": "median_gap"}
+    facts = {"The site's mean outcome": "mean_outcome", "Its gap": "median_gap"}
     for title, column in facts.items():
         table.loc[title] = sites[column].map("{:z.2f}".format)
     table = table.rename(columns="B × {:g}".format).rename_axis(index=None, columns=None)

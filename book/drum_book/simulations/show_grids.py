@@ -24,8 +24,8 @@ _RATES = (1e-5, 1e-4, 1e-3)
 #: Quoted from Table 2 and Appendix E.1.1: each grid, its choice, and our column if we vary it.
 _DRUM_GRID = {
     "Radius δ": ((0.15, 0.2, 0.3), 0.3, "delta"),
-    "Step size η_φ": (STEPS, REPORTED_STEP, "lr"),
-    "Multiplier's step η_λ": (_RATES, 1e-4, "dual_lr"),
+    "Search's step size": (STEPS, REPORTED_STEP, "lr"),
+    "Multiplier's step size": (_RATES, 1e-4, "dual_lr"),
     "Generator's hidden units": ((4, 8, 16, 32), 16, ""),
     "Generator's noise": ((4, 8, 16, 32), 32, ""),
     "Density ratio's rate": (_RATES, 1e-5, ""),
@@ -92,7 +92,7 @@ def printed_searches(stored: Results) -> pd.DataFrame:
 def step_table(stored: Results) -> pd.DataFrame:
     """For each step size in Setting II, measure the two things that the paper reports there.
 
-    "lead" is the plug-in's over the best baseline, in worst-case error. "change" is what the
+    "lead" is the plug-in's over the best baseline, in largest error. "change" is what the
     released correction does to the mean error, at the steps where it was run.
     """
     own = select_setting(stored, "II")
@@ -112,15 +112,15 @@ def show_steps(stored: Results) -> None:
     """Show what each step size does in Setting II, and say which fit the paper's account."""
     table = step_table(stored)
     errors = by_seed(printed_noise(select_setting(stored, "II")["simulations"])).mean()
-    titles = {"gap": "Distance reached", "worst_nmse": "Plug-in's worst case"}
+    titles = {"gap": "Gap reached", "worst_nmse": "Plug-in's largest error"}
     titles["interval"] = "Released correction's effect on the mean error"
     show_table(
         table[list(titles)].rename(columns=titles, index=decimal).rename_axis("Step size"),
-        f"Setting II at each step size, with δ = 0.3. For comparison, the worst-case NMSE is "
+        f"Setting II at each step size, with δ = 0.3. For comparison, the largest NMSE is "
         f"{errors['PL-Mean+DRO']:.2f} for PL-Mean+DRO and {errors['Source mean']:.2f} for "
         f"{CONSTANTS['Source mean']}. Brackets are 95% intervals, and a dash was not run.",
         synthetic=True,
-        fmt={"Distance reached": ".4f", "Plug-in's worst case": ".2f"},
+        fmt={"Gap reached": ".4f", "Plug-in's largest error": ".2f"},
         label="setting-2-step-table",
     )
 
@@ -153,7 +153,7 @@ def show_validation(stored: Results) -> None:
     found = (
         f"Our copy of the rule follows the paper's text, and {habit} a step of "
         f"{decimal(step)} in {len(chosen)} of {len(picks)} runs, over all three settings. "
-        f"There the search moves A a distance of {chosen['gap'].mean():.4f}, for a radius of 0.3."
+        f"There the search reaches a gap of {chosen['gap'].mean():.4f}, for a radius of 0.3."
     )
     note = ""
     if not (picks.query("setting == 'I'")["lr"] == REPORTED_STEP).any():
@@ -171,20 +171,22 @@ def show_validation(stored: Results) -> None:
         gap=("gap", "mean"),
         worst=("worst_nmse", lambda seeds: with_interval(interval(seeds))),
     )
-    titles = ["Validation error", "Seeds that pick it", "Distance reached", "Worst-case NMSE"]
-    table = points.set_axis(titles, axis=1).rename_axis(["Setting", "η_φ", "η_λ", "δ"])
-    for axis in ("η_φ", "η_λ", "δ"):
+    titles = ["Validation error", "Seeds that pick it", "Gap reached", "Largest NMSE"]
+    table = points.set_axis(titles, axis=1).rename_axis(
+        ["Setting", "Search's step", "Multiplier's step", "δ"]
+    )
+    for axis in ("Search's step", "Multiplier's step", "δ"):
         table = table.rename(index=decimal, level=axis)
     show_table(
         table,
         "The printed plug-in at points of the paper's grid, with 95% intervals over seeds. "
-        f"Setting III is at d_A = {WIDTH}.",
+        f"Setting III has {WIDTH} columns of A.",
         synthetic=True,
-        fmt={"Distance reached": ".4f"},
+        fmt={"Gap reached": ".4f"},
         label="setting-2-validation",
     )
     other_axes = searches[(searches["setting"] == "II") & (searches["lr"] == REPORTED_STEP)]
     say(
-        "In Setting II, the multiplier's step η_λ and the radius δ move the worst-case error by "
+        "In Setting II, the multiplier's step and the radius δ move the largest error by "
         f"at most {other_axes.groupby('seed')['worst_nmse'].agg(np.ptp).max():.4f} in any seed."
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from drum_book.pages.notebook import claim, exact, finding, say, show_figure, show_table, verdict
 from drum_book.pages.verdicts import AS_RELEASED, FAILS, HOLDS, TOO_CLOSE, Answer
-from drum_book.simulations import claims, figures, findings, scaling_down
+from drum_book.simulations import claims, controls, figures, findings, scaling_down
 from drum_book.simulations.judging import Finding, Judgement
 from drum_book.simulations.runner import Results
 from drum_book.simulations.scores import (
@@ -34,7 +34,7 @@ from drum_book.simulations.study import axis_of
 from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.baselines import BASELINES
 
-TITLES = {"worst_nmse": "Worst case", "mean_nmse": "Mean", "no_shift_nmse": "No shift"}
+TITLES = {"worst_nmse": "Largest", "mean_nmse": "Mean", "no_shift_nmse": "No shift"}
 _DOES = {Answer.YES: "better", Answer.CLOSE: "about as well", Answer.NO: "worse"}
 _DRUMS = [CORRECTED.format(recipe) for recipe in MANNER]
 #: The methods whose errors the prose pages quote, by the last word of their keys.
@@ -124,7 +124,7 @@ def _standing(table: pd.DataFrame, method: str) -> str:
         return "beats all ten of the paper's baselines"
     if errors[method] > errors[best]:
         return f"trails the best baseline, {best}"
-    return "leads the baselines in worst-case error on average, but not in every comparison"
+    return "leads the baselines on average, but not in every comparison"
 
 
 def answer_in_words(results: Results) -> tuple[str, str]:
@@ -134,17 +134,18 @@ def answer_in_words(results: Results) -> tuple[str, str]:
     worst, price = errors["worst_nmse"], errors["no_shift_nmse"]
     gain = (
         f"**With the settings of the authors' program, DRUM {_standing(released, 'DRUM released')}"
-        f".** Its worst-case error is {worst['DRUM released']:.2f}, where plain regression's is "
-        f"{worst['ERM']:.2f}. With the settings that the paper prints, it "
-        f"{_standing(printed, 'DRUM paper')}."
+        f".** At test noise {released['test_noise'].iloc[0]:g}, its largest error is "
+        f"{worst['DRUM released']:.2f}, where plain regression's is {worst['ERM']:.2f}. With the "
+        f"settings in the paper's text, its plug-in {_standing(printed, 'DRUM paper (plug-in)')}. "
+        f"After the bias correction it {_standing(printed, 'DRUM paper')}."
     )
     constant = findings.best_constant(released)
     costly, beaten = price["DRUM released"] > price["ERM"], worst[constant] < worst["DRUM released"]
     cost = (
         f"**It does {'worse' if costly else 'no worse'} than plain regression when nothing "
         f"shifts,** with an error of {price['DRUM released']:.2f} against {price['ERM']:.2f}. "
-        f"Under the shifts, predicting {CONSTANTS[constant]} for everyone "
-        f"{'beats' if beaten else 'does not beat'} it, at {worst[constant]:.2f}."
+        f"Averaged over the shifts, predicting {CONSTANTS[constant]} for everyone has a "
+        f"{'lower' if beaten else 'higher'} largest error than DRUM, {worst[constant]:.2f}."
     )
     return gain, cost
 
@@ -153,10 +154,9 @@ def say_answer(results: Results, live: bool) -> None:
     """Open a chapter with its answer, and say which run that is from."""
     for paragraph in answer_in_words(results):
         say(paragraph, markup=True)
-    noise = claims.as_released(results)["test_noise"].iloc[0]
     study = "a full study with your parameters" if live else "the stored study"
     say(
-        f"These figures are from {study}: {describe_sizes(results)}, test noise {noise:g}. An "
+        f"These figures are from {study}: {describe_sizes(results)}. An "
         "error is a mean squared error, over the variance of the source's outcome."
     )
 
@@ -194,34 +194,39 @@ def show_gain_and_price(results: Results) -> None:
     level = worst[findings.best_constant(released)]
     verdict(f"{key}_gains", worst["DRUM released"] < worst["ERM"], "lower", "no lower")
     verdict(f"{key}_costs", prices[_DRUMS].min() > prices["ERM"], "higher", "not always higher")
-    verdict(f"{key}_constant_wins", level < worst["DRUM released"], "beats", "does not beat")
+    verdict(f"{key}_constant_wins", level < worst["DRUM released"], "lower", "no lower")
 
     own, constant = worst["DRUM converged"], findings.best_constant(released)
     say(
         f"Our converged settings, at δ = {results['cells']['delta'].iloc[0]:g} in A's own units, "
-        f"have a worst-case error of {own:.2f} at test noise {released['test_noise'].iloc[0]:g}. "
+        f"have a largest error of {own:.2f} at test noise {released['test_noise'].iloc[0]:g}. "
         f"Predicting {CONSTANTS[constant]} does {'better' if level < own else 'worse'}, at "
         f"{level:.2f}. With no shift their error is {prices['DRUM converged']:.2f}, and ERM's is "
         f"{prices['ERM']:.2f}."
     )
 
 
-def show_errors(results: Results, figure: int) -> None:
-    """Redraw the paper's `figure` for each recipe, with the full tables folded below."""
+def show_paper_figure(results: Results, figure: int) -> None:
+    """Redraw the paper's `figure` for each recipe."""
     axis, printed = axis_of(_setting(results)), printed_noise(results["simulations"])
     show_figure(
         figures.plot_recipes(printed, axis, claims.as_released(results)),
         "There is a column for each version of DRUM. Bands are one standard error. One line can "
         "hide another, as when the correction changes nothing.",
-        "Six panels of worst-case and mean error for DRUM, the baselines and three references.",
+        "Six panels of largest and mean error for DRUM, the baselines and a constant.",
         synthetic=True,
         label=f"paper-figure-{figure}",
         paper=f"Figure {figure}",
     )
+
+
+def show_error_tables(results: Results) -> None:
+    """Fold away every method's errors, at each point of the paper's figure."""
+    axis = axis_of(_setting(results))
     for noise, table in results["simulations"].groupby("test_noise"):
         for metric, title in METRICS.items():
             full = with_errors(table, "method", axis, metric)
-            full = full.rename_axis(index=None, columns="s" if axis == "scale" else "d_A")
+            full = full.rename_axis(index=None, columns="s" if axis == "scale" else "Columns of A")
             caption = f"{title} ± standard error of every method, at test noise {noise:g}."
             show_table(full, caption, synthetic=True, fold=True)
 
@@ -242,7 +247,7 @@ def say_agreement(results: Results) -> None:
 def _against_scaled(
     methods: pd.DataFrame, scaled: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Tabulate each recipe beside ERM at its price, and word which has the lower worst case."""
+    """Tabulate each recipe beside ERM at its price, and word which has the lower largest error."""
     rows: dict[tuple[str, str], dict[str, Any]] = {}
     words = {}
     for drum in _DRUMS:
@@ -261,28 +266,26 @@ def _against_scaled(
     return pd.DataFrame.from_dict(rows, orient="index"), words
 
 
-def show_controls(results: Results, n_seeds: int = 10) -> None:
+def show_controls(results: Results, n_seeds: int | None = None) -> None:
     """Set DRUM beside the predictors that know nothing: the constants, and ERM scaled down."""
     key, released = chapter_of(results), claims.as_released(results)
     methods, scaled = scaling_down.scaled_erm(results, n_seeds)
     table, words = _against_scaled(methods, scaled)
-    seeds, widths = methods["seed"].nunique(), sorted(set(methods["d_a"]))
-    scope = (
-        f"{seeds} seed{'s' * (seeds > 1)}, d_A = {listing([str(width) for width in widths])}, "
-        f"test noise {released['test_noise'].iloc[0]:g}"
-    )
+    seeds = methods["seed"].nunique()
+    scope = f"{seeds} seed{'s' * (seeds > 1)}, at test noise {released['test_noise'].iloc[0]:g}"
     show_figure(
         figures.plot_trade(methods, scaled),
         "Lower and further left is better. The line is ERM's prediction times a factor, from 1 at "
         f"its left end to 0 at its right. From {scope}.",
-        "Each method's worst-case error against its error with no shift, and scaled ERM's line.",
+        "Each method's largest error against its error with no shift, and scaled ERM's line.",
         synthetic=True,
         label=_label(results, "trade"),
     )
-    own, control = table.loc[("DRUM released", "worst-case"), ["DRUM", "Scaled ERM"]]
+    own, control = table.loc[("DRUM released", "largest"), ["DRUM", "Scaled ERM"]]
     say(
-        f"At the same price, **scaled-down regression does {words['DRUM released']}** in the worst "
-        f"case: {control:.2f}, against {own:.2f} for DRUM as released. At the price that our "
+        f"At the same price, **scaled-down regression does {words['DRUM released']}** on average: "
+        f"its largest error is {control:.2f}, against {own:.2f} for DRUM as released. At the "
+        "price that our "
         f"converged settings pay, scaled-down regression does {words['DRUM converged']}.",
         tolerance=0.05,
         markup=True,
@@ -300,6 +303,50 @@ def show_controls(results: Results, n_seeds: int = 10) -> None:
     verdict(f"{key}_scaled_wins", words["DRUM released"] == "better", "beats", "does not beat")
 
 
+def show_parts(results: Results) -> None:
+    """Follow the largest error from plain regression to DRUM, one change at a time."""
+    priced = scaling_down.with_price(results, printed_noise(results["simulations"]))
+    rows = pd.concat([priced, results["parts"].rename(columns={"part": "method"})])
+    steps = {
+        "ERM": "Plain regression",
+        controls.TRUTH: "The true f, over the source's true law",
+        controls.STAGE_1: "Stage 1's f, in place of the true one",
+        controls.NO_SEARCH: "Stage 2a's law, in place of the true one",
+        "DRUM paper (plug-in)": "With the search",
+        "DRUM paper": "Then the correction, as printed",
+        "DRUM released": "Or the correction, as released",
+    }
+    show_figure(
+        figures.plot_parts(rows, steps),
+        "Each bar changes one thing, from the top down. The first two use no part of DRUM. Lines "
+        "are one standard error.",
+        "Bars of the largest error under the shifts and of the error with no shift, as each part "
+        "of DRUM is added.",
+        synthetic=True,
+        label=_label(results, "parts"),
+    )
+    erm, truth, stage_1, unsearched, plug_in, printed, released = by_seed(rows).mean()[list(steps)]
+    falls = {
+        "stage 1": truth - stage_1,
+        "stage 2a": stage_1 - unsearched,
+        "the search": unsearched - plug_in,
+        "the correction": plug_in - released,
+    }
+    most = max(falls, key=falls.__getitem__)
+    found = (
+        f"The largest part comes from {most}. From the exact regression to DRUM as released, the "
+        f"largest error goes from {truth:.2f} to {released:.2f}, and {most} takes off "
+        f"{falls.pop(most):.2f}."
+    )
+    others = listing([f"{fall:.2f} for {name}" for name, fall in falls.items()])
+    note = (
+        f"The other parts are {others}. As printed, the correction takes the error from "
+        f"{plug_in:.2f} to {printed:.2f}. Plain regression has {erm:.2f}."
+    )
+    say(f"**{found}** {note}", markup=True)
+    finding(f"{chapter_of(results)}_parts", found, note=note)
+
+
 def show_ranking(results: Results) -> None:
     """Rank the methods under the shifts, beside their error with no shift."""
     printed = printed_noise(results["simulations"])
@@ -308,13 +355,15 @@ def show_ranking(results: Results) -> None:
         figures.plot_ranking(printed, unshifted),
         f"Every method's error, averaged over the shifts at test noise "
         f"{printed['test_noise'].iloc[0]:g}, and with no shift. Bars are one standard error.",
-        "Three dot plots of the methods, ordered by their worst-case error under the shifts.",
+        "Three dot plots of the methods, ordered by their largest error under the shifts.",
         synthetic=True,
         label=_label(results, "ranking"),
     )
     table = with_errors(unshifted, "method", "d_a", "mean_nmse")
     caption = "Mean NMSE ± standard error with no shift."
-    show_table(table.rename_axis(index=None, columns="d_A"), caption, synthetic=True, fold=True)
+    show_table(
+        table.rename_axis(index=None, columns="Columns of A"), caption, synthetic=True, fold=True
+    )
 
 
 def rank_correlation(results: Results) -> float:
@@ -332,29 +381,36 @@ def mean_outcomes(results: Results) -> tuple[float, float]:
 
 def say_what_is_rewarded(results: Results) -> None:
     """Say how the test sets move the outcome, and how they order the methods."""
-    (source, tested), ranks = mean_outcomes(results), rank_correlation(results)
+    (_, tested), ranks = mean_outcomes(results), rank_correlation(results)
+    unshifted = results["test_laws"].query("scale.isna() and stretch == 1")["mean_outcome"].mean()
     order = "The better a method does under them, the worse it tends to do with no shift. "
     say(
-        f"The shifts {'lower' if tested < source else 'raise'} the mean outcome, from "
-        f"{source:.2f} to {tested:.2f}. {order if ranks < -0.5 else ''}The methods' mean errors "
+        f"The shifts {'lower' if tested < unshifted else 'raise'} the target's mean outcome, from "
+        f"{unshifted:.2f} to {tested:.2f}. {order if ranks < -0.5 else ''}The methods' mean errors "
         f"with and without them have a rank correlation of {ranks:.2f}."
     )
 
 
-def show_distances(results: Results) -> None:
-    """Place the test sets' distributions against the radius."""
+def say_gaps(results: Results) -> None:
+    """Say whether any of the test sets' distributions lies within the radius."""
     delta, laws = results["cells"]["delta"].iloc[0], results["test_laws"].dropna()
     least = printed_noise(laws)["least_gap"].min()
     say(
         f"{'None' if least > delta else 'Some'} of the paper's test distributions "
         f"{'lies' if least > delta else 'lie'} within the radius of {delta:g}. The nearest is at "
-        f"a distance of {least:.2f}."
+        f"an energy gap of {least:.2f}. DRUM promises nothing beyond its radius."
     )
+    verdict(f"{chapter_of(results)}_outside", least > delta, "none", "some")
+
+
+def show_gaps(results: Results) -> None:
+    """Draw the test sets' distributions against the radius."""
+    delta, laws = results["cells"]["delta"].iloc[0], results["test_laws"].dropna()
     show_figure(
         figures.plot_test_laws(laws, axis_of(_setting(results)), delta),
-        "The least, median and greatest distance of the test distributions from the source's, "
+        "The least, median and greatest gap of the test distributions from the source's, "
         "averaged over seeds.",
-        "Ranges of the test distributions' distance, and a band that marks the radius.",
+        "Ranges of the test distributions' gap, and a band that marks the radius.",
         synthetic=True,
     )
 
@@ -365,14 +421,14 @@ def show_settings(results: Results) -> None:
         rho=lambda rows: rows["rho"].where(rows["method"].str.contains("DRO")),
         searched=lambda rows: rows["searched"].map({True: "our search", False: "the paper"}),
     )
-    names = {"method": "Baseline", "d_a": "d_A", "hidden": "Layers", "lr": "Learning rate"}
+    names = {"method": "Baseline", "d_a": "Columns of A", "hidden": "Layers", "lr": "Learning rate"}
     names |= {"epochs": "Epochs", "rho": "ρ", "searched": "Chosen by"}
     tuning = tuning[list(names)].rename(columns=names)
     show_table(tuning, "The baselines' hyperparameters.", synthetic=True, fold=True, fmt="g")
-    names = {"outcome_mse": "Stage 1's squared error", "gap": "Distance", "objective": "Objective"}
+    names = {"outcome_mse": "Stage 1's squared error", "gap": "Gap", "objective": "Objective"}
     names |= {"effective_rows": "Effective rows", "correction_weight": "Share of the correction"}
     fits = {r: claims.measured(results, CORRECTED.format(r)).groupby("d_a").mean() for r in MANNER}
-    table = pd.concat(fits, names=["Version", "d_A"])[list(names)].rename(columns=names)
+    table = pd.concat(fits, names=["Version", "Columns of A"])[list(names)].rename(columns=names)
     caption, fmt = "What each version's fit reached, on average.", {"Effective rows": ",.0f"}
     table, label = table.rename_axis(columns=None), _label(results, "fits")
     show_table(table, caption, synthetic=True, fold=True, fmt=fmt, label=label)

@@ -1,12 +1,15 @@
 """What a simulation chapter starts from: its checked parameters, and its part of the study."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from drum_book.pages import parameters as check
 from drum_book.pages.paths import book_path
-from drum_book.simulations.cells import METHODS
+from drum_book.simulations.cells import GROUPS, METHODS
 from drum_book.simulations.runner import (
     GRID_TABLES,
     Results,
@@ -80,6 +83,22 @@ def stored_results(setting: str | None = None) -> Results:
     """Read the tables in book/results: the rows of one setting, or of all three."""
     results = read_results(book_path("book/results"))
     return select_setting(results, setting) if setting else results
+
+
+def whole_study(results_dir: Any) -> Results:
+    """Read a study of every design and group from a reader's folder, or else the stored one."""
+    if results_dir is None:
+        return stored_results()
+    folder = Path(check.text("results_dir", results_dir)).expanduser()
+    results = read_results(folder)
+    cells = results.get("cells", pd.DataFrame(columns=["setting", "group"]))
+    done = set(zip(cells["setting"], cells["group"], strict=True))
+    if lacking := [pair for pair in product(SETTINGS, GROUPS) if pair not in done]:
+        raise ValueError(
+            "The parameter `results_dir` must name a whole study, but {2} lacks the group {1!r} of "
+            "Setting {0}.".format(*lacking[0], folder)
+        )
+    return results
 
 
 def select_setting(results: Results, setting: str) -> Results:

@@ -45,6 +45,18 @@ def experiments(
     return variants(name, again.fit(data.X, data.y, A=data.A, X_target=data.X_target), design, data)
 
 
+def show_errors(results: Results, figure: int) -> None:
+    """Redraw the paper's `figure` for each recipe, with the full tables folded below."""
+    show_results.show_paper_figure(results, figure)
+    show_results.show_error_tables(results)
+
+
+def show_distances(results: Results) -> None:
+    """Place the test sets' distributions against the radius."""
+    show_results.say_gaps(results)
+    show_results.show_gaps(results)
+
+
 class Chapter:
     """One setting's stored results, and a live run set by the notebook's parameters.
 
