@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urljoin, urlsplit
+from urllib.parse import unquote, urlencode, urljoin, urlsplit
 
 import nbformat
 import pytest
@@ -187,6 +187,69 @@ def test_search_for_a_part_of_the_paper_finds_it_first_and_no_page_without_it(pa
     named = re.compile(part.replace(" ", r"s?\s+"), re.IGNORECASE)
     for address in others:
         assert "#paper-" in address or named.search(parsed(html / urlsplit(address).path).text)
+
+
+def test_every_page_comes_first_for_its_own_title(page, html):
+    titles = {
+        name: parsed(html / f"{name}.html").select_one("article section > h1") for name in PAGES
+    }
+    queries = [(title.text.removesuffix("#"), name) for name, title in titles.items()]
+    queries += [("Setting I", "notebooks/setting_1"), ("radius", "notebooks/choosing_delta")]
+    firsts = []
+    for query, _ in queries:
+        page.goto(f"search.html?{urlencode({'q': query})}")
+        firsts.append(page.locator("ul.search li > a").first.get_attribute("href"))
+    assert firsts == [f"{name}.html" for _, name in queries]
+
+
+def test_search_finds_a_numbered_part_however_it_is_written_and_quotes_no_tex(page, html):
+    assert search(page, "Fig. 4")[0].endswith("#paper-figure-4")
+    for query in ("equation 11", "Eq. (11)"):
+        first = urlsplit(search(page, query)[0])
+        assert r"\tag{11}" in parsed(html / first.path).find(id=first.fragment).text
+    search(page, "energy gap")
+    page.wait_for_load_state("networkidle")
+    quotes = page.locator("ul.search p.context").all_inner_texts()
+    assert quotes and not [quote for quote in quotes if "\\" in quote]
+
+
+def test_each_source_page_links_back_to_its_object(html):
+    api = parsed(html / "book/api.html")
+    links = [
+        a for path in html.glob("_modules/**/*.html") for a in parsed(path).select(".viewcode-back")
+    ]
+    missed = [a["href"] for a in links if not api.find(id=urlsplit(a["href"]).fragment)]
+    assert links and missed == []
+
+
+@pytest.mark.parametrize("name", ["what_reproduces", "intro"])
+def test_a_markdown_download_holds_the_results_and_no_directive(html, name):
+    text = (html / f"_sources/book/{name}.md").read_text("utf-8")
+    assert not re.findall(r":::|```|\{[\w:-]+\}`", text)
+    shown = parsed(html / f"book/{name}.html").select(".pasted-text")
+    assert shown and all(each.text in text for each in shown)
+
+
+def test_a_phone_says_that_a_table_is_cut_and_keeps_the_scores_by_the_sliders(page):
+    page.set_viewport_size(PHONE)
+    page.goto("notebooks/ohca_details.html#paper-table-5")
+    frame = page.locator(".drum-table:has(#paper-table-5) .drum-scroll").element_handle()
+    hint = "e => getComputedStyle(e, '::before').content.includes('whole table')"
+    page.wait_for_function(hint, arg=frame, timeout=PATIENCE)
+    page.goto("notebooks/quickstart.html")
+    slider, scores = (
+        page.locator(f".drum-slider {part}").first for part in ("input", "[role=status]")
+    )
+    assert 0 < scores.bounding_box()["y"] - slider.bounding_box()["y"] < PHONE["height"] / 3
+
+
+def test_a_dark_page_has_no_pale_bar_and_no_pale_signature(page):
+    ground = "e => getComputedStyle(e).backgroundColor.match(/[\\d.]+/g).map(Number)"
+    page.emulate_media(color_scheme="dark")
+    page.goto("notebooks/setting_1.html")
+    assert page.eval_on_selector(".text_html:has(> #paper-figure-3)", ground) == [0, 0, 0, 0]
+    page.goto("book/api.html#drum_lib.DRUM")
+    assert max(page.eval_on_selector("dt:target", ground)) < 80
 
 
 def test_search_neither_finds_nor_quotes_folded_code(page, html):

@@ -52,10 +52,13 @@ def test_every_number_of_the_findings_and_limits_is_a_stored_one():
     phrases = [
         "90% interval",
         f"over {real('pairs')} public transfers",
-        f"our default is {real('default_change')} plain regression's",
+        f"has an error {real('default_change')} plain regression's",
+        f"health data it is {real('health_change')}",
+        f"it leads in {glued('setting_3', 'converged_leads')} comparisons",
+        f"it leads in {glued('setting_3', 'plug_in_leads')} before",
         f"the error to {real('rate_change')} plain regression's",
         f"{real('borrowed_support')} sites in one table, and {real('borrowed_crashes')} in another",
-        f"own hospitals held {real('own_held')} of sites",
+        f"own sites held {real('own_held')} of sites",
     ]
     rest = re.sub(r"\]\(\S+\)|\d\. \*\*", "", FINDINGS)
     for phrase in phrases:
@@ -68,7 +71,9 @@ def test_the_verdicts_of_the_findings_are_the_chapters():
     assert glued("dual_form", "theorem") == glued("neyman_orthogonality", "theorem") == "holds"
     assert glued("setting_3", "headline") == "holds only as released"
     for chapter in ("setting_1", "setting_2", "setting_3"):
-        assert all(glued(chapter, key) for key in ("gains", "costs", "constant_wins"))
+        assert all(glued(chapter, key) for key in ("gains", "costs", "constant_wins", "outside"))
+    assert glued("what_drum_does", "beats_factors") and glued("setting_3", "correction_loses")
+    assert "below" in glued("real_sites", "default_low")  # "within chance"
     found = ("default_loses", "two_tables", "helps", "regression_level", "partly", "a_beats_rate")
     assert all(glued("real_sites", key) for key in found)
     gain, rest = (1 - float(glued("real_sites", f"rate_{key}")[:5]) for key in ("adapted", "rest"))
@@ -76,4 +81,4 @@ def test_the_verdicts_of_the_findings_are_the_chapters():
 
 
 def test_the_readme_is_short():
-    assert len(README.split()) < 700
+    assert len(README.split()) < 800

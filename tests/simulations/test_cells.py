@@ -112,3 +112,17 @@ def test_sharing_stages_between_recipes_changes_no_result():
     together, apart = gather(run_cells(cells)), gather(map(compute, cells))
     for name in ("simulations", "diagnostics"):
         assert together[name].equals(apart[name])
+
+
+def test_the_controls_are_erm_times_a_factor_and_the_true_regression():
+    design, tunings = replace(DESIGN, setting="II", d_a=2, n_tests=200), {"ERM": Tuning((8,))}
+    found = gather(
+        [compute(Cell(design, 1, group, tunings=tunings)) for group in ("controls", "baselines")]
+    )
+    studied = found["simulations"].query("test_noise == 0.3").set_index("method")["worst_nmse"]
+    scaled = found["scaled"].set_index("factor")["worst_nmse"]
+    assert list(scaled[[0, 1]]) == pytest.approx(list(studied[["Zero", "ERM"]]))
+    prices = found["parts"].set_index("part")["no_shift_nmse"]
+    least = found["near_source"].query("stretch == 1 and method == 'Best function of X'")
+    assert prices.iloc[0] == pytest.approx(least["mean_nmse"].item(), rel=0.03)
+    assert (prices.iloc[1:] > prices.iloc[0]).all()

@@ -94,3 +94,9 @@ def test_only_whole_chapter_replaces_the_stored_results(monkeypatch):
         assert (results["simulations"] is fresh) == whole
         assert ("grid_errors" in results) != whole
         assert set(results["tuning"]["setting"]) == {"II"}
+
+
+def test_the_appendix_reads_a_whole_study_and_refuses_a_part(tmp_path):
+    assert len(study.whole_study(str(BUNDLED / "book/results"))["parts"]) == 30
+    with pytest.raises(ValueError, match="`results_dir`.*lacks the group 'tuning' of Setting I"):
+        study.whole_study(str(tmp_path))

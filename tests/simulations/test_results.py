@@ -116,3 +116,10 @@ def test_the_default_recipe_meets_its_constraint_on_average_and_its_error_target
     for method in ("DRUM converged", "DRUM converged (plug-in)"):
         worst, mean = RELEASED.mean().loc[method, 1.0]
         assert worst <= 1.2 and mean <= 0.7
+
+
+def test_the_stored_scaling_runs_from_zero_to_the_studys_own_erm():
+    fit = ["setting", "d_a", "seed"]
+    scaled = RESULTS["scaled"].pivot(index=fit, columns="factor", values="worst_nmse")
+    studied = claims.as_released(RESULTS).pivot_table("worst_nmse", fit, "method")
+    np.testing.assert_allclose(scaled[[0, 1]], studied[["Zero", "ERM"]], rtol=0.03)
