@@ -117,7 +117,7 @@ def per_file(**parameters: Any) -> list[dict[str, Any]]:
 
 def input_file(name: str, value: Any) -> Path:
     """Require the parameter `name` to be the path of a file."""
-    if value is None or not (path := Path(check.text(name, value)).expanduser()).is_file():
+    if value is None or not (path := check.path(name, value)).is_file():
         raise check.refusal(name, value, "the path of a file")
     return path
 

@@ -5,6 +5,7 @@ import csv
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from drum_hospital.messages import option
@@ -69,6 +70,18 @@ def text(name: str, value: Any) -> str:
     if not isinstance(value, str | int | float) or not str(value).strip():
         raise refusal(name, value, "some text")
     return str(value).strip()
+
+
+def path(name: str, value: Any) -> Path:
+    """Require the name of a file or a folder. papermill has lost a number's spelling by now."""
+    if isinstance(value, int | float):
+        raise InputError(
+            "The parameter ",
+            option(name),
+            f" must be a path, but was read as the number {value!r}. To keep it as you typed it, "
+            "give it with -r in place of -p.",
+        )
+    return Path(value if isinstance(value, Path) else text(name, value)).expanduser()
 
 
 def _split(value: str) -> Sequence[Any]:

@@ -92,7 +92,7 @@ def output_files(
     out_dir: Any, inputs: list[Path], names: Sequence[str] = RESULT_FILES
 ) -> list[Path]:
     """Make `out_dir`, and return the paths of a report's results."""
-    folder = Path(check.text("out_dir", out_dir)).expanduser()
+    folder = check.path("out_dir", out_dir)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

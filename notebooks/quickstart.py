@@ -53,7 +53,7 @@ source, target = two_clinics(shift, random_state=seed)
 def by_age(site, risk):
     """The mean age and the mean risk in each of eight bands of age."""
     rows = pd.DataFrame({"age": site.X.age, "risk": risk})
-    return rows.groupby(pd.qcut(rows.age, 8)).mean().to_numpy().T
+    return rows.groupby(pd.qcut(rows.age, 8), observed=True).mean().to_numpy().T
 
 
 ages, lactates, risks = (plt.subplots(figsize=(2.8, 2.4))[1] for _ in range(3))

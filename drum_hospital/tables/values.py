@@ -52,6 +52,7 @@ def type_columns(
 
     The columns `numbers` are known to be such, even if this file has only a note like >89 in them.
     """
+    _doubt_joined_codes(cells, blank or {})
     columns, numeric = {}, {}
     for name, column in cells.items():
         codes, is_text = set(map(_as_code, (blank or {}).get(name, ()))), name in text
@@ -71,6 +72,23 @@ def type_columns(
     for name, (column, words) in numeric.items():
         columns[name] = _numbers(column, words, mark)
     return pd.DataFrame(columns, cells.index, cells.columns).reset_index(drop=True)
+
+
+def _doubt_joined_codes(cells: pd.DataFrame, blank: Mapping[str, Iterable[object]]) -> None:
+    """Warn of a code such as "ND REF" that no cell holds, where some hold one of its words."""
+    columns_of: dict[str, list[str]] = {}
+    for name in cells:
+        for code in blank.get(name, ()):
+            if isinstance(code, str) and len(code.split()) > 1:
+                columns_of.setdefault(code, []).append(name)
+    for code, names in columns_of.items():
+        held = {_as_code(word) for name in names for word in _words(cells[name], set())}
+        if _as_code(code) not in held and held & set(map(_as_code, code.split())):
+            warn_of_data(
+                option("blank"),
+                f" has {code!r} as one code, which no cell holds. If it is several, put commas "
+                f"between them: {','.join(code.split())}.",
+            )
 
 
 def _words(column: pd.Series, codes: set[object]) -> pd.Series:

@@ -1,5 +1,6 @@
 """A small chapter, through papermill and nbval."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -8,8 +9,17 @@ import nbformat
 import papermill
 import pytest
 
-from drum_book.pages.chapters import reword_chapter, run_chapter
+from drum_book.pages import command
+from drum_book.pages.chapters import (
+    execute_chapter,
+    refuse_to_lose_edits,
+    reword_chapter,
+    run_chapter,
+)
+from drum_book.pages.command import main
+from drum_book.pages.parameters import folder
 from drum_book.pages.paths import BUNDLED
+from drum_hospital.writing import output_files
 
 # Each cell is run with shift = 0, stored, and then checked by nbval with shift = 1.
 CELLS = {
@@ -71,8 +81,8 @@ def test_nbval_fails_the_cells_that_it_should_and_no_others(pair):
     _, output = pair
     edit(output, "shift = 0", "shift = 1")
     shutil.copy(BUNDLED / "conftest.py", output.parent)
-    command = [sys.executable, "-m", "pytest", "--nbval", "-v", "--tb=no", "-rN", output.name]
-    report = subprocess.run(command, cwd=output.parent, capture_output=True, text=True).stdout
+    nbval = [sys.executable, "-m", "pytest", "--nbval", "-v", "--tb=no", "-rN", output.name]
+    report = subprocess.run(nbval, cwd=output.parent, capture_output=True, text=True).stdout
     outcomes = [word for word in report.split() if word in ("PASSED", "FAILED")]
     assert dict(zip(CELLS, outcomes[2:], strict=True)) == CELLS
 
@@ -105,3 +115,56 @@ def test_rewording_keeps_outputs_but_refuses_changed_code(pair):
     edit(source, "seed = 0", "seed = 1")
     with pytest.raises(RuntimeError, match="must be run again"):
         reword_chapter(source, output)
+
+
+@pytest.mark.parametrize("mode", ["--reword", "--refresh"])
+@pytest.mark.parametrize("words", ["First words", "seed = 0"])
+def test_an_edit_to_the_notebook_is_never_lost_unasked(pair, tmp_path_factory, mode, words):
+    book = tmp_path_factory.mktemp("book")
+    (book / "data_stubs").mkdir(), (book / "_toc.yml").touch()
+    shutil.copytree(pair[0].parent, book / "notebooks")
+    source, output = (book / "notebooks" / path.name for path in pair)
+    edit(output, words, f"{words} # mine")
+    edit(source, "First words", "Newer words")
+    before = output.read_bytes()
+    with pytest.raises(SystemExit, match="small.ipynb has edits that small.py lacks"):
+        main([str(book), mode])
+    assert output.read_bytes() == before
+    if (mode, words) == ("--reword", "First words"):
+        main([str(book), mode, "--force"])
+        assert b"Newer words" in output.read_bytes() and b"# mine" not in output.read_bytes()
+
+
+def test_an_edit_to_the_source_or_to_both_is_no_loss_and_an_old_notebook_goes_by_its_date(pair):
+    source, output = pair
+    edit(source, "First words", "Better words")
+    refuse_to_lose_edits(source, output)
+    edit(output, "drum_cells", "no_digest")
+    os.utime(source, (0, 0))
+    with pytest.raises(RuntimeError, match="has edits"):
+        refuse_to_lose_edits(source, output)
+    edit(output, "First words", "Better words")
+    refuse_to_lose_edits(source, output)
+
+
+def test_a_rerun_gets_what_was_typed(pair, monkeypatch):
+    source, _ = pair
+    names = "seed = 0\nlow = 0\ncodes = 0\nfolder = 0\n"
+    source.write_text(OPENING.replace("seed = 0\n", names) + "print(repr((low, codes, folder)))\n")
+    found = []
+    monkeypatch.setattr(
+        command, "_build_page", lambda folder, name, given, out: found.extend(given)
+    )
+    typed = "-p low -5e-1 --page small -p codes -1,-9 -r folder 2024_01_15"
+    main([str(BUNDLED), *typed.split()])
+    injected = ("PAPERMILL_INPUT_PATH", "small.ipynb")  # as --inject-paths gives it
+    done = execute_chapter(source, source.parent, [*found, injected])
+    assert done.cells[-1].outputs[-1].text == "(-0.5, '-1,-9', '2024_01_15')\n"
+
+
+def test_a_path_that_papermill_read_as_a_number_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for make in (lambda name: folder("out_dir", name), lambda name: output_files(name, [])):
+        with pytest.raises(ValueError, match="`out_dir`.*20240115.*-r in place of -p"):
+            make(20240115)
+    assert not list(tmp_path.iterdir())

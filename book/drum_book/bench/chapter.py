@@ -2,7 +2,6 @@
 
 import runpy
 import sys
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -21,7 +20,7 @@ def read_experiment(experiment: Any) -> dict[str, Any]:
     """Run the Python file `experiment`, and return whichever of `design` and `methods` it has."""
     if experiment is None:
         return {}
-    path = Path(check.text("experiment", experiment)).expanduser()
+    path = check.path("experiment", experiment)
     if not path.is_file():
         raise ValueError(f"The parameter `experiment` must name a Python file: there is no {path}.")
     sys.path.append(str(path.resolve().parent))  # It may import the files beside it.

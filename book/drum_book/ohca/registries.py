@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import train_test_split
 
 from drum_book.ohca.stand_in import LEVELS, MISSING, OUTCOME, SHARED, SOURCE, YOUNGEST
-from drum_book.pages.parameters import text
+from drum_book.pages.parameters import path
 from drum_book.pages.paths import book_path
 from drum_hospital.inputs.encoding import TableEncoder
 from drum_hospital.inputs.frames import numbers
@@ -47,7 +47,7 @@ def find_files(**given: str | None) -> tuple[dict[str, Path], list[str]]:
     files, stand_ins = {}, []
     for site, name in given.items():
         stub = book_path("data_stubs", f"{site}.csv")
-        files[site] = stub if name is None else Path(text(site, name))
+        files[site] = stub if name is None else path(site, name)
         if not files[site].is_file():
             raise ValueError(f"The parameter `{site}` must name a file, not {name!r}.")
         if filecmp.cmp(files[site], stub, shallow=False):

@@ -1,5 +1,6 @@
 """Running a chapter: from notebooks/NAME.py, through papermill, to a tidy .ipynb."""
 
+import hashlib
 import os
 import subprocess
 import sys
@@ -29,10 +30,33 @@ def _folds(tags: Sequence[str]) -> dict[str, Any]:
     return {"cellView": "form", "jupyter": {"source_hidden": True, **answer}}
 
 
+def _digest(notebook: NotebookNode) -> str:
+    """Digest what a reader can type: each cell's kind, text and tags."""
+    cells = [(c.cell_type, c.source, list(c.metadata.get("tags") or [])) for c in notebook.cells]
+    return hashlib.sha256(repr(cells).encode()).hexdigest()[:16]
+
+
+def refuse_to_lose_edits(source: Path, output: Path) -> None:
+    """Raise if the notebook `output` holds an edit that its .py `source` lacks."""
+    if not output.exists():
+        return
+    notebook = nbformat.read(output, as_version=4)
+    now, as_written = _digest(notebook), notebook.metadata.get("drum_cells")
+    if now in (as_written, _digest(jupytext.read(source))):
+        return
+    # An earlier release's notebook has no digest, so the newer file must be the edited one.
+    if as_written or output.stat().st_mtime > source.stat().st_mtime:
+        raise RuntimeError(
+            f"{output.name} has edits that {source.name} lacks. To keep them, copy them there, as "
+            f"`jupytext --to py:percent {output.name}` does. To lose them, add --force."
+        )
+
+
 def write_notebook(notebook: NotebookNode, path: Path) -> None:
     """Write a notebook with no times, paths or random ids in its metadata."""
     language = {"name": "python", "pygments_lexer": "ipython3", "file_extension": ".py"}
-    notebook.metadata = nbformat.from_dict({"kernelspec": _KERNEL, "language_info": language})
+    about = {"kernelspec": _KERNEL, "language_info": language, "drum_cells": _digest(notebook)}
+    notebook.metadata = nbformat.from_dict(about)
     notebook.nbformat_minor = 5
     for position, cell in enumerate(notebook.cells):
         cell.id = f"cell-{position}"
@@ -57,14 +81,19 @@ class ChapterError(RuntimeError):
 def execute_chapter(
     source: Path, cwd: Path, parameters: Sequence[Sequence[str]] = (), book: Path | None = None
 ) -> NotebookNode:
-    """Run the .py `source` on one thread, with papermill's ``-p NAME VALUE`` for each parameter."""
+    """Run the .py `source` on one thread, with papermill's ``-p NAME VALUE`` for each parameter.
+
+    A parameter that is (NAME, VALUE, "-r") stays text.
+    """
     with tempfile.TemporaryDirectory() as folder:
         blank, done = Path(folder, "blank.ipynb"), Path(folder, "done.ipynb")
         write_notebook(jupytext.read(source), blank)
         command = [sys.executable, "-m", "papermill", str(blank), str(done)]
         options = ["--no-progress-bar", "--no-request-save-on-cell-execute", "--start-timeout=300"]
+        for name, value, *flag in parameters:
+            options += [*(flag or ["-p"]), name, value]
         ran = subprocess.run(
-            [*command, *options, *(word for pair in parameters for word in ("-p", *pair))],
+            [*command, *options],
             cwd=cwd,
             env=os.environ | _ONE_THREAD | {FOLDER_VARIABLE: str(book or "")},
             capture_output=True,
@@ -82,7 +111,11 @@ def run_chapter(source: Path, output: Path) -> None:
     of the book and leaves no files behind.
     """
     with tempfile.TemporaryDirectory(prefix=".run-", dir=source.parent) as folder:
-        write_notebook(execute_chapter(source, Path(folder)), output)
+        before = output.read_bytes() if output.exists() else None
+        notebook = execute_chapter(source, Path(folder))
+    if output.exists() and output.read_bytes() != before:  # It was saved during the run.
+        refuse_to_lose_edits(source, output)
+    write_notebook(notebook, output)
 
 
 def reword_chapter(source: Path, output: Path) -> None:
@@ -90,7 +123,9 @@ def reword_chapter(source: Path, output: Path) -> None:
     new, old = jupytext.read(source), nbformat.read(output, as_version=4)
     fresh, stored = ([c for c in n.cells if c.cell_type == "code"] for n in (new, old))
     if [cell.source for cell in fresh] != [cell.source for cell in stored]:
-        raise RuntimeError(f"The code of {source.name} has changed, so it must be run again.")
+        raise RuntimeError(
+            f"The code of {source.name} is not that of {output.name}, so it must be run again."
+        )
     for cell, ran in zip(fresh, stored, strict=True):
         cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
     write_notebook(new, output)

@@ -41,11 +41,18 @@ def _chapters(folder: Path, names: Sequence[str]) -> dict[str, Path]:
     return sources
 
 
-def update_chapters(folder: Path, names: Sequence[str], *, run: bool, jobs: int) -> None:
-    """Rewrite the .ipynb of the named chapters, or of all, from their .py."""
-    from drum_book.pages.chapters import reword_chapter, run_chapter  # needs the book extra
+def update_chapters(
+    folder: Path, names: Sequence[str], *, run: bool, jobs: int, force: bool = False
+) -> None:
+    """Rewrite the .ipynb of the named chapters, or of all, from their .py.
+
+    If any of them holds an edit of its own, none is rewritten, unless by `force`.
+    """
+    from drum_book.pages.chapters import refuse_to_lose_edits, reword_chapter, run_chapter
 
     sources = _chapters(folder, names)
+    for name in () if force else names or sources:
+        refuse_to_lose_edits(sources[name], sources[name].with_suffix(".ipynb"))
 
     def update(name: str) -> None:
         began = time.monotonic()
@@ -90,7 +97,7 @@ def build(folder: Path, *, run: bool = False, jobs: int = 2, repository: str | N
     copy_sources(folder, staged)
     if run:
         print(f"Running the chapters, {jobs} at a time.", flush=True)
-        update_chapters(staged, [], run=True, jobs=jobs)
+        update_chapters(staged, [], run=True, jobs=jobs, force=True)  # on the copy
     if name:
         _name_repository(staged, name)
     shutil.rmtree(html, ignore_errors=True)
@@ -123,6 +130,19 @@ def _build_page(
     return out.resolve() / "notebooks" / f"{name}.html"
 
 
+def _take_parameters(arguments: Sequence[str]) -> tuple[list[str], list[tuple[str, ...]]]:
+    """Take out each -p or -r with its two words, as argparse reads a value like -1,-9 as a flag."""
+    words, rest = list(arguments), []
+    parameters: list[tuple[str, ...]] = []
+    while words:
+        if words[0] in ("-p", "-r") and len(words) >= 3:
+            flag, name, value, *words = words
+            parameters.append((name, value, flag))
+        else:
+            rest.append(words.pop(0))
+    return rest, parameters
+
+
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="drum-book",
@@ -136,14 +156,13 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         described = f"{action} (all, if none is named) from .py into .ipynb, and do not build"
         mode.add_argument(option, nargs="*", metavar="NAME", help=described)
     mode.add_argument("--page", metavar="NAME", help="run one chapter, and write its page alone")
+    for flag, what in {"-p": "a parameter", "-r": "one that stays text"}.items():
+        described = f"with --page: set {what}, as in papermill; may be repeated"
+        parser.add_argument(flag, nargs=2, metavar=("KEY", "VALUE"), help=described)
     parser.add_argument(
-        "-p",
-        dest="parameter",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("KEY", "VALUE"),
-        help="with --page: set a parameter, as in papermill; may be repeated",
+        "--force",
+        action="store_true",
+        help="with --refresh or --reword: overwrite edits that only the .ipynb has",
     )
     parser.add_argument(
         "--out",
@@ -156,7 +175,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         help="the book's address on GitHub: adds links to Binder, Colab, the source and issues",
     )
     parser.add_argument("--jobs", type=int, default=2, help="chapters run at once (default: 2)")
-    args = parser.parse_args(arguments)
+    rest, parameters = _take_parameters(sys.argv[1:] if arguments is None else arguments)
+    args = parser.parse_args(rest, argparse.Namespace(parameter=parameters))
     if args.jobs < 1:
         parser.error("--jobs must be at least 1")
     if args.page is None and (args.parameter or args.out):
@@ -181,7 +201,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             print(f"Open {build(folder, run=args.run, jobs=args.jobs, repository=args.repository)}")
         else:
             names = args.refresh or args.reword or []
-            update_chapters(folder, names, run=args.reword is None, jobs=args.jobs)
+            update_chapters(
+                folder, names, run=args.reword is None, jobs=args.jobs, force=args.force
+            )
     except (RuntimeError, OSError, ValueError) as error:
         sys.exit(f"drum-book: {error}")
     except KeyboardInterrupt:

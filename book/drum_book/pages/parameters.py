@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from drum_hospital.parameters import choice, flag, listed, number, text, whole
+from drum_hospital.parameters import choice, flag, listed, number, path, text, whole
 
 __all__ = [
     "choice",
@@ -14,6 +14,7 @@ __all__ = [
     "folder",
     "listed",
     "number",
+    "path",
     "refuse_undeclared",
     "refuse_unknown",
     "text",
@@ -21,16 +22,20 @@ __all__ = [
 ]
 
 
+_PAPERMILLS_OWN = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")  # from --inject-paths
+
+
 def folder(name: str, value: Any) -> Path:
     """Make the folder that a parameter names now, so that a bad name does not cost a run."""
-    given = text(name, value)
+    given = path(name, value)
     try:
-        (path := Path(given).expanduser()).mkdir(parents=True, exist_ok=True)
+        given.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise ValueError(
-            f"The parameter `{name}` must be a folder, and {given!r} cannot be: {error.strerror}."
+            f"The parameter `{name}` must be a folder, and {str(given)!r} cannot be: "
+            f"{error.strerror}."
         ) from None
-    return path
+    return given
 
 
 def _assigned(cell: str) -> list[str]:
@@ -41,7 +46,7 @@ def _assigned(cell: str) -> list[str]:
 def refuse_undeclared(names: Iterable[str], declaring: str) -> None:
     known = _assigned(declaring)
     for name in names:
-        if name not in known:
+        if name not in (*known, *_PAPERMILLS_OWN):
             near = difflib.get_close_matches(name, known, 1)
             hint = f" Did you mean `{near[0]}`?" if near else ""
             raise ValueError(

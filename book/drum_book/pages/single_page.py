@@ -17,7 +17,7 @@ def run_with(source: Path, parameters: Sequence[Sequence[str]]) -> NotebookNode:
     """Run a chapter in the working directory, so that paths mean what their writer meant."""
     cells = jupytext.read(source).cells
     declaring = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
-    refuse_undeclared([name for name, _ in parameters], "\n".join(declaring))
+    refuse_undeclared([name for name, *_ in parameters], "\n".join(declaring))
     print(f"Running {source.stem}.", flush=True)
     try:
         return execute_chapter(source, Path.cwd(), parameters, book=source.parents[1])

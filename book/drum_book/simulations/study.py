@@ -89,7 +89,7 @@ def whole_study(results_dir: Any) -> Results:
     """Read a study of every design and group from a reader's folder, or else the stored one."""
     if results_dir is None:
         return stored_results()
-    folder = Path(check.text("results_dir", results_dir)).expanduser()
+    folder = check.path("results_dir", results_dir)
     results = read_results(folder)
     cells = results.get("cells", pd.DataFrame(columns=["setting", "group"]))
     done = set(zip(cells["setting"], cells["group"], strict=True))

@@ -76,8 +76,9 @@ def sample(problem: OneColumn, n: int, seed: int) -> tuple[Array, Array, Array]:
 
 def show_shrinkage(radii: Sequence[float], levels: Sequence[float], delta: float) -> None:
     """Draw the exact worst case and predictions of `uneven`, under a slider for each argument."""
-    density, risks = (plt.subplots(figsize=(3.6, 2.9))[1] for _ in range(2))
-    flat, readings = uneven(0.0), {}
+    (left, density), (right, risks) = (plt.subplots(figsize=(3.6, 2.9)) for _ in range(2))
+    flat = uneven(0.0)
+    readings: dict[tuple[str, ...], str] = {}
     density.fill_between(
         flat.a, flat.law[0] / np.gradient(flat.a), color="#BBBBBB", alpha=0.5, lw=0, label="source"
     )
@@ -111,10 +112,8 @@ def show_shrinkage(radii: Sequence[float], levels: Sequence[float], delta: float
     )
     show_slider(
         [
-            Panel(
-                density.figure, "The worst case moves A down, most for those to whom it matters."
-            ),
-            Panel(risks.figure, "DRUM's risk falls with x, while one factor lowers all alike."),
+            Panel(left, "The worst case moves A down, most for those to whom it matters."),
+            Panel(right, "DRUM's risk falls with x, while one factor lowers all alike."),
         ],
         ("The radius δ", "How unevenly A matters"),
         readings,

@@ -93,7 +93,7 @@ class Chapter:
     def show_errors(self, figure: int) -> None:
         """Redraw the paper's figure for each recipe, with the full tables folded below."""
         glue_errors(self.results, self.whole)
-        show_results.show_errors(self.results, figure)
+        show_errors(self.results, figure)
 
     def show_verdicts(self, *comparisons: str) -> None:
         """Judge the named `claims.COMPARISONS` and the strongest rival, with the counts folded."""
@@ -199,7 +199,7 @@ def show_test_laws(results: Results) -> None:
     verdict(f"{key}_coverage", outside, *(f"{words} within the radius." for words in beginnings))
     for name, mean in zip(("source", "test"), show_results.mean_outcomes(results), strict=True):
         exact(f"{key}_{name}_mean", mean, ".2f")
-    show_results.show_distances(results)
+    show_distances(results)
 
 
 def show_authors(results: Results) -> None:

@@ -1,6 +1,7 @@
 import csv
 import io
 import unicodedata
+import warnings
 
 import numpy as np
 import openpyxl
@@ -223,3 +224,12 @@ def test_any_text_gives_a_table_or_a_message(tmp_path_factory, pieces):
         assert len(read_table(path))
     except ValueError as error:
         assert any(word in str(error) for word in ("row", "empty", "encoding"))
+
+
+def test_two_codes_that_were_typed_as_one_are_noticed(tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("grade,note\nlow,not done\nND,done\nREF,done\n")
+    with pytest.warns(UserWarning, match="'ND REF' as one code.*ND,REF"):
+        read_table(path, blank=["ND REF"])
+    with warnings.catch_warnings(action="error"):
+        assert read_table(path, blank=["not done", "no answer"])["note"].isna().sum() == 1
