@@ -4,8 +4,9 @@
 # # What DRUM does
 #
 # **DRUM shrinks each patient's prediction toward a reference, by as much as the missing covariate matters for that
-# patient.** The paper's reference is zero. So where the covariate matters alike for everyone, DRUM does little more
-# than multiply every prediction by one factor. Where it matters only for some, DRUM does what no single factor can.
+# patient.** The paper's reference is zero. So where the covariate matters alike for everyone, and the sites
+# have similar patients, DRUM does little more than multiply every prediction by one factor. Where it matters only for
+# some, DRUM does what no single factor can.
 
 # %% tags=["parameters", "hide-input"]
 seed = 0  # the first seed of the fits
@@ -99,8 +100,9 @@ show_table(
 # logistic model with no interaction, when the two sites have the same $X$. Later chapters keep finding that a
 # scaled-down regression does as well as DRUM. Is this the reason?
 #
-# To find out, we fitted DRUM with no search and with one, and found the factor that best copies the change. If the
-# explanation is right, that factor makes nearly all of the change, and scores as DRUM does.
+# To find out, we fitted DRUM at a radius of zero, which needs *no search* for a worst case, and at a positive radius.
+# We then found the factor that best copies the change in the predictions, and the share of the squared change that it
+# makes. If the explanation is right, that share is nearly 1, and the factor scores as DRUM does.
 
 # %% tags=["remove-input"]
 copies = pd.read_csv(book_path("book/results", one_factor.FILE))
@@ -122,9 +124,9 @@ say(
 )
 show_table(
     settings.rename(columns=titles, index="Setting {}".format).rename_axis(None),
-    f"The converged plug-in at δ = {simulated['delta'].iloc[0]:g}, over "
+    f"DRUM run to convergence, with no bias correction, at δ = {simulated['delta'].iloc[0]:g}, over "
     f"{simulated['seed'].nunique()} seeds. The last three columns are the largest error under the "
-    "paper's shifts. Setting III/6 has six columns of A.",
+    "shifts, at the paper's test noise. Setting III/6 has six columns of A.",
     synthetic=True,
     fmt=".2f",
     label="does-one-factor",
@@ -140,13 +142,14 @@ show_table(
 # %% [markdown]
 # <a id="does-uneven"></a>
 #
-# ## Where A matters for some, DRUM beats every factor
+# ## Where A matters for some, DRUM can beat every factor
 #
 # None of the paper's test shifts lies in its ball, so its simulations never score DRUM on its own criterion. We do so
 # now, on the five kinds of patient at their most uneven. We built this problem to suit DRUM.
 #
 # We fit DRUM to a sample, without its bias correction. `worst_case_of` then searches the ball for any predictor's least gain.
-# That search trusts the fitted model, so we also take each least gain from the exact solver and the true one. The
+# That search trusts the fitted model and can stop short, so it may flatter all three. We also take each least gain
+# from the exact solver and the true model. The
 # rival's factor is chosen with the truth in hand, which favours the rival.
 
 # %%
@@ -197,7 +200,7 @@ say(
 )
 show_table(
     means,
-    f"Means over {len(seeds)} samples of {n:,} patients. A higher gain is better. An excess error is "
+    f"Means over {len(seeds)} samples of {n:,} patients, with δ = {delta:g}. A higher gain is better. An excess error is "
     "the squared distance from the true risk, and the two shifts lie at the ball's edge.",
     synthetic=True,
     tolerance=0.01,
@@ -207,8 +210,9 @@ _, still, upward = (means["Excess error", title] for title in shifts)
 costs = still.idxmax() == upward.idxmax() == "DRUM"
 say(
     f"**{'It also pays the most' if costs else 'It has a price'}.** With no shift, its excess error is "
-    f"{still['DRUM']:.3f}, and regression's {still['Regression']:.3f}. If A moves up, the way that "
-    f"DRUM does not guard, they are {upward['DRUM']:.3f} and {upward['Regression']:.3f}.",
+    f"{still['DRUM']:.3f}, and regression's {still['Regression']:.3f}. If A moves up, they are "
+    f"{upward['DRUM']:.3f} and {upward['Regression']:.3f}. The guarantee still holds there, but it "
+    "is one of gain over zero, and not of a small error.",
     tolerance=0.01,
     markup=True,
 )
@@ -220,7 +224,8 @@ trained("what_drum_does_lead", drum_gain / factor_gain - 1, ".0%", 0.05)
 #
 # ## A guarantee worth having
 #
-# Beating zero is a weak promise, since nobody predicts zero. But the theorem holds for any reference. Let it be the
+# Beating zero means much for a centred outcome, but less for a risk, since no site predicts zero for everyone.
+# But the theorem holds for any reference. Let it be the
 # model that the target uses today, and DRUM moves away from that model only as far as every law in the ball allows.
 # Given the true $f$, **it is then never worse than the present model, anywhere in the ball.** The source's own
 # regression can promise no such thing.
@@ -271,8 +276,8 @@ say(
 # - The target has no outcomes, and no known event rate. Either would [serve you better](real_sites.ipynb#real-sites-advice).
 # - You believe that the sites differ through $A$, and can [bound by how much](choosing_delta.ipynb).
 # - You want a guarantee against a reference, such as the present model, more than the least error on average.
-# - $A$ matters much more for some patients than for others. If it does not, one factor does nearly the same, and
-#   DRUM's part is to tell you which.
+# - $A$ matters much more for some patients than for others. If it does not, and the sites have similar
+#   patients, one factor does nearly the same. DRUM's part is then to tell you which.
 #
 # ## Exercises
 #

@@ -67,7 +67,7 @@
       };
       find(query);
     };
-  });
+  }, { capture: true }); // or the page's first search would already have run
 
   // A search result quotes the page's prose, and not its buttons or its folded code.
   addEventListener("DOMContentLoaded", () => {
