@@ -55,13 +55,13 @@ MUTATIONS = {
         "draws + 1.2 * t * step",
     ),
     "only a table": (
-        "setting_2",
+        "simulation_details",
         "drum_book/simulations/scores.py",
         "{values.sem():",
         "{values.std():",
     ),
     "only a claim's sentence": (
-        "setting_2",
+        "simulation_details",
         "drum_book/simulations/claims.py",
         "against {there.mean(axis=None):",
         "against {there.median(axis=None) + 0.01:",
