@@ -80,9 +80,7 @@ def _well_apart(values: list[float]) -> bool:
     return bool(values) and bool((np.diff(values) > np.ptp(values) / 12).all())
 
 
-def plot_errors(
-    table: pd.DataFrame, axis: str = "shift", measures: Sequence[str] | None = None
-) -> Figure:
+def plot_errors(table: pd.DataFrame, axis: str, measures: Sequence[str] | None = None) -> Figure:
     """Draw every method's errors along the column `axis`, averaged over the other columns.
 
     Parameters
