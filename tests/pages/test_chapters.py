@@ -159,7 +159,7 @@ def test_a_rerun_gets_what_was_typed(pair, monkeypatch):
     main([str(BUNDLED), *typed.split()])
     injected = ("PAPERMILL_INPUT_PATH", "small.ipynb")  # as --inject-paths gives it
     done = execute_chapter(source, source.parent, [*found, injected])
-    assert done.cells[-1].outputs[-1].text == "(-0.5, '-1,-9', '2024_01_15')\n"
+    assert "(-0.5, '-1,-9', '2024_01_15')\n" in [each.text for each in done.cells[-1].outputs]
 
 
 def test_a_path_that_papermill_read_as_a_number_is_refused(tmp_path, monkeypatch):

@@ -18,11 +18,11 @@ def with_price(results: Results, shifted: pd.DataFrame) -> pd.DataFrame:
     return shifted.join(unshifted.rename("no_shift_nmse"), on=fit)
 
 
-def scaled_erm(results: Results, n_seeds: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def scaled_erm(results: Results, n_seeds: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the `ERRORS` of a setting's methods as released, and of ERM at each "factor".
 
-    With `n_seeds`, only the first so many are used. The results of an earlier release lack the
-    group "controls", which is then computed.
+    Only the first `n_seeds` are used. The results of an earlier release lack the group
+    "controls", which is then computed.
     """
     table, cell = with_price(results, as_released(results)), results["cells"].iloc[0]
     seeds = sorted(set(table["seed"]))[:n_seeds]

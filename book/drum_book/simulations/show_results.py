@@ -266,7 +266,7 @@ def _against_scaled(
     return pd.DataFrame.from_dict(rows, orient="index"), words
 
 
-def show_controls(results: Results, n_seeds: int | None = None) -> None:
+def show_controls(results: Results, n_seeds: int = 10) -> None:
     """Set DRUM beside the predictors that know nothing: the constants, and ERM scaled down."""
     key, released = chapter_of(results), claims.as_released(results)
     methods, scaled = scaling_down.scaled_erm(results, n_seeds)
