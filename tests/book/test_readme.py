@@ -81,4 +81,4 @@ def test_the_verdicts_of_the_findings_are_the_chapters():
 
 
 def test_the_readme_is_short():
-    assert len(README.split()) < 800
+    assert len(README.split()) < 700
