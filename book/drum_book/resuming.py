@@ -159,7 +159,8 @@ def study_command(folder: Path) -> Iterator[None]:
     print(f"The results are in {folder}.")
 
 
-def _each(compute: Callable[..., Any], cells: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+def each_alone(compute: Callable[..., Any], cells: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+    """Serve `run_resumably` with cells that share nothing: each is the arguments of `compute`."""
     return {index: compute(*cell) for index, cell in cells.items()}
 
 
@@ -180,7 +181,7 @@ def one_table_study(
     args = parser.parse_args(argv)
     paths = [checkpoint(args.out, file, cell) for cell in cells]
     with study_command(args.out), sole_use(args.out):
-        computed = run_resumably(cells, partial(_each, compute), tuple, paths, args.jobs or -1)
+        computed = run_resumably(cells, partial(each_alone, compute), tuple, paths, args.jobs or -1)
         table = pd.DataFrame([row for rows in computed for row in rows])
         merge_into(args.out / file, None, table, keys)
         for path in paths:  # last, so that a kill while storing loses nothing

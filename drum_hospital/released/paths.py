@@ -192,6 +192,7 @@ RENAMED = {
     "drum_book.simulations.claims": {"against_the_source_mean": _SIMULATIONS},
     "drum_book.simulations.experiments": {"experiments": _SIMULATIONS},
     "drum_book.simulations.figures": {"plot_errors": "drum_book.bench.figures"},
+    "drum_book.simulations.study": {"study_tunings": _SIMULATIONS},
     "drum_book.simulations.tuning": {"recipe_for": _SIMULATIONS},
     "drum_book.simulations.scores": dict.fromkeys(
         ["Ruling", "dro_adds_little", "judge"], _SIMULATIONS

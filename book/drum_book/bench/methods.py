@@ -81,8 +81,9 @@ def drum(
     plug_in: bool,
 ) -> Array:
     """Predict with DRUM, or with its plug-in. The two share one fit."""
-    given = {"delta": delta, "binary": binary, "shared": shared, "recipe": recipe}
-    model = fit_drum(X, A, y, X_target, seed, **given)  # type: ignore[arg-type]
+    model = fit_drum(
+        X, A, y, X_target, seed, delta=delta, binary=binary, shared=shared, recipe=recipe
+    )
     return (model.plug_in() if plug_in else model).predict(X_target)
 
 

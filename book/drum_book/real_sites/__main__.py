@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from drum_book.real_sites.benchmark import compute_cell
@@ -13,6 +14,7 @@ from drum_book.resuming import (
     at_least,
     backend,
     checkpoint,
+    each_alone,
     merge_into,
     run_resumably,
     sole_use,
@@ -25,10 +27,6 @@ from drum_lib import RECIPES
 _Cell = tuple[str, int]  # a table and a seed
 
 
-def _numbered(cells: dict[int, _Cell]) -> dict[int, Tables]:
-    return {index: _all_of(*cell) for index, cell in cells.items()}
-
-
 def _all_of(name: str, seed: int) -> Tables:
     once = side_studies(name) if seed == SEED else {}
     return compute_cell(name, seed) | measured_cases(name, seed) | once
@@ -37,7 +35,7 @@ def _all_of(name: str, seed: int) -> Tables:
 def _run(folder: Path, cells: list[_Cell], jobs: int, scheduler: str | None) -> None:
     stored, paths = load_results(folder), [checkpoint(folder, cell, RECIPES) for cell in cells]
     with backend(scheduler):
-        computed = run_resumably(cells, _numbered, lambda cell: cell, paths, jobs)
+        computed = run_resumably(cells, partial(each_alone, _all_of), tuple, paths, jobs)
     for name, table in gather(computed).items():
         merge_into(folder / f"{name}.csv", stored.get(name), table, ["table", "seed"])
     for path in paths:  # last, so that a kill while storing loses nothing

@@ -104,11 +104,12 @@ def outcome(live: pd.DataFrame) -> str:
 
 def show_live(live: pd.DataFrame, request: Request) -> None:
     """Show what the run found, and write its errors to live.csv in any `out_dir`."""
+    live = _whole_rows(live, request)
     table, differences = beside_the_study(live, request)
-    say(outcome(_whole_rows(live, request)), _TOLERANCE)
+    say(outcome(live), _TOLERANCE)
     caption = f"This run's average NMSE, beside the stored study's. {differences}"
     show_table(table, caption, synthetic=True, fmt=".2f", tolerance=_TOLERANCE)
     if request.out_dir:
         with atomic_path(path := request.out_dir / "live.csv") as scratch:
-            _whole_rows(live, request)[_SAVED].to_csv(scratch, index=False)
+            live[_SAVED].to_csv(scratch, index=False)
         say(f"This run's errors are in {path}.")

@@ -21,7 +21,7 @@ from drum_book.simulations.runner import (
 )
 from drum_book.simulations.settings import DESIGNS, SETTINGS, Design
 from drum_book.simulations.tuning import RIVALS
-from drum_lib.baselines import Tuning
+from drum_hospital.released.forwarding import keep_old_names
 from drum_lib.recipes import RECIPES
 
 
@@ -112,17 +112,6 @@ def select_setting(results: Results, setting: str) -> Results:
     }
 
 
-def study_tunings(design: Design, methods: list[str]) -> dict[str, Tuning]:
-    """Return the hyperparameters that the study gives the baselines `methods` in `design`.
-
-    Examples
-    --------
-    >>> study_tunings(Design("I", 5), ["DRO"])
-    {'DRO': Tuning(hidden=(128, 128), lr=0.0005, epochs=50, rho=0.25)}
-    """
-    return {name: design.tuning(name) for name in methods}
-
-
 def run_request(request: Request) -> Results:
     """Fit the methods asked for, or with `whole` every method, by the study's own runner."""
     tuning, first = stored_results()["tuning"], request.designs[0]
@@ -149,3 +138,6 @@ def study_results(request: Request, live: Results | None = None) -> Results:
     # The grid covers one width of A, and its stored rows must not stand in for the others.
     kept = {name: table for name, table in stored.items() if name not in GRID_TABLES}
     return kept | (live or run_request(request))
+
+
+keep_old_names(__name__)

@@ -26,6 +26,7 @@ from drum_book.simulations.scores import CORRECTED, MANNER, PSEUDO_LABELLED, ave
 from drum_book.simulations.settings import Data, Design
 from drum_book.simulations.show_results import chapter_of, glue_claim, glue_finding, printed_noise
 from drum_lib import DRUM, Recipe
+from drum_lib.baselines import Tuning
 
 Ruling = tuple[str, str]  # a verdict, and what was found
 PRIOR_SD, LOGIT_SD = 0.25, 2.0  # the priors of release 0.2's recalibration
@@ -34,6 +35,17 @@ PRIOR_SD, LOGIT_SD = 0.25, 2.0  # the priors of release 0.2's recalibration
 def recipe_for(design: Design, name: str) -> Recipe:
     """Return a named recipe, with the paper's latent dimension for Setting III."""
     return design.recipe(name)
+
+
+def study_tunings(design: Design, methods: list[str]) -> dict[str, Tuning]:
+    """Return the hyperparameters that the study gives the baselines `methods` in `design`.
+
+    Examples
+    --------
+    >>> study_tunings(Design("I", 5), ["DRO"])
+    {'DRO': Tuning(hidden=(128, 128), lr=0.0005, epochs=50, rho=0.25)}
+    """
+    return {name: design.tuning(name) for name in methods}
 
 
 def experiments(
