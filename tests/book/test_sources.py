@@ -11,6 +11,7 @@ import jupytext
 import nbformat
 import papermill
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -50,7 +51,6 @@ def test_the_pair_is_in_sync(name):
 def test_the_notebook_was_run_in_order_and_names_no_machine(name):
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    # nbval compares nothing in a cell that was never run.
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert "papermill" not in notebook.metadata
     outputs = [output for cell in code for output in cell.outputs]
@@ -85,6 +85,23 @@ def test_the_lock_file_pins_every_requirement_to_a_public_version():
                 continue
             found = [pin for name, pin in pins if name == canonicalize_name(wanted.name)]
             assert found and all(pin in wanted.specifier for pin in found), wanted
+
+
+def test_conda_takes_the_books_packages_at_the_projects_versions():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    groups = (project["dependencies"], *project["optional-dependencies"].values())
+    wanted = {each.name: each.specifier for group in groups for each in map(Requirement, group)}
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text())
+    python, *packages, pip, rest = environment["dependencies"]
+    renamed = {"pytorch-cpu": "torch", "matplotlib-base": "matplotlib"}
+    taken = {renamed.get(p.name, p.name): p.specifier for p in map(Requirement, packages)}
+
+    assert environment["channels"] == ["conda-forge"]
+    assert python.startswith(f"python{project['requires-python']}")
+    assert taken == {name: wanted[name] for name in taken}
+    large = "jupyter-book jupytext torch numpy pandas matplotlib seaborn papermill nbval jupyterlab"
+    assert set(large.split()) <= set(taken)
+    assert (pip, rest) == ("pip", {"pip": ["-e .[book]"]})
 
 
 def test_every_claim_and_finding_has_one_row():
