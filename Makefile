@@ -36,12 +36,12 @@ refresh: $(READY) ## rewrite the .ipynb of every chapter, or of NAME=..., from i
 installs: $(READY) ## install from a wheel and from the last commit, in clean environments
 	$(BIN)/pytest -n $(JOBS) tests/book/check_installs.py
 
-mutations: $(READY) ## break the mathematics in a copy, and require nbval to notice
+mutations: $(READY) ## break the mathematics and the stored numbers, and require nbval to notice
 	$(BIN)/pytest -n $(JOBS) tests/book/check_mutations.py
 
-steady: $(READY) ## nbval again, on two threads and with torch held to AVX2
+steady: $(READY) ## nbval and the stages' tests again, with other rounding: two threads, and older instructions
 	OMP_NUM_THREADS=2 OPENBLAS_NUM_THREADS=2 MKL_NUM_THREADS=2 ATEN_CPU_CAPABILITY=avx2 \
-	MKL_ENABLE_INSTRUCTIONS=AVX2 ONEDNN_MAX_CPU_ISA=AVX2 $(BIN)/pytest --nbval notebooks
+	MKL_CBWR=COMPATIBLE ONEDNN_MAX_CPU_ISA=AVX2 $(BIN)/pytest --nbval notebooks tests/stages
 
 # torch brings its own CUDA libraries where it needs them, so the lock leaves those out.
 lock: $(UV) ## pin what pyproject.toml needs on every platform; UPGRADE=--upgrade renews the pins

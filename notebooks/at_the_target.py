@@ -64,6 +64,7 @@ say(
     f"**{answer}** At our synthetic target, {rate:.0%} of the patients die. The model as sent "
     f"expects {before:.0%}, and after a review of {labelled:,} charts it expects {after:.0%}.",
     tolerance=0.01,
+    fixed=r"\S+ of the patients die",
     markup=True,
 )
 
@@ -209,6 +210,7 @@ say(
         else "So A does not account for the difference."
     ),
     tolerance=0.02,
+    fixed=r"the rate is \S+",
 )
 
 # %% [markdown]
@@ -242,7 +244,13 @@ brier = {
     }.items()
 }
 caption = "The Brier score against the target's outcomes. Lower is better."
-show_table(pd.Series(brier, name="Brier score"), caption, synthetic=True, tolerance=0.01)
+show_table(
+    pd.Series(brier, name="Brier score"),
+    caption,
+    synthetic=True,
+    tolerance=0.01,
+    fixed="One risk for all",
+)
 assert brier["All of the results"] < brier["Half of the results"] < brier["No tests"]
 beats_rate = brier["Half of the results"] < brier["No tests, but the rate"]
 say(
@@ -294,7 +302,7 @@ for name, place in orders.items():
     untested[name] = {"Their mean risk": predicted.mean(), "Their rate": target.y[lacks].mean()}
 untested = pd.DataFrame(untested).T.rename_axis("Who is tested")
 caption = "The patients who were not tested, under a model that knows the site's rate."
-show_table(untested, caption, synthetic=True, tolerance=0.01)
+show_table(untested, caption, synthetic=True, tolerance=0.01, fixed="Their rate")
 excess = untested["Their mean risk"] - untested["Their rate"]
 assert excess["The sickest third"] > abs(excess["A random third"])
 
@@ -324,7 +332,9 @@ patients = target.X.join(reviewed.predict_with_interval(target.X))
 
 # %% tags=["remove-input"]
 caption = "Five patients' risks, with those at the two ends of the interval for the site's rate."
-show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.02)
+show_table(
+    patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.02, fixed="age"
+)
 
 # %% [markdown]
 # | The interval covers | It leaves out |
@@ -481,6 +491,7 @@ say(
     f"and the recorded rate is {undercounted.mean:.0%}. The rest of the difference is not in A, and "
     "no radius would have guarded against it. The adapted risks are those of a recorded event.",
     tolerance=0.02,
+    fixed=r"recorded rate is \S+",
 )
 
 # %% [markdown]

@@ -174,7 +174,8 @@ def choice(fitted):
 
 
 for name, fitted in chosen.items():
-    say(f"With {labelled:,} of its outcomes, the {name} clinic picks {choice(fitted)}.", 0.25)
+    picks = f"With {labelled:,} of its outcomes, the {name} clinic picks {choice(fitted)}."
+    say(picks, tolerance=0.03, fixed=r"δ = \S+")
 
 # %% [markdown]
 # A radius is hard to picture, so `describe_delta` puts it in words. It finds the shift in one column of $A$, for
@@ -206,7 +207,11 @@ rate = sicker.risk.mean()
 told = DRUMClassifier(random_state=seed).fit(X, y, **given, target_mean=rate)
 
 # %% tags=["remove-input"]
-say(f"Told the sicker clinic's rate of {rate:.0%}, DRUM picks {choice(told)}.", tolerance=0.05)
+say(
+    f"Told the sicker clinic's rate of {rate:.0%}, DRUM picks {choice(told)}.",
+    tolerance=0.05,
+    fixed=r"rate of \S+",
+)
 
 # %% [markdown]
 # ## Does it beat a simple repair?
@@ -287,7 +292,7 @@ found = compare_sites(
 
 # %% tags=["remove-input"]
 caption = "Each clinic against the source. Names that end in low and high are 95% intervals."
-show_table(found.drop(columns="rows").T, caption, synthetic=True, tolerance=0.02)
+show_table(found.drop(columns="rows").T, caption, synthetic=True, tolerance=0.02, fixed="observed")
 
 # %% [markdown]
 # We built these clinics to obey the assumption, so anything unexplained here is chance, or an error of the fit.
@@ -320,7 +325,11 @@ show_figure(
     synthetic=True,
 )
 low, high = ranges[-1]
-say(f"At δ = {largest:g}, the rate could be anywhere from {low:.0%} to {high:.0%}.", tolerance=0.02)
+say(
+    f"At δ = {largest:g}, the rate could be anywhere from {low:.0%} to {high:.0%}.",
+    tolerance=0.02,
+    fixed=r"δ = \S+",
+)
 
 # %% [markdown]
 # This is a sensitivity analysis, and **not a confidence interval**. It takes the fitted outcome model as true, and
@@ -336,7 +345,9 @@ patients = X_target.join(prediction_range(downward[-1], X, X_target))
 
 # %% tags=["remove-input"]
 caption = f"Five patients' risks in the site's lowest and highest scenarios at δ = {largest:g}."
-show_table(patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.05)
+show_table(
+    patients.head(), caption, synthetic=True, fmt={"age": ".0f"}, tolerance=0.05, fixed="age"
+)
 
 # %% [markdown]
 # ## Exercises
@@ -364,4 +375,5 @@ say(
     f"rate is {rate:.0%}. The clinic's A lies within that radius, and its outcomes follow the "
     "source's model. So only errors of estimation can put its rate outside.",
     tolerance=0.03,
+    fixed=r"true rate is \S+",
 )

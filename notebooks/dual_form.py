@@ -202,6 +202,7 @@ show_table(
     synthetic=True,
     fmt=".4f",
     tolerance=0.001,
+    fixed="δ",
 )
 apart = (sides.xs("max-min", level="Order") - sides.xs("min-max", level="Order")).abs().max()
 step_2 = apart["Value"] < 1e-5 and apart.max() < 1e-3
@@ -523,6 +524,7 @@ show_table(
     synthetic=True,
     fmt={"δ": "g"},
     tolerance=0.015,
+    fixed="δ",
 )
 
 # %% tags=["remove-input"]
@@ -600,6 +602,7 @@ claim(
     ruling,
     sentences[ruling],
     tolerance=0.015,
+    fixed=r"δ = \S+|error of \S+",
     note=f"{note} The problem is synthetic.",
     table=missed,
     fmt=".2f",

@@ -610,6 +610,7 @@ show_table(
     synthetic=True,
     fmt={"Allowed": "g"},
     tolerance=0.01,
+    fixed="Allowed",
 )
 
 agree = (misses.Distance < misses.Allowed).all()

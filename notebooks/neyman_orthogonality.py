@@ -726,4 +726,5 @@ show_table(
     synthetic=True,
     fmt=".2f",
     tolerance=0.04,
+    fixed=r"n\+N",
 )

@@ -176,6 +176,7 @@ table(
     "the paper's Table 6 implies. Those are rounded, so it may be out by 0.0005.",
     fmt=".4f",
     tolerance=0.004,
+    fixed="^paper$",
     label="ohca-brier-scores",
 )
 

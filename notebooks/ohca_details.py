@@ -72,6 +72,7 @@ table(
     "The paper's checks at the source (its Appendix E.2). R² and the gains come from three-fold "
     "cross-validation.",
     tolerance=0.02,
+    fixed="^paper$",
     label="ohca-source-checks",
 )
 figure(
@@ -136,6 +137,7 @@ say(
     f"**With the paper's settings, the radius {'hardly matters' if flat else 'changes the score'}.** "
     f"The search for the worst case has a radius of {run.paper_delta:g}, and it uses {gap:.4f}.",
     tolerance=0.003,
+    fixed=r"radius of \S+",
     markup=True,
 )
 say(
@@ -143,6 +145,7 @@ say(
     f"the search uses {models['converged'].energy_gap_:.2f}. That choice rests on the subset's "
     f"{int(y_labelled.sum())} good outcomes.",
     tolerance=0.02,
+    fixed=r"δ = \S+",
 )
 
 # %% [markdown]
@@ -152,7 +155,9 @@ say(
 mean_risk = pd.DataFrame({site: risks[site].mean() for site in risks})
 mean_risk.loc["Observed"] = pd.Series({site: rows.y.mean() for site, rows in study.scored.items()})
 shown = ["Observed", "ERM", "DRUM paper (plug-in)", "DRUM paper", "DRUM converged", ohca.SCALED]
-table(tables.titled(mean_risk.loc[shown]), "Mean risk.", fmt=".1%", tolerance=0.015)
+table(
+    tables.titled(mean_risk.loc[shown]), "Mean risk.", fmt=".1%", tolerance=0.015, fixed="Observed"
+)
 table(
     tables.titled(tables.with_intervals(scores, "Brier", "difference")),
     "Brier score less the best baseline's, with intervals from paired resamples.",
@@ -218,10 +223,11 @@ table(
     "How well each method ranks the patients; higher is better. The paper's DRUM stands beside "
     "both of our copies of it.",
     tolerance=0.02,
+    fixed="^paper$",
     label="paper-table-5",
     paper="Table 5",
 )
-table(ranking, "Every method, with 95% intervals.", fold=True, tolerance=0.04)
+table(ranking, "Every method, with 95% intervals.", fold=True, tolerance=0.04, fixed="^paper$")
 
 
 def effect_on_ranking(drum):
@@ -274,6 +280,7 @@ table(
     "Every method and site, beside the paper's figures.",
     fold=True,
     tolerance=0.15,
+    fixed="^paper$",
 )
 
 # %% tags=["remove-input"]
@@ -285,6 +292,7 @@ say(
     "second. For comparison with the table, the paper's specificities at 0.03 are 0.190 for DRO and "
     "0.303 for ERM.",
     tolerance=0.02,
+    fixed="the paper's specificities.*",
 )
 
 # %% [markdown]
@@ -389,10 +397,11 @@ table(
     tables.without_intervals(both),
     f"Models trained at each site. The network is the best of {network_settings} settings.",
     tolerance=0.03,
+    fixed="^paper$",
     label="paper-table-7",
     paper="Table 7",
 )
-table(both, "The same, with 95% intervals.", fold=True, tolerance=0.03)
+table(both, "The same, with 95% intervals.", fold=True, tolerance=0.03, fixed="^paper$")
 local_auroc = by_site(local, "AUROC")
 say(
     f"At each site, our three models' AUROCs are within "
@@ -412,6 +421,7 @@ table(
     "The width of ERM's AUROC interval, over that of the local logistic regression.",
     fmt=".2f",
     tolerance=0.1,
+    fixed="^paper$",
     label="ohca-widths",
 )
 assert theirs["singapore"] > 0.9
@@ -424,6 +434,7 @@ finding(
     f"The paper does not say, but its Singapore AUROC intervals are {theirs['singapore']:.2f} times "
     "as wide as those from a 20% test set.",
     tolerance=0.1,
+    fixed=r"\S+ times as wide|\S+ test set|Scoring \S+",
     note=f"Scoring {1 - run.labelled_share:.0%} of {'the stand-in' if synthetic else 'this file'} for "
     f"Singapore gives {ours['singapore']:.2f} times.",
 )

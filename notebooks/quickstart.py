@@ -110,6 +110,7 @@ say(
     f"A radius of {delta:g} is enough to move everyone's lactate by "
     f"{equivalent_shift(model, X, 'lactate'):.2f} standard deviations.",
     tolerance=0.04,
+    fixed=r"radius of \S+",
 )
 say(
     "How far a distribution lies from the source's is its *energy gap*. The worst case has a gap "
@@ -181,6 +182,7 @@ say(
     f"At this target {target.y.mean():.0%} of patients have the outcome. Logistic regression expects "
     f"{usual.mean():.0%}, and DRUM {risk.mean():.0%}.",
     tolerance=0.001,
+    fixed=r"\S+ of patients",
 )
 say(
     f"**Compared with the regression's, DRUM's score is "
@@ -322,7 +324,9 @@ upward.fit(X, y, A=A, X_target=X_target)
 
 raised = {"DRUM, toward 1": upward.predict_mean(X_target), "Logistic regression": usual}
 both = pd.DataFrame({in_words(each): scores_at(each, raised) for each in (-0.6, 0.6)})
-show_table(both, "Brier scores at two targets.", synthetic=True, tolerance=0.005)
+show_table(
+    both, "Brier scores at two targets.", synthetic=True, tolerance=0.005, fixed="The true risk"
+)
 
 at_healthier, at_sicker = both.loc["DRUM, toward 1"] - both.loc["Logistic regression"]
 say(
@@ -359,6 +363,7 @@ show_table(
     synthetic=True,
     fmt={"Chosen δ": "g"},
     tolerance=0.03,  # neighbouring radii can score almost alike
+    fixed="Chosen δ",
 )
 sicker = choices["A sicker clinic"]
 assert sicker["Chosen δ"] == 0 and sicker["Logistic, rescaled"] < sicker["DRUM"]

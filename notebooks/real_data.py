@@ -135,6 +135,7 @@ show_table(
     + (f" The rate that is given is out by {rate_error:+g}." if rate_error else ""),
     synthetic=False,
     tolerance=0.008,
+    fixed="The rate for everyone",
     label="real-data-scores",
 )
 
@@ -179,6 +180,7 @@ say(
     f"At {furthest.split()[-1]} it predicts {risks[furthest]['DRUM'].mean():.0%}, where "
     f"{cohorts[furthest].y_target.mean():.0%} had the event.",
     tolerance=0.015,
+    fixed=r"\S+ had the event",
     markup=True,
 )
 flat = pd.Series({name: np.abs(risks[name]["DRO"] - 0.5).mean() < 0.02 for name in TRANSFERS})
@@ -268,7 +270,13 @@ hidden = public_tables.breast().groupby("site")[["nodes", "progesterone", "estro
 real = hidden.mean().diff(-1).loc["GBSG"] / hidden.std().loc["Rotterdam"]
 moved = shifts(matched[GBSG], cohorts[GBSG].X_target)[real.index]
 table = pd.DataFrame({"The worst case's move": moved, "GBSG less Rotterdam": real})
-show_table(table, "Differences in the mean, in source SD.", synthetic=False, tolerance=0.1)
+show_table(
+    table,
+    "Differences in the mean, in source SD.",
+    synthetic=False,
+    tolerance=0.1,
+    fixed="GBSG less",
+)
 say(
     "The worst case is the cheapest change that gives the rate. It does not estimate the target's A."
 )

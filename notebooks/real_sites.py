@@ -854,6 +854,7 @@ show_table(
     "assumes that nothing is unexplained. Names that end in low and high are 95% intervals.",
     synthetic=False,
     tolerance=0.02,
+    fixed="observed",
 )
 
 # %% [markdown]
@@ -873,6 +874,7 @@ show_table(
     f"{table}, at {site}: ratios of squared error from seed {seed} now, and from the stored seeds.",
     synthetic=False,
     tolerance=0.01,
+    fixed="Stored",
 )
 same_seed = before.query("seed == @seed")["ratio"]
 if len(same_seed):
@@ -917,7 +919,14 @@ sizes = {
 }
 groups = pd.DataFrame(sizes).join(pd.DataFrame(risks).groupby(new["racef"]).mean())
 groups = groups.loc[["White", "Black", "Hispanic"]]
-show_table(groups, "Georgia's three largest groups.", synthetic=False, fmt=".2f", tolerance=0.06)
+show_table(
+    groups,
+    "Georgia's three largest groups.",
+    synthetic=False,
+    fmt=".2f",
+    tolerance=0.06,
+    fixed="Share in|Observed",
+)
 
 most = (groups["Given the rate"] - groups["δ = 0"]).idxmax()
 commoner = (groups["Share in Georgia"] / groups["Share in California"]).idxmax()

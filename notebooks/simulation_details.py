@@ -322,7 +322,10 @@ fits = stored["grid_fits"].query("method == 'DRUM paper (plug-in)' and dual_lr =
 printed = fits[(fits["setting"] == "II") & (fits["lr"] == REPORTED_STEP)].query("delta in (0, 0.3)")
 statement = "The search for the worst case amplifies stage 1's error."
 judgement = claims.amplifies(printed, converged)
-state_claim("setting_2_amplifies", statement, judgement, "setting-2-inherited", tolerance=0.5)
+from_the_study = r"As printed|hyperparameters, .*?\. "
+state_claim(
+    "setting_2_amplifies", statement, judgement, "setting-2-inherited", 0.1, fixed=from_the_study
+)
 
 # %% tags=["remove-input"]
 versions = {"printed": printed, "converged": converged}
@@ -491,7 +494,7 @@ for radius in (0, 0.03, 0.3):
 titles = ["δ", "Largest", "No shift", "Gap, source", "Gap, target"]
 trade = pd.DataFrame(rows, columns=titles)
 caption = "NMSE at three radii. δ bounds the gap only on the source's rows."
-show_table(trade, caption, synthetic=True, fmt=".2f", tolerance=0.2)
+show_table(trade, caption, synthetic=True, fmt=".2f", tolerance=0.2, fixed="δ")
 say(
     f"From the least radius to the greatest, the largest error goes from "
     f"{rows[0][1]:.2f} to {worst:.2f}, and the error with no shift from "

@@ -256,6 +256,7 @@ say(
     f"one sample. The regression's is {least['regression']:z.3f}. A gain below zero is a loss, and "
     "a fit keeps the promise only as far as its outcome model is right.",
     tolerance=0.003,
+    fixed=r"a risk of \S+",
 )
 
 # %% [markdown]

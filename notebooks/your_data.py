@@ -193,7 +193,7 @@ show(report[contents.RADIUS])
 # Columns in both files become $X$, and those in the source alone become $A$. Check each role.
 
 # %% tags=["remove-input"]
-show(report[contents.COLUMNS])
+show(report[contents.COLUMNS], tolerance=0)
 
 # %% [markdown]
 # ### The cohorts side by side

@@ -203,7 +203,7 @@ for name, (X, A, y, _) in {"First": one, "Second": two, "Pooled": pooled}.items(
     rows[name] = y.mean(), model.predict(one.X_target).mean(), model.objective_
 
 fits = pd.DataFrame(rows, ["Event rate", "Mean prediction", "Objective"]).T
-show_table(fits, "Three fits, with δ = 0.03.", synthetic=True, tolerance=0.01)
+show_table(fits, "Three fits, with δ = 0.03.", synthetic=True, tolerance=0.01, fixed="Event rate")
 kept = fits["Objective"][["First", "Second"]].idxmin()
 apart, together = fits["Mean prediction"][[kept, "Pooled"]]
 say(
@@ -239,4 +239,5 @@ say(
     f"The groups' mean risks differ by {before:.2f} at δ = 0, by {after:.2f} with DRUM, and by "
     f"{control:.2f} for the control. DRUM's objective does not ask that they be equal.",
     tolerance=0.015,
+    fixed=r"δ = \S+",
 )

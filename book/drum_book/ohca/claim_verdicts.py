@@ -1,7 +1,7 @@
 """The cardiac arrest rows of "What reproduces": for each claim, a verdict and what we found."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from scipy.stats import wasserstein_distance
@@ -16,6 +16,7 @@ from drum_book.pages.verdicts import DEPENDS, PRIVATE, Answer, answer, rule
 from drum_lib.baselines import BASELINES
 
 _DRUM, _PLUG_IN, _TEN = "DRUM paper", "DRUM paper (plug-in)", list(BASELINES)
+_QUOTED = r"paper's Table.*|at least \S+|radius of \S+"  # numbers that are not trained
 
 
 class Row(NamedTuple):
@@ -43,7 +44,8 @@ def record(rows: Mapping[str, Row], synthetic: bool) -> pd.DataFrame:
         table = None if row.table is None else titled(row.table)
         if table is not None and synthetic:
             table = table.rename_axis(columns="Synthetic data")
-        claim(f"ohca_{key}", verdict, found, row.tolerance, note=note, table=table, fmt=row.fmt)
+        details: dict[str, Any] = {"note": note, "table": table, "fmt": row.fmt, "fixed": _QUOTED}
+        claim(f"ohca_{key}", verdict, found, row.tolerance, **details)
         glued[key] = verdict, found
     return pd.DataFrame(glued, ["verdict", "found"]).T
 

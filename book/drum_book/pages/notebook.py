@@ -4,7 +4,8 @@
 nothing. Each output also carries a record under the metadata key "drum", for nbval to compare.
 
 Sentences and tables are compared word for word. If they quote trained numbers, give a `tolerance`:
-each number may then move by that much, or by that share of itself if it is above 1.
+each may then move by that much, or by that share of itself if it is above 1, within the limits of
+`drum_book.pages.steady`. The pattern `fixed` picks out the numbers there that are not trained.
 """
 
 import base64
@@ -53,6 +54,10 @@ def _glue(key: str, text: str, /, **record: Any) -> None:
     display({f"{_GLUE}text/plain": repr(text)}, raw=True, metadata=metadata)
 
 
+def _record(key: str, tolerance: float, fixed: str) -> dict[str, Any]:
+    return {"key": key, "tolerance": tolerance} | ({"fixed": fixed} if fixed else {})
+
+
 def _format(value: Any, fmt: str) -> str:
     """Format a number, with no sign on a zero."""
     return re.sub(r"^-(?=[0.]+%?$)", "", format(value, fmt))
@@ -87,12 +92,13 @@ def claim(
     note: str = "",
     table: pd.DataFrame | None = None,
     fmt: str | Mapping[Any, str] = ".3f",
+    fixed: str = "",
 ) -> None:
     """Glue a row of "What reproduces": one of `VERDICTS` as `key`, the rest as in `finding`."""
     if verdict not in VERDICTS:
         raise ValueError(f"The verdict of {key} must be one of {VERDICTS}, not {verdict!r}.")
     _glue(key, verdict, value=verdict)
-    finding(key, found, tolerance, note=note, table=table, fmt=fmt)
+    finding(key, found, tolerance, note=note, table=table, fmt=fmt, fixed=fixed)
 
 
 def finding(
@@ -103,25 +109,28 @@ def finding(
     note: str = "",
     table: pd.DataFrame | None = None,
     fmt: str | Mapping[Any, str] = ".3f",
+    fixed: str = "",
 ) -> None:
     """Glue the answer to a question, which passes no verdict, as `key_found`.
 
     `found` is one short sentence. A longer `note` and a `table` of the comparisons, with its floats
     in the format `fmt`, are glued as the HTML `key_details`, to be folded below it.
     """
-    _glue(f"{key}_found", found, text=found, tolerance=tolerance)
+    _glue(f"{key}_found", found, text=found, **_record(f"{key}_found", tolerance, fixed))
     details = f"<p>{html.escape(note)}</p>" if note else ""
     if table is not None:
-        details += _table(table, fmt)
+        details += _table(table, fmt, fixed)
     if details:
-        record = {"key": f"{key}_details", "tolerance": tolerance}
+        record = _record(f"{key}_details", tolerance, fixed)
         metadata = {"scrapbook": {"name": record["key"], "mime_prefix": _GLUE}, "drum": record}
         display({f"{_GLUE}text/html": details}, raw=True, metadata=metadata)
 
 
-def show_markup(markup: str, plain: str, kind: str, tolerance: float = 0.0) -> None:
+def show_markup(
+    markup: str, plain: str, kind: str, tolerance: float = 0.0, *, fixed: str = ""
+) -> None:
     markup = f'<div class="drum-{kind} tex2jax_ignore mathjax_ignore">{markup}</div>'
-    record = {"key": kind, "tolerance": tolerance}
+    record = _record(kind, tolerance, fixed)
     display({"text/html": markup, "text/plain": plain}, raw=True, metadata={"drum": record})
 
 
@@ -147,14 +156,15 @@ def anchors(label: str | Sequence[str]) -> str:
     return "".join(f'<a id="{name}"></a>' for name in names)
 
 
-def say(text: str, tolerance: float = 0.0, *, markup: bool = False) -> None:
+def say(text: str, tolerance: float = 0.0, *, markup: bool = False, fixed: str = "") -> None:
     """Show a paragraph that states a result.
 
     The text is shown as it is. With `markup`, Markdown's bold, italics, backticks and links are
     drawn, so keep a user's own words out of it. HTML and mathematics are never drawn.
+    Whatever the `tolerance`, numbers within a match of the regular expression `fixed` are exact.
     """
     paragraph = _MARKDOWN.render(text).strip() if markup else f"<p>{html.escape(text)}</p>"
-    show_markup(paragraph, text, "text", tolerance)
+    show_markup(paragraph, text, "text", tolerance, fixed=fixed)
 
 
 def show_table(
@@ -165,6 +175,7 @@ def show_table(
     fold: bool = False,
     fmt: str | Mapping[Any, str] = ".3f",
     tolerance: float = 0.0,
+    fixed: str = "",
     label: str | Sequence[str] = (),
     paper: str = "",
 ) -> None:
@@ -184,19 +195,21 @@ def show_table(
         The format of floats, for all columns or by column.
     tolerance : float
         How far nbval lets the numbers move.
+    fixed : str
+        A regular expression. The rows and columns whose names match it may not move at all.
     label, paper
         As in `show_figure`.
     """
-    table = _table(frame, fmt)
+    table = _table(frame, fmt, fixed)
     title = label_caption(caption, synthetic, paper)
     if fold:
         shown = f"<details><summary>{title}</summary>{table}</details>"
     else:
         shown = f"<p>{title}</p>{table}"
-    show_markup(anchors(label) + shown, caption, "table", tolerance)
+    show_markup(anchors(label) + shown, caption, "table", tolerance, fixed=fixed)
 
 
-def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str]) -> str:
+def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str], fixed: str) -> str:
     frame = pd.DataFrame(frame)
 
     def cell(value: Any, column: Any) -> str:
@@ -209,7 +222,19 @@ def _table(frame: pd.DataFrame | pd.Series, fmt: str | Mapping[Any, str]) -> str
     shown = pd.DataFrame(cells, frame.index, frame.columns)
     index = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
     table = shown.to_html(index=index, border=0, justify="left")
+    if fixed:
+        rows, columns = (_matching(names, fixed) for names in frame.axes)
+        tags = (
+            "<td data-fixed>" if row or column else "<td>" for row in rows for column in columns
+        )
+        table = re.sub("<td>", lambda _: next(tags), table)
     return f'<div class="drum-scroll" style="overflow-x:auto" tabindex="0">{table}</div>'
+
+
+def _matching(names: pd.Index, pattern: str) -> list[bool]:
+    """Say of each row or column whether its name, at any level, matches a pattern."""
+    levels = names.to_frame().itertuples(index=False)
+    return [any(re.search(pattern, str(level)) for level in name) for name in levels]
 
 
 def show_figure(

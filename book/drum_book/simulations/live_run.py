@@ -106,9 +106,9 @@ def show_live(live: pd.DataFrame, request: Request) -> None:
     """Show what the run found, and write its errors to live.csv in any `out_dir`."""
     live = _whole_rows(live, request)
     table, differences = beside_the_study(live, request)
-    say(outcome(live), _TOLERANCE)
+    say(outcome(live), _TOLERANCE, fixed=r"test noise \S+")
     caption = f"This run's average NMSE, beside the stored study's. {differences}"
-    show_table(table, caption, synthetic=True, fmt=".2f", tolerance=_TOLERANCE)
+    show_table(table, caption, synthetic=True, fmt=".2f", tolerance=_TOLERANCE, fixed="Stored")
     if request.out_dir:
         with atomic_path(path := request.out_dir / "live.csv") as scratch:
             live[_SAVED].to_csv(scratch, index=False)

@@ -79,11 +79,13 @@ def describe_sizes(results: Results) -> str:
     )
 
 
-def glue_claim(key: str, judgement: Judgement, remark: str = "", tolerance: float = 0.0) -> None:
+def glue_claim(
+    key: str, judgement: Judgement, remark: str = "", tolerance: float = 0.0, *, fixed: str = ""
+) -> None:
     """Glue a claim's verdict, sentence and details, with a `remark` added to its note."""
     found, note, table, fmt = judgement.finding
     note = f"{note} {remark}".strip()
-    claim(key, judgement[0], found, tolerance, note=note, table=table, fmt=fmt)
+    claim(key, judgement[0], found, tolerance, note=note, table=table, fmt=fmt, fixed=fixed)
 
 
 def glue_finding(key: str, answer: Finding) -> None:
@@ -92,14 +94,23 @@ def glue_finding(key: str, answer: Finding) -> None:
 
 
 def state_claim(
-    key: str, statement: str, judgement: Judgement, label: str = "", tolerance: float = 0.0
+    key: str,
+    statement: str,
+    judgement: Judgement,
+    label: str = "",
+    tolerance: float = 0.0,
+    *,
+    fixed: str = "",
 ) -> None:
     """Say a claim with its verdict, and glue them. With a `label`, show its table as evidence."""
     found, note, table, fmt = judgement.finding
-    glue_claim(key, judgement, tolerance=tolerance)
-    say(f"Claim: *{statement}* **{judgement[0].capitalize()}.** {found}", tolerance, markup=True)
+    glue_claim(key, judgement, tolerance=tolerance, fixed=fixed)
+    words = f"Claim: *{statement}* **{judgement[0].capitalize()}.** {found}"
+    say(words, tolerance, markup=True, fixed=fixed)
     if label:
-        show_table(table, note, synthetic=True, fmt=fmt, tolerance=tolerance, label=label)
+        show_table(
+            table, note, synthetic=True, fmt=fmt, tolerance=tolerance, fixed=fixed, label=label
+        )
 
 
 def contest(results: Results, name: str) -> Judgement:
@@ -287,11 +298,10 @@ def show_controls(results: Results, n_seeds: int = 10) -> None:
         f"its largest error is {control:.2f}, against {own:.2f} for DRUM as released. At the "
         "price that our "
         f"converged settings pay, scaled-down regression does {words['DRUM converged']}.",
-        tolerance=0.05,
         markup=True,
     )
     caption = "NMSE under the shifts, at equal errors with no shift. Brackets are 95% intervals."
-    show_table(table, caption, synthetic=True, fold=True, fmt=".2f", tolerance=0.05)
+    show_table(table, caption, synthetic=True, fold=True, fmt=".2f")
 
     constant = findings.constant(released)
     found = (
@@ -299,7 +309,7 @@ def show_controls(results: Results, n_seeds: int = 10) -> None:
         f"does {words['DRUM released']}."
     )
     note = f"The paper has neither control. The table is for the scaled one: {scope}. {caption}"
-    finding(f"{key}_source_mean", found, 0.05, note=note, table=table, fmt=".2f")
+    finding(f"{key}_source_mean", found, note=note, table=table, fmt=".2f")
     verdict(f"{key}_scaled_wins", words["DRUM released"] == "better", "beats", "does not beat")
 
 
