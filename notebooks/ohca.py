@@ -224,22 +224,22 @@ figure(
     paper="Figure 8",
 )
 shown = [*drums, "DRUM paper (plug-in)", ohca.CONTROL, ohca.SCALED, ohca.MOVED]
-cuts = {
-    f"{trainer.capitalize()} trainer": tables.titled(1 - ece.loc[shown] / ece.loc[names].min())
+relative = {
+    f"{trainer.capitalize()} trainer": tables.titled(ece.loc[shown] / ece.loc[names].min())
     for trainer, names in TRAINERS.items()
 }
 table(
-    pd.concat(cuts, axis=1),
-    "The cut in calibration error from that of the best of the ten baselines, under each of the "
-    "authors' two trainers. The paper does not say which it used, and reports a cut of at least 45%.",
-    fmt=".0%",
-    tolerance=0.25,
+    pd.concat(relative, axis=1),
+    "Calibration error over that of the best of the ten baselines, under each of the authors' two "
+    "trainers. The paper does not say which it used. Its cut of at least 45% is a ratio of 0.55 or less.",
+    fmt=".2f",
+    tolerance=0.1,
     label="ohca-cut",
 )
 hardest = ece.loc["Best baseline"].idxmin()
 say(
     f"How much there is to gain depends on the site. The best baseline's error is smallest in "
-    f"{TITLES[hardest]}, at {ece.loc['Best baseline', hardest]:.3f}, and a percentage of a small "
+    f"{TITLES[hardest]}, at {ece.loc['Best baseline', hardest]:.3f}, and a ratio to a small "
     "error swings widely."
     + (" On a stand-in, a miss says nothing against the paper's figure." if synthetic else ""),
     tolerance=0.006,

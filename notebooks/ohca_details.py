@@ -159,10 +159,10 @@ table(
     tables.titled(mean_risk.loc[shown]), "Mean risk.", fmt=".1%", tolerance=0.015, fixed="Observed"
 )
 table(
-    tables.titled(tables.with_intervals(scores, "Brier", "difference")),
+    tables.titled(tables.with_intervals(scores, "Brier", "difference", ".3f")),
     "Brier score less the best baseline's, with intervals from paired resamples.",
     fold=True,
-    tolerance=0.01,
+    tolerance=0.002,
 )
 table(
     tables.titled(tables.with_intervals(scores, "ECE")),
@@ -271,15 +271,16 @@ shown = ["ERM", "DRO", "DRO (validated)", "DRUM paper", "DRUM converged", ohca.S
 table(
     tables.titled(wide[shown]),
     "Decisions in Singapore. The other sites and methods are folded below.",
-    tolerance=0.1,
+    fmt=".2f",
+    tolerance=0.08,
     label="paper-table-6",
     paper="Table 6",
 )
 table(
-    tables.beside_paper(decisions, claims.CUTOFF_MEASURES),
+    tables.beside_paper(decisions, claims.CUTOFF_MEASURES, ".2f"),
     "Every method and site, beside the paper's figures.",
     fold=True,
-    tolerance=0.15,
+    tolerance=0.08,
     fixed="^paper$",
 )
 

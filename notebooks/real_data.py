@@ -152,7 +152,7 @@ scores = {
 def leads(paired):
     """Write each method's Brier score less that of the one it is paired with."""
     rows = paired[paired["metric"] == "Brier score"].set_index("method")
-    form = "{difference:+.3f} ({difference_low:+.3f}, {difference_high:+.3f})"
+    form = "{difference:+.2f} ({difference_low:+.2f}, {difference_high:+.2f})"
     return rows.apply(form.format_map, axis=1).rename_axis(None)
 
 
@@ -163,12 +163,12 @@ show_table(
     f"paper's baselines are not tuned, and train for {Tuning.epochs} epochs.",
     synthetic=False,
     fold=True,
-    tolerance=0.005,
+    tolerance=0.01,
 )
 for name in TRANSFERS:
     every_score = with_intervals(scores[name], "metric")
     caption = f"{name}: every score, with its 95% interval."
-    show_table(every_score, caption, synthetic=False, fold=True, tolerance=0.05)
+    show_table(every_score, caption, synthetic=False, fold=True, tolerance=0.1)
 
 # %% tags=["remove-input"]
 miss = pd.Series(
@@ -228,6 +228,7 @@ show_table(
     "DRUM against the moved intercept. A negative lead is a loss. In the last row, few is an "
     "effective sample size under a tenth of the source. DRUM's bias correction then does little.",
     synthetic=False,
+    fmt=".2f",
     tolerance=0.1,
 )
 without_rate = errors.loc["Logistic", GBSG] - errors.loc["DRUM", GBSG]
@@ -274,6 +275,7 @@ show_table(
     table,
     "Differences in the mean, in source SD.",
     synthetic=False,
+    fmt=".2f",
     tolerance=0.1,
     fixed="GBSG less",
 )

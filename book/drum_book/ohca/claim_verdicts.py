@@ -257,6 +257,7 @@ def of_cutoffs(decisions: pd.DataFrame) -> dict[str, Row]:
         "across sites and measures.",
         tolerance=0.08,
         table=lead,
+        fmt=".2f",
         note="The paper's Table 6 agrees with the claim: "
         f"DRUM is never more than {behind:.3f} behind, and never behind in Korea.",
     )

@@ -80,10 +80,13 @@ def diagnostic_beside_paper(
     return pd.DataFrame(rows.values(), list(rows), ["ours", "paper", "built into the stand-in"])
 
 
-def with_intervals(scores: pd.DataFrame, metric: str, column: str = "estimate") -> pd.DataFrame:
+def with_intervals(
+    scores: pd.DataFrame, metric: str, column: str = "estimate", fmt: str | None = None
+) -> pd.DataFrame:
     """Write a metric as text by method and site, with its interval where it has one."""
     ends = ["low", "high"] if column == "estimate" else [f"{column}_low", f"{column}_high"]
-    rows, fmt = scores[scores["metric"] == metric], ".4f" if metric == "Brier" else ".3f"
+    rows = scores[scores["metric"] == metric]
+    fmt = fmt or (".4f" if metric == "Brier" else ".3f")
     text = [
         f"{value:{fmt}}" + ("" if np.isnan(low) else f" ({low:{fmt}}, {high:{fmt}})")
         for value, low, high in rows.reindex(columns=[column, *ends]).to_numpy()
@@ -96,11 +99,13 @@ def without_intervals(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(lambda cell: cell.split()[0], "ignore")
 
 
-def beside_paper(scores: pd.DataFrame, metrics: Sequence[str]) -> pd.DataFrame:
+def beside_paper(
+    scores: pd.DataFrame, metrics: Sequence[str], fmt: str | None = None
+) -> pd.DataFrame:
     """Set our scores beside the paper's. Its DRUM stands beside "paper" and "released"."""
     blocks = {}
     for metric in metrics:
-        ours = with_intervals(scores, metric)
+        ours = with_intervals(scores, metric, fmt=fmt)
         their_names = ours.index.str.replace(r" paper| released| \(validated\)", "", regex=True)
         theirs = with_intervals(paper_scores(), metric).reindex(their_names)
         blocks[metric] = _side_by_side(ours, theirs.set_axis(ours.index))
