@@ -194,11 +194,11 @@ say(
 )
 rescaled = against("Logistic, rescaled", "This target")
 say(
-    "The rescaled regression scores about the same as DRUM. So what counts here is the level of the "
-    "risks. DRUM's part is to derive that level from an assumption about the blood tests."
-    if rescaled == "about the same"
-    else f"DRUM's score is {rescaled} than the rescaled regression's, so the two differ in more "
-    "than the level of their risks.",
+    f"DRUM's score is {rescaled} than the rescaled regression's, so it gains by more than the level "
+    "of its risks."
+    if rescaled.endswith("lower")
+    else "The rescaled regression scores about as well as DRUM, or better. So what counts here is the "
+    "level of the risks. DRUM's part is to derive that level from an assumption about the blood tests.",
     tolerance=0.01,
 )
 

@@ -150,20 +150,22 @@ scores = {
 
 
 def leads(paired):
-    """Write each method's Brier score less that of the one it is paired with."""
+    """Write how much of each method's Brier score is removed by the one it is paired with."""
     rows = paired[paired["metric"] == "Brier score"].set_index("method")
-    form = "{difference:+.2f} ({difference_low:+.2f}, {difference_high:+.2f})"
-    return rows.apply(form.format_map, axis=1).rename_axis(None)
+    shares = rows.filter(like="difference").div(rows["estimate"], axis=0)
+    form = "{difference:+.0%} ({difference_low:+.0%}, {difference_high:+.0%})"
+    return shares.apply(form.format_map, axis=1).rename_axis(None)
 
 
 unaided = ["Logistic", "Logistic, scaled down", *RIVALS]
 show_table(
     pd.DataFrame({name: leads(scores[name])[unaided] for name in TRANSFERS}),
-    "DRUM's lead without the rate: each method's Brier score less DRUM's, with its 95% interval. The "
-    f"paper's baselines are not tuned, and train for {Tuning.epochs} epochs.",
+    "DRUM's lead without the rate: each method's Brier score less DRUM's, with its 95% interval, as "
+    f"a share of that method's score. The paper's baselines are not tuned, and train for "
+    f"{Tuning.epochs} epochs.",
     synthetic=False,
     fold=True,
-    tolerance=0.01,
+    tolerance=0.03,
 )
 for name in TRANSFERS:
     every_score = with_intervals(scores[name], "metric")
@@ -193,19 +195,25 @@ say(
 # %% [markdown]
 # ## Given the rate
 
+
 # %% tags=["remove-input"]
+def weighted_scores(name):
+    """Each method's Brier score, with the patients weighted for follow-up."""
+    y, weights = cohorts[name].y_target, transfers[name].weights
+    return risks[name].apply(lambda risk: brier(y, risk, weights))
+
+
 given, ahead = {}, {}
 for name, c in cohorts.items():
     pair, model = risks[name][[MOVED, GIVEN_RATE]], matched[name]
     paired = bootstrap(c.y_target, pair, {"Brier score": brier}, against=GIVEN_RATE, **resampling)
     ahead[name] = paired.set_index("method").loc[MOVED, "difference_low"] > 0
     column, words = ("nodes", "nodes") if name == GBSG else ("hrt", "heart rate")
-    weights = transfers[name].weights
-    weighted = {method: brier(c.y_target, risk, weights) for method, risk in risks[name].items()}
+    weighted = weighted_scores(name)
     given[name] = {
         "DRUM's lead, and 95% interval": leads(paired)[MOVED],
-        "The lead, weighted for follow-up": weighted[MOVED] - weighted[GIVEN_RATE],
-        "The same without the rate": weighted["Logistic"] - weighted["DRUM"],
+        "The lead, weighted for follow-up": f"{1 - weighted[GIVEN_RATE] / weighted[MOVED]:+.0%}",
+        "The same without the rate": f"{1 - weighted['DRUM'] / weighted['Logistic']:+.0%}",
         "AUROC, DRUM": auroc(c.y_target, pair[GIVEN_RATE]),
         "AUROC, intercept moved": auroc(c.y_target, pair[MOVED]),
         "Direction": "up" if model.reference_ > 0 else "down",
@@ -225,21 +233,18 @@ say(
 )
 show_table(
     given,
-    "DRUM against the moved intercept. A negative lead is a loss. In the last row, few is an "
-    "effective sample size under a tenth of the source. DRUM's bias correction then does little.",
+    "DRUM against the moved intercept. A lead is a share of the regression's Brier score, and a "
+    "negative one is a loss. In the last row, few is an effective sample size under a tenth of the "
+    "source. DRUM's bias correction then does little.",
     synthetic=False,
     fmt=".2f",
     tolerance=0.1,
 )
-without_rate = errors.loc["Logistic", GBSG] - errors.loc["DRUM", GBSG]
-with_rate = errors.loc[MOVED, GBSG] - errors.loc[GIVEN_RATE, GBSG]
-change = max(
-    abs(without_rate - given.loc["The same without the rate", GBSG]),
-    abs(with_rate - given.loc["The lead, weighted for follow-up", GBSG]),
-)
+added = weighted_scores(GBSG) - errors[GBSG]
+change = max(abs(added["Logistic"] - added["DRUM"]), abs(added[MOVED] - added[GIVEN_RATE]))
 say(
     "GBSG lost patients to short follow-up. Weighting the others to make up for them "
-    f"moves DRUM's lead over logistic regression there by up to {change:.3f}.",
+    f"moves DRUM's lead in Brier score there by up to {change:.3f}.",
     tolerance=0.004,
 )
 

@@ -522,7 +522,8 @@ candidates["Zero"] = np.zeros(len(X_target))
 rows = {name: (p.mean(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
 compared = pd.DataFrame(rows, ["Mean prediction", "Largest NMSE", "Mean NMSE"]).T
 compared["Gap, target"] = {name: fit.target_gap_ for name, fit in solved.items()}
-show_table(compared, "Scores at s = 1.2.", synthetic=True, fmt=".2f", tolerance=0.3)
+digits = dict.fromkeys(compared, ".2f") | {"Mean prediction": "z.0f"}
+show_table(compared, "Scores at s = 1.2.", synthetic=True, fmt=digits, tolerance=0.15)
 
 narrow, broad, zero = compared["Mean NMSE"]
 say(

@@ -252,9 +252,9 @@ least = {
 assert least["exact"] > -1e-6
 say(
     f"Suppose that the present model gives everyone a risk of {present:g}. The exact DRUM's least "
-    f"gain over it is {least['exact']:z.3f}, and the fitted one's is {least['fitted']:z.3f}, from "
-    f"one sample. The regression's is {least['regression']:z.3f}. A gain below zero is a loss, and "
-    "a fit keeps the promise only as far as its outcome model is right.",
+    f"gain over it is {least['exact']:z.3f}, and the regression's is {least['regression']:z.3f}. "
+    f"The fitted DRUM's is about {least['fitted']:z.2f}, from one sample. A gain below zero is a "
+    "loss, and a fit keeps the promise only as far as its outcome model is right.",
     tolerance=0.003,
     fixed=r"a risk of \S+",
 )

@@ -98,7 +98,7 @@ def test_untidy_files_with_a_quantity_and_no_target_outcome(tmp_path, wards):
         assert not any(word in report for word in ("<i>ward", "<b>Nord", "Synthetic"))
 
 
-@pytest.mark.skipif(not ICU.is_dir(), reason="the ICU files are not in ../shared/data")
+@pytest.mark.skipif(not ICU.is_dir(), reason="the PhysioNet ICU files are not here")
 def test_the_icu_files_with_a_known_rate(tmp_path):
     files = {"source": ICU / "icu_source_micu.csv", "target": ICU / "icu_target_csru.csv"}
     died = pd.read_csv(files["target"])["In-hospital_death"]

@@ -81,7 +81,7 @@ def test_clean_files_get_no_warning(target):
         files = ICU / "icu_source_micu.csv", ICU / f"icu_target_{target}.csv"
         options = {"outcome": "In-hospital_death"}
     else:
-        pytest.skip("the ICU files are not in ../shared/data")
+        pytest.skip("the PhysioNet ICU files are not here")
     old, new = read_both(*files, Options.checked(two_files=True, **options))
     encoded = DRUMClassifier().fit_source(old.X, old.y, A=old.A).encode(new.X)
     assert len(encoded.x_target) == len(new.X)

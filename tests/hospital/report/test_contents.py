@@ -266,7 +266,7 @@ def test_the_sources_own_patients_are_not_scored(tmp_path, monkeypatch, capsys):
     assert f"checked on {400 - matched} patients" in Path("out/report.html").read_text("utf-8")
 
 
-@pytest.mark.skipif(not ICU.is_dir(), reason="the ICU files are not in ../shared/data")
+@pytest.mark.skipif(not ICU.is_dir(), reason="the PhysioNet ICU files are not here")
 def test_the_cardiac_surgery_unit_is_told_not_to_use_the_model(tmp_path):
     files = [str(ICU / name) for name in ("icu_source_micu.csv", "icu_target_csru.csv")]
     flags = "--outcome In-hospital_death --delta 0 --deltas 0 --n-resamples 200 --out-dir"
