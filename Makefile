@@ -9,17 +9,20 @@ PYTEST := $(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder
 # All that tests the library and the hospitals' tool, but for the stages' slow checks of accuracy.
 QUICK := tests/hospital tests/test_*.py tests/baselines tests/nets drum_lib drum_hospital
 
-.PHONY: book test quick released lint refresh installs mutations steady lock floors help
+.PHONY: book test quick long released lint refresh installs mutations steady lock floors help
 
 book: $(READY) ## run every notebook, then build the book in _build/html
 	$(BIN)/drum-book . --run --jobs $(JOBS)
 
 test: lint ## lint, then the tests, the doctests, nbval, the book's build and the browser test
-	$(PYTEST) --nbval notebooks tests drum_lib drum_hospital book/drum_book
+	$(PYTEST) -m "not long" --nbval notebooks tests drum_lib drum_hospital book/drum_book
 
 quick: $(READY) ## while you work: ruff, and the tests of the library and the hospitals' tool
 	$(BIN)/ruff check .
-	$(PYTEST) $(QUICK)
+	$(PYTEST) -m "not long" $(QUICK)
+
+long: $(READY) ## the long studies of accuracy, which make test leaves out
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m long tests
 
 released: $(READY) ## run every notebook of every earlier release on today's code
 	$(BIN)/pytest -n $(JOBS) --dist worksteal tests/book/check_released_notebooks.py

@@ -166,11 +166,11 @@ chosen = {
 
 
 # %% tags=["remove-input"]
-def choice(fitted):
+def choice(fitted, digits=2):
     if not fitted.delta_:
         return "no shift"
     direction = "upward" if fitted.reference_ else "downward"
-    return f"δ = {fitted.delta_:.2g}, {direction}. That is {describe_delta(fitted, X, 'pH')}"
+    return f"δ = {fitted.delta_:.{digits}g}, {direction}. That is {describe_delta(fitted, X, 'pH')}"
 
 
 for name, fitted in chosen.items():
@@ -208,8 +208,8 @@ told = DRUMClassifier(random_state=seed).fit(X, y, **given, target_mean=rate)
 
 # %% tags=["remove-input"]
 say(
-    f"Told the sicker clinic's rate of {rate:.0%}, DRUM picks {choice(told)}.",
-    tolerance=0.05,
+    f"Told the sicker clinic's rate of {rate:.0%}, DRUM picks {choice(told, digits=1)}.",
+    tolerance=0.15,
     fixed=r"rate of \S+",
 )
 
@@ -362,7 +362,7 @@ for size in (20, 100, 500):
     picks = [select_delta(both, X_target.iloc[rows], sicker.y[rows]) for rows in samples]
     upward[size] = np.mean([fitted.reference_ == 1 for fitted in picks])
 shares = pd.Series(upward, name="Share that point upward").rename_axis("Labelled patients")
-show_table(shares, "Twelve samples of each size.", synthetic=True, fmt=".2f", tolerance=0.2)
+show_table(shares, "Twelve samples of each size.", synthetic=True, fmt=".2f", tolerance=0.1)
 
 # %% [markdown]
 # **Exercise 2.** The radius that would just cover the sicker clinic is `found.loc["sicker", "gap"]`. Does the

@@ -608,7 +608,7 @@ show_table(
     "Root mean square differences in risk, over the target's patients. The last row is the largest "
     "difference between the two joint distribution functions of X and A.",
     synthetic=True,
-    fmt={"Allowed": "g"},
+    fmt=".2f",
     tolerance=0.01,
     fixed="Allowed",
 )

@@ -164,10 +164,12 @@ figure(
 
 # %% tags=["remove-input"]
 beats_best = by_site(scores, "Brier", "difference_high") < 0
+drum_wins, control_wins = beats_best.loc["DRUM paper"], beats_best.loc[ohca.SCALED]
+matched = drum_wins.any() and control_wins[drum_wins].all()
 say(
-    "With the paper's settings, DRUM clearly beats the best baseline "
-    f"{which_sites(beats_best.loc['DRUM paper'])}. ERM with its risks simply scaled down does so "
-    f"{which_sites(beats_best.loc[ohca.SCALED])}."
+    f"With the paper's settings, DRUM clearly beats the best baseline {which_sites(drum_wins)}. "
+    "ERM with its risks simply scaled down does so "
+    + ("wherever DRUM does." if matched else f"{which_sites(control_wins)}.")
 )
 rate = pd.Series({site: rows.y.mean() for site, rows in study.scored.items()})
 table(
@@ -359,7 +361,7 @@ rows = (
     | claim_verdicts.of_accuracy(scores, margins)
     | claim_verdicts.of_calibration(scores, mean_risk, margins)
 )
-table(claim_verdicts.record(rows, synthetic), "This run's verdicts.", fold=True, tolerance=0.25)
+table(claim_verdicts.record(rows, synthetic), "This run's verdicts.", fold=True, tolerance=0.15)
 
 # %% [markdown]
 # ## Exercises

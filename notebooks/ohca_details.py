@@ -469,7 +469,7 @@ rows = (
     | claim_verdicts.of_generators(in_sd(study.A), draws)
     | claim_verdicts.of_local_models(local)
 )
-table(claim_verdicts.record(rows, synthetic), "This run's verdicts.", fold=True, tolerance=0.25)
+table(claim_verdicts.record(rows, synthetic), "This run's verdicts.", fold=True, tolerance=0.08)
 
 # %% [markdown]
 # ## Exercises

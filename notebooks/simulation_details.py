@@ -494,12 +494,12 @@ for radius in (0, 0.03, 0.3):
 titles = ["δ", "Largest", "No shift", "Gap, source", "Gap, target"]
 trade = pd.DataFrame(rows, columns=titles)
 caption = "NMSE at three radii. δ bounds the gap only on the source's rows."
-show_table(trade, caption, synthetic=True, fmt=".2f", tolerance=0.2, fixed="δ")
+show_table(trade, caption, synthetic=True, fmt=".2f", tolerance=0.08, fixed="δ")
 say(
     f"From the least radius to the greatest, the largest error goes from "
     f"{rows[0][1]:.2f} to {worst:.2f}, and the error with no shift from "
     f"{rows[0][2]:.2f} to {no_shift:.2f}.",
-    tolerance=0.2,
+    tolerance=0.08,
 )
 
 # %% [markdown]
@@ -522,7 +522,7 @@ candidates["Zero"] = np.zeros(len(X_target))
 rows = {name: (p.mean(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
 compared = pd.DataFrame(rows, ["Mean prediction", "Largest NMSE", "Mean NMSE"]).T
 compared["Gap, target"] = {name: fit.target_gap_ for name, fit in solved.items()}
-digits = dict.fromkeys(compared, ".2f") | {"Mean prediction": "z.0f"}
+digits = dict.fromkeys(compared, ".2f") | {"Mean prediction": "z.1f"}
 show_table(compared, "Scores at s = 1.2.", synthetic=True, fmt=digits, tolerance=0.15)
 
 narrow, broad, zero = compared["Mean NMSE"]

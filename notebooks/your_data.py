@@ -83,7 +83,7 @@ if default_run := source is None and target is None:
     outcome, id_column, by = outcome or "good_outcome", id_column or "id", by or "sex"
 files = [input_file("source", source), input_file("target", target)]
 synthetic = any(map(study.is_stand_in, files))
-show = partial(showing.show, synthetic=synthetic)
+show = partial(showing.show, synthetic=synthetic, tolerance=0.01)
 options = Options.checked(two_files=True, **{name: globals()[name] for name in OPTIONS})
 
 log = Log(flags=False)
@@ -127,7 +127,7 @@ for line in log.lines:
 # risks. It cannot mend the second.
 
 # %% tags=["remove-input"]
-show(report[contents.SCORES])
+show(report[contents.SCORES], tolerance=0.15)
 
 # %% [markdown]
 # ### Against your present score
@@ -177,7 +177,7 @@ show(report[contents.MEASURING])
 # [Real sites](real_sites.ipynb) measures what the worst case gains and costs on public data.
 
 # %% tags=["remove-input"]
-show(report[contents.WORST_CASE])
+show(report[contents.WORST_CASE], tolerance=0.03)
 
 # %% [markdown]
 # ### How much does the radius matter?

@@ -136,7 +136,8 @@ def test_the_worst_case_must_raise_the_inherited_error(printed, converged, verdi
     ratios = judgement.finding.table.loc["Ratio of the inherited errors"]
     ends = np.exp(ttest_1samp(np.log(converged * jitter), 0).confidence_interval())
     assert found == verdict
-    assert ratios["Converged"] == "{:.3g} ({:.3g} to {:.3g})".format(converged, *ends)
+    side = "clearly above" if ends[0] > 1 else "clearly below" if ends[1] < 1 else "not clear of"
+    assert ratios["Converged"] == f"{converged:.3g}, {side} 1"
     levels = [3, 3 * printed * jitter.mean(), 3, 3 * converged * jitter.mean()]
     assert numbers(words) == pytest.approx(levels, abs=0.005)
 

@@ -78,6 +78,7 @@ def test_the_stored_recipes_are_the_current_ones(group):
 
 
 @pytest.mark.parametrize("group", ["baselines", "released", "converged"])
+@pytest.mark.long
 def test_a_stored_cell_is_recomputed(group):
     methods = ["ERM", "IW-Classify", "PL-Mean+DRO", "PL-Mean+DRO (validated)"]
     cells = plan([SETTING_I], [3], [group], RESULTS["tuning"], methods=methods, diagnose=False)

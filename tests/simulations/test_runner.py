@@ -114,6 +114,7 @@ def test_bad_arguments_are_named(tmp_path, capsys, more, message):
     assert message in str(stop.value) + capsys.readouterr().err.rpartition("error:")[2]
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_results_also_when_a_worker_is_killed(tmp_path, expected):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(

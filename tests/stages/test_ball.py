@@ -46,6 +46,7 @@ def without_noise():
 
 
 @pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.long
 def test_columns_of_noise_buy_no_further_move(binary, without_noise):
     ratios = effects(*wide(100, binary)) / without_noise
     print(ratios)

@@ -8,6 +8,7 @@ import pytest
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/exact_moves.py"))
 
 
+@pytest.mark.long
 def test_a_binary_outcome_with_a_continuous_x_comes_near_each_exact_answer():
     checks = list(BENCHMARK["checks"](BENCHMARK["INSTANCES"]["binary outcome"], seed=0))
     print(checks)

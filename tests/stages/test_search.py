@@ -76,6 +76,7 @@ def test_batches_that_favour_some_rows_stay_unbiased():
     np.testing.assert_allclose(gaps, [x.mean(), (weights * x_target[:, 0]).mean()], rtol=0.02)
 
 
+@pytest.mark.long
 def test_the_search_stops_by_itself_near_where_a_longer_one_ends():
     X, A, X_target = np.random.default_rng(0).normal(size=(3, 1000, 2))
     source = DRUMRegressor(0.1, debias=False, random_state=0).fit_source(X, 5 + A.sum(1), A=A)

@@ -15,6 +15,7 @@ from drum_lib.stages.objective import squared_mean, toward
 
 
 @pytest.mark.parametrize("problem", [binary_outcome, continuous_outcome, categorical_a])
+@pytest.mark.long
 def test_estimator_reaches_the_exact_optimum(problem):
     grid = problem()
     # A category's noisy gradient moves one fit by as much as the tolerance, so three are averaged.

@@ -191,7 +191,7 @@ def of_calibration(
             _judge(lambda drum, _: min(answer(times.loc["ERM"] - 1), lower(drum, ["ERM"], by=0.1))),
             f"ERM's mean risk in Singapore is {times.loc['ERM', TARGET]:.1f} times the observed "
             f"rate, and DRUM's as printed is {times.loc[_DRUM, TARGET]:.1f} times.",
-            tolerance=0.1,
+            tolerance=0.15,
             table=times,
             fmt=".1f",
             note="Each figure is the mean predicted risk over the observed rate.",
@@ -200,7 +200,7 @@ def of_calibration(
             _judge(lambda _, ten: lower("ERM", ten[1:])),
             f"ERM's calibration error is {_span(relative.loc['ERM'], '.1f')} times the best "
             "baseline's, depending on the site.",
-            tolerance=0.25,
+            tolerance=0.05,
             table=errors.drop(_DRUM),
         ),
         "cause": Row(
@@ -277,7 +277,7 @@ def of_generators(
     row = Row(
         _judge(lambda drum, _: answer(0.3 - furthest[drum])),
         f"both printed generators stay within {furthest[_DRUM]:.2f} SD of every observed marginal.",
-        tolerance=0.12,
+        tolerance=0.05,
         table=pd.DataFrame({"Largest distance": furthest, "Largest move": moved}),
         fmt=".2f",
         note="A distance is Wasserstein's, from the observed marginal. A move is how far the worst "

@@ -21,9 +21,7 @@ from drum_book.simulations.scores import (
     all_positive,
     beats,
     by_seed,
-    interval,
     over_seeds,
-    with_interval,
 )
 from drum_book.simulations.search_grid import END_STEPS, REPORTED_STEP
 from drum_book.simulations.settings import RELEASED_NOISE, SETTINGS
@@ -50,6 +48,11 @@ CORRECTIONS = {
     "Weights of mean 1, as printed": ("DRUM released", "weights=mean"),
     "Weights from 0 to 1, as released": ("DRUM released", "weights=minmax"),
     "Weights of zero": ("DRUM released", "weights=zero"),
+}
+_SIDES = {
+    Answer.YES: "clearly above 1",
+    Answer.CLOSE: "not clear of 1",
+    Answer.NO: "clearly below 1",
 }
 _STAGE_1 = {
     "inherited_mse": "Inherited squared error",
@@ -350,13 +353,15 @@ def amplifies(printed: pd.DataFrame, converged: pd.DataFrame) -> Judgement:
             title: f"{before[column].mean():z.2f} → {after[column].mean():z.2f}"
             for column, title in _STAGE_1.items()
         }
-        rows[name]["Ratio of the inherited errors"] = with_interval(np.exp(interval(growth)), ".3g")
+        ratio = np.exp(growth.mean())
+        rows[name]["Ratio of the inherited errors"] = f"{ratio:.3g}, {_SIDES[answers[name]]}"
         rows[name]["Seeds"] = str(len(growth))
     finding = Finding(
         f"With Setting I's hyperparameters, the squared error that the plug-in inherits "
         f"{changes['As printed']}. With our converged ones it {changes['Converged']}.",
         "Errors against the true f, at Setting II's target. An arrow leads from the source's "
-        "distribution of A to the worst case. A ratio is a geometric mean, with its 95% interval.",
+        "distribution of A to the worst case. A ratio is a geometric mean, and is clear of 1 if "
+        "its 95% interval is.",
         pd.DataFrame(rows),
     )
     return Judgement.of(rule(answers.values()), finding)

@@ -17,7 +17,7 @@ from drum_book.simulations.show_results import TITLES, listing, printed_noise
 from drum_book.simulations.study import Request, stored_results
 from drum_hospital.files import atomic_path
 
-_TOLERANCE = 0.15
+_TOLERANCE = 0.08
 _SAVED = [*COLUMNS, "no_shift_nmse", "delta", "n", "n_target", "version"]
 
 

@@ -42,6 +42,7 @@ def test_the_interval_from_outcomes_holds_nine_in_ten(labels):
 
 
 @pytest.mark.parametrize(("between", "rows"), [(0.5, 400), (0.2, 100), (0.0, 200)])
+@pytest.mark.long
 def test_the_sites_own_spread_holds_a_new_site(between, rows):
     rng, site, held = np.random.default_rng(0), np.arange(9).repeat(rows), []
     for _ in range(300):

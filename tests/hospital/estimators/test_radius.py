@@ -134,6 +134,7 @@ def test_equivalent_shift_matches_the_closed_form_for_a_normal(units, delta, qui
 
 
 @pytest.mark.filterwarnings("ignore::drum_lib.DRUMWarning")
+@pytest.mark.long
 def test_one_search_gives_what_a_search_for_each_radius_does():
     X, first, second, X_target = np.random.default_rng(0).normal(size=(4, 1000))
     A, y = np.column_stack([first, second]), 3 + X + np.tanh(first) + first * second
