@@ -519,10 +519,10 @@ with warnings.catch_warnings(action="ignore", category=DRUMWarning):
 candidates = {name: drum.predict(X_target) for name, drum in solved.items()}
 candidates["Zero"] = np.zeros(len(X_target))
 
-rows = {name: (p.mean(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
-compared = pd.DataFrame(rows, ["Mean prediction", "Largest NMSE", "Mean NMSE"]).T
+rows = {name: (p.mean() / y.std(), *nmse(p, outcomes, y)) for name, p in candidates.items()}
+compared = pd.DataFrame(rows, ["Mean prediction, in SD of Y", "Largest NMSE", "Mean NMSE"]).T
 compared["Gap, target"] = {name: fit.target_gap_ for name, fit in solved.items()}
-digits = dict.fromkeys(compared, ".2f") | {"Mean prediction": "z.1f"}
+digits = dict.fromkeys(compared, ".2f") | {"Mean prediction, in SD of Y": "z.1f"}
 show_table(compared, "Scores at s = 1.2.", synthetic=True, fmt=digits, tolerance=0.15)
 
 narrow, broad, zero = compared["Mean NMSE"]

@@ -55,8 +55,11 @@ def _radius(study: Study, worst: WorstCase) -> str:
             f"{radius} {aim}. With no source rows at hand, the radius is held over this site's "
             "own patients, and there is no bias correction."
         )
+    # Any column gives a yardstick, and which of them moved most can depend on rounding.
+    first = next((column.name for column in worst.model.a_encoder_.numeric), None)
+    yardstick = describe_delta(worst.model, study.source.X, first)
     return (
-        f"{radius} That is {describe_delta(worst.model, study.source.X)}. {aim}, and moves A by "
+        f"{radius} That is {yardstick}. {aim}, and moves A by "
         f"{worst.model.energy_gap_:.3g} on the scale of δ."
     )
 
