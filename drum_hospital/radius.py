@@ -248,12 +248,13 @@ def describe_delta(model: BaseDRUM, X: Any, column: Any = None) -> str:
 
     `X` is the source's covariates. By default the numeric column that moved most is named.
     """
-    moved, numeric = shifts(model, X), [c.name for c in model.a_encoder_.numeric]
-    if column is None and not numeric:
-        # Moving a share s of the rows from one category to another costs √2 s².
-        share = min(math.sqrt(model.delta_ / math.sqrt(2)), 1)
-        return f"as large as moving {share:.0%} of the rows to another category of one column"
-    column = moved[numeric].abs().idxmax() if column is None else column
+    if column is None:
+        moved = shifts(model, X)[[c.name for c in model.a_encoder_.numeric]]
+        if moved.empty:
+            # Moving a share s of the rows from one category to another costs √2 s².
+            share = min(math.sqrt(model.delta_ / math.sqrt(2)), 1)
+            return f"as large as moving {share:.0%} of the rows to another category of one column"
+        column = moved.abs().idxmax()
     name = column if isinstance(column, str) else f"column {column} of A"
     return f"as large as moving {name} by {equivalent_shift(model, X, column):.2g} SD"
 
