@@ -204,6 +204,8 @@ def test_a_faulty_design_is_named(change, message):
         ({"methods": {"Ridge": "Ridge"}}, "no method 'Ridge'"),
         ({"methods": ["PL-Mean+DR"]}, r"Did you mean 'PL-Mean\+DRO'"),
         ({"methods": {"Zero": truth}}, "is a control"),
+        ({"methods": {"ERM": truth}}, "is a control"),
+        ({"methods": {"ERM": "DRO"}}, "is a control"),
         ({"methods": {"Mine": DRUM()}}, "must be a function"),
         ({"methods": truth}, "`methods`"),
         ({"design": "I"}, "`design`"),

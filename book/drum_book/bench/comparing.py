@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from drum_book.bench.methods import entry
 from drum_book.bench.shipping import Parcel
+from drum_book.bench.simulation import PLAIN
 from drum_book.bench.testbed import Method, Predictions, Row, Testbed, Trial
 from drum_book.resuming import backend, run_resumably
 from drum_hospital import parameters as check
@@ -140,7 +141,8 @@ def _functions(methods: Any, design: Testbed) -> dict[str, Method]:
     for name, method in methods.items():
         if not (isinstance(name, str) and name.strip()):
             raise ValueError(f"A method's name must be text, not {name!r}.")
-        if design.is_control(name):
+        the_control_itself = isinstance(method, str) and name == method == PLAIN
+        if design.is_control(name) and not the_control_itself:
             raise ValueError(f"{name!r} is a control, which is always there. Use another name.")
         if not (callable(method) or isinstance(method, str)):
             raise ValueError(

@@ -49,8 +49,8 @@ class Simulation(Testbed):
         """Draw the outcomes of test sets whose A follows the source's law."""
 
     def is_control(self, name: str) -> bool:
-        """Say whether a name is that of a reference, or of a scaled regression."""
-        return name in REFERENCES or name.startswith(SCALED)
+        """Say whether a name is that of a reference or of regression, plain or scaled."""
+        return name in (PLAIN, *REFERENCES) or name.startswith(SCALED)
 
     def evaluate(
         self, seed: int, delta: float, predict: Callable[[Trial], Predictions]
