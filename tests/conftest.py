@@ -31,6 +31,12 @@ def quick(monkeypatch):
 
 
 @pytest.fixture
+def quick_default(quick, monkeypatch):
+    """Shorten the default recipe, for tests of the commands, which take no other."""
+    monkeypatch.setitem(RECIPES, "converged", quick("converged"))
+
+
+@pytest.fixture
 def cohorts():
     """The keyword arguments of `fit`, with numbers, text and a yes/no outcome."""
     rng = np.random.default_rng(0)

@@ -8,6 +8,7 @@ import inspect
 import json
 import pickle
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -80,15 +81,18 @@ def test_every_name_is_at_its_path_and_takes_its_arguments(release):
             assert all("=" in new or "*" in new for new in set(now) - set(then)), f"{module}.{name}"
 
 
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules:RuntimeWarning")
 @pytest.mark.parametrize("command", sorted(set().union(*FLAGS)))
-def test_a_command_keeps_its_flags(command, capsys):
+def test_a_command_keeps_its_flags(command, capsys, monkeypatch):
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["scripts"]
     if command in scripts:
         with pytest.raises(SystemExit):
             resolve_name(scripts[command])(["--help"])
-        usage = capsys.readouterr().out
     else:
-        usage = python("-m", command, "--help")
+        monkeypatch.setattr(sys, "argv", [command, "--help"])
+        with pytest.raises(SystemExit):
+            runpy.run_module(command, run_name="__main__")
+    usage = capsys.readouterr().out
     then = {flag for recorded in FLAGS for flag in recorded.get(command, [])}
     assert then <= set(re.findall(r"--[\w-]+", usage))
 
@@ -303,7 +307,11 @@ def test_the_old_command_adds_to_an_old_folder_of_results(release, command, tmp_
     before = read_results(folder)
     sizes = ["--n", "60", "--n-target", "20", "--n-tests", "5", "--jobs", "1"]
     part = ["--designs", "II", "--groups", "baselines", "--seeds", "1"]
-    python("-m", command, "--out", folder, *part, *sizes)
+    arguments = ["--out", str(folder), *part, *sizes]
+    if release in (FIRST, SECOND):  # Each spelling of the command runs once as it was typed.
+        python("-m", command, *arguments)
+    else:
+        resolve_name(f"{command}.__main__:main")(arguments)
     after = read_results(folder)
     assert set(after) == set(before) and len(before) == len(list(folder.glob("*.csv")))
     for name, table in before.items():

@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 from drum_hospital import load, read_table
+from drum_hospital.commands import report as report_command
 
 ROOT = Path(__file__).parents[2]
 ICU = ROOT.parent / "shared" / "data"
@@ -198,7 +199,7 @@ def test_the_command_ends_on_bad_input_with_one_message(registry):
     assert done.stderr.splitlines()[-1].startswith("drum-report: --outcome names 'dead'")
 
 
-def test_the_sources_hospitals_are_compared_and_kept_out_of_the_model(tmp_path):
+def test_the_sources_hospitals_are_compared_and_kept_out_of_the_model(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     hospital = np.repeat(["<b>North", "$South$", "Lone clinic"], [500, 500, 3])
     age, lactate = rng.normal(size=(2, len(hospital)))
@@ -208,7 +209,8 @@ def test_the_sources_hospitals_are_compared_and_kept_out_of_the_model(tmp_path):
     table.to_csv(tmp_path / "a.csv", index=False)
     table[["hospital", "age"]][:50].to_csv(tmp_path / "b.csv", index=False)
     flags = ["--outcome", "died", "--site", "Hospital", "--deltas", "0", "--delta", "0"]
-    assert drum_report(tmp_path, "a.csv", "b.csv", *flags).returncode == 0
+    monkeypatch.chdir(tmp_path)
+    report_command.main(["a.csv", "b.csv", *flags])
     report = (tmp_path / "out/report.html").read_text("utf-8")
     radius = float(re.search(r"suggested radius is δ = ([\d.]+):", report)[1])
     north, south = lactate[:500], lactate[500:1000]

@@ -35,13 +35,16 @@ def patients(rows, seed):
     return pd.DataFrame(columns)
 
 
-@pytest.fixture(scope="module")
-def sent(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("source")
+def fit_in(folder):
     patients(1500, 0).to_csv(folder / "a.csv", index=False)
     flags = "--outcome died --missing lactate rhythm --site hospital --blank hr=999 --text ward"
     fit_command.main([str(folder / "a.csv"), *flags.split(), "--out", str(folder / "source.drum")])
     return folder / "source.drum"
+
+
+@pytest.fixture(scope="module")
+def sent(tmp_path_factory):
+    return fit_in(tmp_path_factory.mktemp("source"))
 
 
 @pytest.fixture
@@ -101,9 +104,9 @@ def test_a_rates_denominator_gives_its_interval_a_width(predict, target):
     )
 
 
-def test_every_route_gives_the_same_risks(sent, predict, target):
-    known = "--a-means lactate=4.2"
-    risks = predict(target, known)
+def test_every_route_gives_the_same_risks(quick_default, predict, target, tmp_path):
+    known, sent = "--a-means lactate=4.2", fit_in(tmp_path)
+    risks = predict(target, known, sent)
     quick = f"b.csv {known} --n-resamples 10 --delta 0"
     report_command.main([str(sent), *quick.split(), "--out-dir", "own"])
     fitting = "--outcome died --site hospital --blank hr=999 --text ward --deltas 0"

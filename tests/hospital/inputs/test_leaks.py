@@ -42,23 +42,23 @@ def said(A, y=DIED, kind=DRUMClassifier, groups=None):
         ("time_to_death", 30 + NOISE),
     ],
 )
-def test_a_leak_is_named(name, values):
+def test_a_leak_is_named(quick_default, name, values):
     message, *others = said({name: values})
     assert len(others) == (name == "cause")  # whose blanks tell too
     assert message.startswith(f"A column {name!r} may give the outcome away")
 
 
-def test_a_copy_of_a_quantity_is_named():
+def test_a_copy_of_a_quantity_is_named(quick_default):
     (message,) = said({"cost": np.exp(NOISE / 2), "severity": SEVERITY}, NOISE, DRUMRegressor)
     assert "'cost' may give the outcome away" in message
 
 
-def test_a_strong_honest_predictor_is_no_leak():
+def test_a_strong_honest_predictor_is_no_leak(quick_default):
     assert roc_auc_score(DIED, -COMA_SCORE) > 0.88
     assert said({"gcs": COMA_SCORE, "coma": COMA_SCORE <= 8, "response_time": NOISE}) == []
 
 
-def test_too_few_events_for_the_columns_are_counted_in_patients():
+def test_too_few_events_for_the_columns_are_counted_in_patients(quick_default):
     (message,) = said({"severity": SEVERITY}, np.arange(1000) < 3)
     assert "too few events for its 2 columns: 3 patients" in message and "away" in message
     message, of_privacy = said(np.random.default_rng(1).normal(size=(1000, 100)))
@@ -72,16 +72,29 @@ def test_too_few_events_for_the_columns_are_counted_in_patients():
 
 
 @pytest.mark.filterwarnings("error::drum_hospital.DataWarning")
-@pytest.mark.parametrize("target", ["japan", "korea", "singapore", "ccu", "csru", "sicu"])
-def test_clean_files_get_no_warning(target):
-    if (stand_in := book_path("data_stubs", f"{target}.csv")).exists():
-        files, options = (stand_in.with_stem("us_roc"), stand_in), {"outcome": "good_outcome"}
-        options["id_column"] = "id"
-    elif ICU.is_dir():
-        files = ICU / "icu_source_micu.csv", ICU / f"icu_target_{target}.csv"
-        options = {"outcome": "In-hospital_death"}
-    else:
+@pytest.mark.parametrize(
+    ("source", "targets", "options"),
+    [
+        (
+            book_path("data_stubs", "us_roc.csv"),
+            ["japan", "korea", "singapore"],
+            {"outcome": "good_outcome", "id_column": "id"},
+        ),
+        (
+            ICU / "icu_source_micu.csv",
+            ["icu_target_ccu", "icu_target_csru", "icu_target_sicu"],
+            {"outcome": "In-hospital_death"},
+        ),
+    ],
+    ids=["stand-in", "ICU"],
+)
+def test_clean_files_get_no_warning(source, targets, options):
+    if source.parent == ICU and not ICU.is_dir():
         pytest.skip("the PhysioNet ICU files are not here")
-    old, new = read_both(*files, Options.checked(two_files=True, **options))
-    encoded = DRUMClassifier().fit_source(old.X, old.y, A=old.A).encode(new.X)
-    assert len(encoded.x_target) == len(new.X)
+    options = Options.checked(two_files=True, **options)
+    pairs = [read_both(source, source.with_stem(target), options) for target in targets]
+    first, _ = pairs[0]
+    fitted = DRUMClassifier().fit_source(first.X, first.y, A=first.A)
+    for old, new in pairs:
+        assert old.X.equals(first.X) and old.A.equals(first.A)  # so one fit serves them all
+        assert len(fitted.encode(new.X).x_target) == len(new.X)

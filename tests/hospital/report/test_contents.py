@@ -242,7 +242,7 @@ def test_a_model_with_the_papers_settings_has_no_worst_case(examine, quick):
     assert "no worst case" in words(contents.sections(found)[contents.WORST_CASE])
 
 
-def test_the_sources_own_patients_are_not_scored(tmp_path, monkeypatch, capsys):
+def test_the_sources_own_patients_are_not_scored(quick_default, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     table = site(700, 0).drop(columns="days")
     table[:400].to_csv("a.csv", index=False)
