@@ -152,7 +152,7 @@ say(
 exact("setting_3_plug_in_leads", f"{plug_in} of {total}")
 exact("setting_3_printed_leads", counts.loc["paper", "Ahead"])
 exact("setting_3_converged_leads", f"{converged} of {total}")
-verdict("setting_3_never_behind", behind == 0, "none", "some")
+exact("setting_3_printed_behind", f"{behind} of {total}")
 verdict("setting_3_correction_loses", plug_in > counts.loc["paper", "Ahead"], "loses", "keeps")
 
 # %% [markdown]

@@ -16,7 +16,6 @@ from drum_book.simulations.runner import gather, plan, read_results, run_cells
 from drum_book.simulations.search_grid import Point, points
 from drum_book.simulations.settings import DESIGNS, SETTING_I
 from drum_lib import RECIPES
-from drum_lib.recipes import Search
 
 FOLDER = BUNDLED / "book/results"
 RESULTS = read_results(FOLDER)
@@ -47,7 +46,7 @@ def test_the_grid_is_stored_whole_and_agrees_with_the_study_at_the_reported_poin
     wanted = [
         (design.setting, design.d_a, seed, f"DRUM {recipe} (plug-in)", *point)
         for design, recipe in product(DESIGNS, ("paper", "released"))
-        for seed in range(3 if design == SETTING_I else 10)
+        for seed in range(10)
         for point in points(design, recipe, 0.3)
     ]
     stored = fits[["setting", "d_a", "seed", "method", *Point._fields]]
@@ -67,12 +66,7 @@ def test_no_method_has_a_lower_mean_error_than_the_best_function_of_x():
 def test_the_stored_recipes_are_the_current_ones(group):
     runs, cells = json.loads((FOLDER / "runs.json").read_text()), RESULTS["cells"]
     for run in cells.loc[cells["group"] == group, "run"].unique():
-        # A run that lacked these settings behaved as with these values, or did not use them.
-        stored = {"linear_start": False} | runs[run]["recipes"][group]
-        for search in ("search", "fold_search"):
-            unused = {} if stored[search]["binding"] else {"tolerance": Search.tolerance}
-            stored[search] = {"levels": None} | unused | stored[search]
-        assert stored == json.loads(json.dumps(asdict(RECIPES[group]))), (
+        assert runs[run]["recipes"][group] == json.loads(json.dumps(asdict(RECIPES[group]))), (
             f"Run: python -m drum_book.simulations --groups {group}"
         )
 
