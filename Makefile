@@ -21,7 +21,7 @@ quick: $(READY) ## while you work: ruff, and the tests of the library and the ho
 	$(BIN)/ruff check .
 	$(PYTEST) -m "not long" $(QUICK)
 
-long: $(READY) ## the long studies of accuracy, which make test leaves out
+long: $(READY) ## the long studies of accuracy and the Dask test, which make test leaves out
 	$(BIN)/pytest -n $(JOBS) --dist worksteal -m long tests
 
 released: $(READY) ## run every notebook of every earlier release on today's code
