@@ -155,13 +155,12 @@ def show_validation(stored: Results) -> None:
         f"{decimal(step)} in {len(chosen)} of {len(picks)} runs, over all three settings. "
         f"There the search reaches a gap of {chosen['gap'].mean():.4f}, for a radius of 0.3."
     )
-    as_reported = picks.query("setting == 'I'")["lr"] == REPORTED_STEP
-    note = (
-        f"In Setting I the paper reports {decimal(REPORTED_STEP)}, which our copy picks in "
-        f"{as_reported.sum()} of {len(as_reported)} seeds."
-    )
-    if as_reported.mean() < 0.5:
-        note += " We do not know why it differs in the others."
+    note = ""
+    if not (picks.query("setting == 'I'")["lr"] == REPORTED_STEP).any():
+        note = (
+            f"In Setting I the paper reports {decimal(REPORTED_STEP)}, which our copy never picks. "
+            "We do not know why."
+        )
     say(f"{found} {note}")
     finding("setting_2_step", found, note=note)
     exact("setting_2_least_robust", bool(always_least))
