@@ -32,7 +32,7 @@ def quick(monkeypatch):
 
 @pytest.fixture
 def quick_default(quick, monkeypatch):
-    """Shorten the default recipe, for tests of the commands, which take no other."""
+    """Shorten the default recipe, for a test that names none and does not judge accuracy."""
     monkeypatch.setitem(RECIPES, "converged", quick("converged"))
 
 

@@ -85,13 +85,13 @@ def test_every_name_is_at_its_path_and_takes_its_arguments(release):
 @pytest.mark.parametrize("command", sorted(set().union(*FLAGS)))
 def test_a_command_keeps_its_flags(command, capsys, monkeypatch):
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["scripts"]
-    if command in scripts:
-        with pytest.raises(SystemExit):
+    monkeypatch.setattr(sys, "argv", [command, "--help"])
+    with pytest.raises(SystemExit) as stop:
+        if command in scripts:
             resolve_name(scripts[command])(["--help"])
-    else:
-        monkeypatch.setattr(sys, "argv", [command, "--help"])
-        with pytest.raises(SystemExit):
+        else:
             runpy.run_module(command, run_name="__main__")
+    assert stop.value.code == 0
     usage = capsys.readouterr().out
     then = {flag for recorded in FLAGS for flag in recorded.get(command, [])}
     assert then <= set(re.findall(r"--[\w-]+", usage))

@@ -97,7 +97,7 @@ def test_planted_values_are_in_neither_file(quick, tmp_path, marks, identifier, 
     assert other == (model, numbers, report)
 
 
-def test_the_command_writes_and_prints_no_planted_value(quick_default, tmp_path, capsys):
+def test_the_command_writes_and_prints_no_planted_value(tmp_path, capsys):
     marks, out = [73.19, 75.83, 78.47], tmp_path / "out"
     files = two_files(registry(np.array(marks), "case_id", 6), tmp_path)
     flags = ["--outcome", "died", "--deltas", "0", "--n-resamples", "20", "--out-dir", str(out)]
